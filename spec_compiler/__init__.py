@@ -1,0 +1,47 @@
+"""guidewatch as a library: load a specification, step a case, read the assessment.
+
+    monitor = load("spec.toml")
+    state = None
+    for event in events_of_one_case:
+        state, assessments = monitor.step(state, event)
+
+The names in `__all__` are the public interface; the subpackages are not.
+"""
+
+import os
+from pathlib import Path
+
+from spec_compiler.automata.compiler import compile_specification
+from spec_compiler.errors import GuidewatchError, SpecificationError, StateError
+from spec_compiler.model.formulas import Verdict
+from spec_compiler.monitor.case import CaseState
+from spec_compiler.monitor.monitor import DEFAULT_BUDGET, Monitor
+from spec_compiler.monitor.records import Alert, Assessment, Event
+from spec_compiler.planner.records import Avoidance, Option, PlanStep, Recommendation
+from spec_compiler.readers.specification import read_specification
+
+__all__ = [
+    "Alert",
+    "Assessment",
+    "Avoidance",
+    "CaseState",
+    "Event",
+    "GuidewatchError",
+    "Monitor",
+    "Option",
+    "PlanStep",
+    "Recommendation",
+    "SpecificationError",
+    "StateError",
+    "Verdict",
+    "load",
+]
+
+
+def load(path: str | os.PathLike[str], *, budget: int = DEFAULT_BUDGET) -> Monitor:
+    """Reads and compiles a manifest, a cost model or one model file.
+
+    `budget` is the number of search steps after which planning stops and an assessment says
+    `exact=False`. Raises `SpecificationError`, which names the file, the line and the cause.
+    """
+    return Monitor(compile_specification(read_specification(Path(path))), budget)

@@ -1,0 +1,134 @@
+"""Writes a region of events as a condition that people, and the manifest's parser, can read."""
+
+import json
+import re
+from itertools import groupby
+from typing import NamedTuple
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.alphabet import Alphabet
+from spec_compiler.automata.diagrams import Node, Region
+from spec_compiler.automata.domains import ABSENT, Domain
+from spec_compiler.model.values import Value
+
+_PLAIN_WORD = re.compile(r"[^\W\d][\w:.]*")
+_KEYWORDS = ("and", "or", "not", "in", "true", "false")
+
+
+class _Text(NamedTuple):
+    text: str
+    operator: str = ""
+    """The loosest operator that stands outside parentheses."""
+
+
+def describe(region: Region, complete: Region, alphabet: Alphabet) -> str | None:
+    """A condition that picks `region` from the events in `complete`; `None` if it is them all."""
+    possible = {variable: domain.everything for variable, domain in alphabet.by_variable.items()}
+    for test in diagrams.parts(complete):
+        if isinstance(test, Node):
+            possible[test.variable] = sum(mask for mask, child in test.edges if child)
+    simple = _ignoring_impossible(region, possible, {})
+    return None if simple == 1 else _describe(simple, possible, alphabet).text
+
+
+def _ignoring_impossible(
+    region: Region, possible: dict[int, int], done: dict[Region, Region]
+) -> Region:
+    if not isinstance(region, Node):
+        return region
+    if region not in done:
+        cells = possible[region.variable]
+        edges = [
+            (mask & cells, _ignoring_impossible(child, possible, done))
+            for mask, child in region.edges
+            if mask & cells
+        ]
+        impossible = sum(mask for mask, _ in region.edges) & ~cells
+        done[region] = diagrams.node(region.variable, [*edges, (impossible, edges[0][1])])
+    return done[region]
+
+
+def _describe(region: Region, possible: dict[int, int], alphabet: Alphabet) -> _Text:
+    assert isinstance(region, Node)
+    # If every way to one leaf passes through an inner node, that node's condition factors out.
+    for inner in diagrams.parts(region)[1:]:
+        if isinstance(inner, Node):
+            for leaf, operator in ((0, "&&"), (1, "||")):
+                if _replaced(region, inner, leaf, {}) == leaf:
+                    factors = (_replaced(region, inner, 1 - leaf, {}), inner)
+                    return _join(operator, [_describe(f, possible, alphabet) for f in factors])
+    domain, cells = alphabet.by_variable[region.variable], possible[region.variable]
+    terms = []
+    for mask, child in region.edges:
+        if child:
+            rest = [] if child == 1 else [_describe(child, possible, alphabet)]
+            terms.append(_join("&&", [_cells(domain, mask & cells, cells), *rest]))
+    return _join("||", terms)
+
+
+def _replaced(region: Region, inner: Region, leaf: int, done: dict[Region, Region]) -> Region:
+    if region is inner or not isinstance(region, Node):
+        return leaf if region is inner else region
+    if region not in done:
+        edges = [(mask, _replaced(child, inner, leaf, done)) for mask, child in region.edges]
+        done[region] = diagrams.node(region.variable, edges)
+    return done[region]
+
+
+def _join(operator: str, terms: list[_Text]) -> _Text:
+    if len(terms) == 1:
+        return terms[0]
+    texts = [t.text if t.operator in ("", operator) else f"({t.text})" for t in terms]
+    return _Text(f" {operator} ".join(texts), operator)
+
+
+def _cells(domain: Domain, chosen: int, possible: int) -> _Text:
+    if chosen & ABSENT:  # no comparison holds of an absent value
+        return _Text(f"!({_cells(domain, possible & ~chosen, possible).text})")
+    plain = _PLAIN_WORD.fullmatch(domain.name) and domain.name.lower() not in _KEYWORDS
+    name = domain.name if plain else _literal(domain.name)
+    intervals: dict[int, bool] = {}
+    texts: dict[Value, bool] = {}
+    for cell, bit in domain.cells.items():
+        if bit & possible and cell.interval is not None and cell.text is None:
+            intervals[cell.interval] = intervals.get(cell.interval, False) or bool(bit & chosen)
+        elif bit & possible and cell.text is not None:
+            texts[cell.text] = texts.get(cell.text, False) or bool(bit & chosen)
+    return _join("||", [*_ranges(name, domain, intervals), *_texts(name, domain, texts)])
+
+
+def _ranges(name: str, domain: Domain, intervals: dict[int, bool]) -> list[_Text]:
+    order = sorted(intervals)
+    runs = [list(run) for chosen, run in groupby(order, intervals.__getitem__) if chosen]
+    ranges = []
+    for first, last in ((run[0], run[-1]) for run in runs):
+        bounds = []
+        if first == last and first % 2:
+            bounds.append(f"{name} == {domain.numbers[first // 2]}")
+        else:
+            if first > order[0]:
+                operator = ">=" if first % 2 else ">"
+                bounds.append(f"{name} {operator} {domain.numbers[(first - 1) // 2]}")
+            if last < order[-1]:
+                operator = "<=" if last % 2 else "<"
+                bounds.append(f"{name} {operator} {domain.numbers[last // 2]}")
+        any_number = _Text(f"{name} < 0 || {name} >= 0", "||")
+        ranges.append(_join("&&", list(map(_Text, bounds))) if bounds else any_number)
+    return ranges
+
+
+def _texts(name: str, domain: Domain, texts: dict[Value, bool]) -> list[_Text]:
+    if texts.get(domain.other_text):
+        # Spelled as text even if boolean, so that the test holds for every other text.
+        left_out = [str(t).lower() if isinstance(t, bool) else t for t in texts if not texts[t]]
+        if not left_out:
+            return [_Text(f'{name} == "" || {name} != ""', "||")]
+        return [_join("&&", [_Text(f"{name} != {_literal(text)}") for text in left_out])]
+    listed = [_literal(text) for text, chosen in texts.items() if chosen]
+    if len(listed) > 1:
+        return [_Text(f"{name} in ({', '.join(listed)})")]
+    return [_Text(f"{name} == {literal}") for literal in listed]
+
+
+def _literal(value: Value) -> str:
+    return json.dumps(value, ensure_ascii=False)

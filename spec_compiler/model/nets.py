@@ -1,0 +1,38 @@
+"""Data Petri nets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from spec_compiler.errors import Location
+from spec_compiler.model.formulas import Formula
+from spec_compiler.model.values import Kind, Value
+
+Marking = tuple[int, ...]
+"""The number of tokens on each place, in the order of `Net.places`."""
+
+Arcs = tuple[tuple[int, int], ...]
+"""Pairs of a place's index and a weight."""
+
+
+@dataclass(frozen=True, slots=True)
+class Transition:
+    name: str
+    activity: str | None
+    """`None` for a silent transition."""
+    consumes: Arcs
+    produces: Arcs
+    guard: Formula
+    writes: frozenset[str]
+    where: Location
+
+
+@dataclass(frozen=True, slots=True)
+class Net:
+    places: tuple[str, ...]
+    transitions: tuple[Transition, ...]
+    initial: Marking
+    finals: frozenset[Marking]
+    kinds: Mapping[str, Kind]
+    """The declared type of each variable."""
+    initial_values: Mapping[str, Value]
+    where: Location

@@ -1,0 +1,68 @@
+"""Warns when an event lacks a value on which a component's next state depends."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.diagrams import Diagram, Node
+from spec_compiler.automata.domains import ABSENT
+from spec_compiler.automata.states import State
+from spec_compiler.model.formulas import Comparison
+from spec_compiler.model.values import Kind
+
+
+class MissingValues:
+    def __init__(self, compiled: Compiled) -> None:
+        self._compiled = compiled
+        domains = compiled.alphabet.domains
+        self._readable: dict[tuple[int, int], int] = defaultdict(int)
+        """By component and variable, the cells that have a type that the component can use."""
+        self._kinds: dict[tuple[int, int], Kind] = {}
+        for number, component in enumerate(compiled.components):
+            for test in component.atoms():
+                if isinstance(test, Comparison):
+                    domain = domains[test.attribute]
+                    self._readable[number, domain.variable] |= domain.present(test.kind)
+                    self._kinds[number, domain.variable] = test.kind
+
+    def warnings(
+        self, states: Iterable[State], activity: int, values: Mapping[int, int]
+    ) -> tuple[str, ...]:
+        """`values` has an entry for each attribute that the event has, of whatever type."""
+        needed_by: dict[tuple[int, Kind | None], dict[str, None]] = defaultdict(dict)
+        for state in states:
+            branch = state.on.get(activity, state.otherwise)
+            if not isinstance(branch, Node):
+                continue
+            # A formula such as `F x > 5` looks at every event; most have no reason to carry `x`.
+            in_passing = activity not in state.on and state.step(activity, values) is state
+            for variable in diagrams.variables(self._undecided(branch, state, values, {})):
+                if variable in values or not in_passing:
+                    kind = self._kinds[state.component, variable] if variable in values else None
+                    needed_by[variable, kind][self._compiled.components[state.component].name] = None
+        return tuple(sorted(self._sentence(*key, names) for key, names in needed_by.items()))
+
+    def _undecided(
+        self,
+        branch: Diagram[State],
+        state: State,
+        values: Mapping[int, int],
+        done: dict[Node[State], Diagram[State]],
+    ) -> Diagram[State]:
+        """`branch` with every test taken that the event's usable values settle."""
+        if not isinstance(branch, Node):
+            return branch
+        if branch not in done:
+            bit = values.get(branch.variable, ABSENT)
+            if bit & self._readable[state.component, branch.variable]:
+                done[branch] = self._undecided(diagrams.follow(branch, bit), state, values, done)
+            else:
+                edges = [(m, self._undecided(child, state, values, done)) for m, child in branch.edges]
+                done[branch] = diagrams.node(branch.variable, edges)
+        return done[branch]
+
+    def _sentence(self, variable: int, kind: Kind | None, components: Iterable[str]) -> str:
+        attribute = self._compiled.alphabet.by_variable[variable].name
+        problem = "is absent" if kind is None else f"is not of type {kind}, so it counts as absent"
+        return f"the attribute {attribute!r}, needed by {', '.join(sorted(components))}, {problem}"

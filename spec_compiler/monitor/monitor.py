@@ -1,0 +1,190 @@
+"""The one function that takes a case's state and an event to a new state and assessments."""
+
+import hashlib
+from collections.abc import Mapping
+from functools import lru_cache
+from operator import attrgetter
+from typing import NamedTuple
+
+from spec_compiler.automata.alphabet import UNNAMED
+from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.states import State
+from spec_compiler.automata.triggers import Triggers
+from spec_compiler.monitor import case
+from spec_compiler.monitor.alerts import news
+from spec_compiler.monitor.case import CaseState, Position
+from spec_compiler.monitor.missing import MissingValues
+from spec_compiler.monitor.outlook import Outlook, Outlooks
+from spec_compiler.monitor.records import SCHEMA, Alert, Assessment, Event
+from spec_compiler.planner.search import Product
+
+DEFAULT_BUDGET = 500_000
+
+Letter = tuple[int, ...]
+"""An event as the automata see it: its activity, then a cell for each attribute tested on it.
+
+An attribute that the event does not have is 0, which tells it from one of the wrong type.
+"""
+
+_NEW_CASE = CaseState()
+_SLOT = attrgetter("slot")
+
+
+class _Result(NamedTuple):
+    position: Position
+    outlook: Outlook
+    alerts: tuple[Alert, ...]
+    warnings: tuple[str, ...] = ()
+    ends: bool = False
+
+
+class Monitor:
+    """A compiled specification. It holds no cases: the caller keeps each one's `CaseState`.
+
+    Get one from `load`. A monitor is not safe to share between threads.
+    """
+
+    def __init__(self, compiled: Compiled, budget: int = DEFAULT_BUDGET) -> None:
+        self._compiled = compiled
+        self._numbers = compiled.alphabet.numbers
+        self._triggers = Triggers(compiled)
+        self._outlooks = Outlooks(compiled, self._triggers, budget)
+        self._missing = MissingValues(compiled)
+        self._advanced = lru_cache(maxsize=2_000)(self._advance)
+        self._result = lru_cache(maxsize=2_000)(self._assess)
+        components = compiled.specification.components
+        self.name = compiled.specification.name
+        self.costs: Mapping[str, int] = {each.name: each.cost for each in components}
+        """The cost of each component, in the specification's order."""
+        self.descriptions: Mapping[str, str] = {
+            each.name: each.description for each in components if each.description is not None
+        }
+        self.notes = tuple(dict.fromkeys(note for each in components for note in each.model.notes))
+        """What the author should know about how the files were read."""
+        priced = [(each.cost, each.description) for each in compiled.components]
+        self.fingerprint = _digest(ascii((compiled.behaviour, priced)), size=8)
+        """Changes with the behaviour, names, costs and descriptions, but not with the layout."""
+
+    def step(
+        self, state: CaseState | None, event: Event, *, quiet: bool = False
+    ) -> tuple[CaseState, tuple[Assessment, ...]]:
+        """Applies `event` to a case, whose `state` is `None` before its first event.
+
+        Gives one assessment for the event, and one more if it closes the case. Closing a closed
+        case gives none; any other event starts it again. With `quiet`, the event itself is not
+        assessed, which is much faster, and its alerts wait for the next assessment.
+        """
+        only_closes = event.end and event.activity is None
+        if state is None:
+            state = _NEW_CASE
+        elif state.closed:
+            if only_closes:
+                return state, ()
+            state = CaseState(episode=state.episode + 1)
+
+        assessments: tuple[Assessment, ...] = ()
+        ends = event.end
+        if not only_closes:
+            letter = self._letter(event)
+            if quiet:
+                product, last = self._advanced(state.position.product, letter)
+                position = Position(product, *state.position[1:])
+                state = CaseState(position, state.seq + 1, False, state.episode)
+            else:
+                result = self._result(state.position, letter)
+                state = CaseState(result.position, state.seq + 1, False, state.episode)
+                assessments, last = (self._record(event, state, result),), result.ends
+            ends = ends or last
+        if ends:
+            result = self._close(state.position)
+            state = CaseState(result.position, state.seq + 1, True, state.episode)
+            assessments += (self._record(event, state, result),)
+        return state, assessments
+
+    def pack(self, state: CaseState) -> bytes:
+        """`state` as versioned MessagePack, which every later release can read."""
+        return case.pack(state, self._compiled)
+
+    def unpack(self, data: bytes) -> CaseState:
+        """Raises `StateError` unless the specification behaves as it did when `data` was packed."""
+        return case.unpack(data, self._compiled)
+
+    def _letter(self, event: Event) -> Letter:
+        activity = self._numbers.get(event.activity, UNNAMED)
+        letter: Letter = (activity,)
+        for domain in self._triggers.tested_on[activity]:
+            value = event.attributes.get(domain.name)
+            letter += (0 if value is None else domain.classify(value),)
+        return letter
+
+    def _values(self, letter: Letter) -> dict[int, int]:
+        """The cells of the attributes that the event has, by variable."""
+        cells = zip(self._triggers.tested_on[letter[0]], letter[1:], strict=True)
+        return {domain.variable: cell for domain, cell in cells if cell}
+
+    def _listeners(self, product: Product, activity: int) -> list[State]:
+        """The automata that have moved before, then those that this activity may move first."""
+        moved = set(map(_SLOT, product))
+        return [*product, *[s for s in self._triggers.woken_by[activity] if s.slot not in moved]]
+
+    def _advance(self, product: Product, letter: Letter) -> tuple[Product, bool]:
+        """The next product, and whether this event is the case's last."""
+        activity, values = letter[0], self._values(letter)
+        bit = 1 << activity
+        listeners = self._listeners(product, activity)
+        after = [state.step(activity, values) if state.sees & bit else state for state in listeners]
+        if len(after) > len(product):
+            after[len(product) :] = [state for state in after[len(product) :] if state.number]
+            after.sort(key=_SLOT)
+        closer = self._compiled.closer
+        return tuple(after), closer.step(activity, values) is not closer
+
+    def _assess(self, before: Position, letter: Letter) -> _Result:
+        product, ends = self._advance(before.product, letter)
+        outlook = self._outlooks.while_open(product)
+        alerts = news(before, product, outlook, self._compiled, closing=False)
+        warnings: tuple[str, ...] = ()
+        if len(letter) > 1:
+            listeners, values = self._listeners(before.product, letter[0]), self._values(letter)
+            warnings = self._missing.warnings(listeners, letter[0], values)
+        position = Position(product, outlook.lost, outlook.conflict_numbers)
+        return _Result(position, outlook, alerts, warnings, ends)
+
+    def _close(self, before: Position) -> _Result:
+        outlook = self._outlooks.at_close(before.product)
+        alerts = news(before, before.product, outlook, self._compiled, closing=True)
+        return _Result(_NEW_CASE.position, outlook, alerts)
+
+    def _record(self, event: Event, state: CaseState, result: _Result) -> Assessment:
+        outlook = result.outlook
+        activity = None if state.closed else event.activity
+        identity = (
+            f"{self.fingerprint}\0{state.episode}\0{state.seq}\0{event.case_id}\0"
+            f"{activity}\0{event.timestamp}\0{event.id}"
+        )
+        return Assessment(
+            SCHEMA,
+            _digest(identity, size=16),
+            self.fingerprint,
+            event.case_id,
+            state.seq,
+            activity,
+            event.timestamp,
+            state.closed,
+            outlook.verdict,
+            outlook.cost_now,
+            outlook.cost_best,
+            outlook.exact,
+            outlook.components,
+            result.alerts,
+            outlook.conflicts,
+            outlook.options,
+            outlook.recommended,
+            outlook.avoid,
+            outlook.plan,
+            result.warnings,
+        )
+
+
+def _digest(text: str, size: int) -> str:
+    return hashlib.blake2s(text.encode(), digest_size=size).hexdigest()

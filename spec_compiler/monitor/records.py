@@ -1,0 +1,69 @@
+"""What goes into a monitor and what comes out."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import msgspec
+from msgspec import Struct
+
+from spec_compiler.model.formulas import Verdict
+from spec_compiler.planner.records import Avoidance, Option, PlanStep, Recommendation
+
+SCHEMA = 1
+
+
+class Event(Struct, frozen=True, omit_defaults=True):
+    """Something that happened in a case.
+
+    With `end`, the case closes after the activity, or at once if there is none. Without `end`,
+    an `activity` of `None` is one that no component names, as in a plan.
+    """
+
+    case_id: str
+    activity: str | None = None
+    attributes: Mapping[str, Any] = {}
+    timestamp: str | None = None
+    id: str | None = None
+    end: bool = False
+
+
+class Alert(Struct, frozen=True, gc=False):
+    """News that somebody should read."""
+
+    kind: Literal["violation", "conflict"]
+    components: tuple[str, ...]
+    message: str
+
+
+class Assessment(Struct, frozen=True, gc=False):
+    """How a case stands after an event. The manual's page on records defines each field."""
+
+    schema: int
+    id: str
+    spec: str
+    case_id: str
+    seq: int
+    activity: str | None
+    timestamp: str | None
+    closed: bool
+    verdict: Verdict
+    cost_now: int
+    cost_best: int
+    exact: bool
+    components: Mapping[str, Verdict]
+    alerts: tuple[Alert, ...]
+    conflicts: tuple[tuple[str, ...], ...]
+    options: tuple[Option, ...]
+    recommended: tuple[Recommendation, ...]
+    avoid: tuple[Avoidance, ...]
+    plan: tuple[PlanStep, ...]
+    warnings: tuple[str, ...]
+
+    def to_json(self) -> bytes:
+        """One line of UTF-8, as on the alerts topic."""
+        return msgspec.json.encode(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A copy made of plain dicts and lists, equal to the parsed JSON."""
+        plain: dict[str, Any] = msgspec.json.decode(self.to_json())
+        return plain

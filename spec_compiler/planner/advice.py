@@ -1,0 +1,126 @@
+"""Everything that the planner has to say about one cluster."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.describe import describe
+from spec_compiler.automata.diagrams import Region
+from spec_compiler.automata.states import CLOSER
+from spec_compiler.planner.budget import Budget, OutOfStepsError
+from spec_compiler.planner.hitting_sets import Choice, Conflicts
+from spec_compiler.planner.next_events import NextEvents
+from spec_compiler.planner.plan import trimmed
+from spec_compiler.planner.records import PlanStep, ReadOnly, Recommendation
+from spec_compiler.planner.search import Move, Product, split
+from spec_compiler.planner.solver import Engine, Solver
+
+OPTIONS_SHOWN = 5
+
+ALL_CONFLICTS_UP_TO = 12
+"""With this many components or fewer, every option is checked, which finds every conflict."""
+
+
+_LAST_STEPS = 20_000
+
+
+class Advice(NamedTuple):
+    exact: bool
+    cost_best: int
+    conflicts: Conflicts
+    options: Sequence[Choice]
+    plan: Sequence[PlanStep]
+    recommended: Sequence[Recommendation]
+    recommended_if_first: Sequence[Recommendation]
+    """With the plan's first step, for the cluster whose plan comes first."""
+    avoid: Sequence[tuple[Recommendation, int]]
+    """Events, and how much they add to the best cost."""
+
+
+class Adviser:
+    def __init__(self, engine: Engine, steps: int) -> None:
+        self._engine = engine
+        self._steps = steps
+        self.advise = lru_cache(maxsize=10_000)(self._advise)
+        self._describe = lru_cache(maxsize=10_000)(self._description)
+
+    def _advise(self, cluster: Product) -> Advice:
+        engine, budget = self._engine, Budget(self._steps)
+        solver = Solver(engine, engine.schedule(cluster, budget), budget)
+        components = len({state.component for state in cluster} - {CLOSER})
+        options: Sequence[Choice] = ()
+        moves: list[Move] = []
+        events: NextEvents | None = None
+        try:
+            options = solver.options(OPTIONS_SHOWN)
+            if solver.conflicts and components <= ALL_CONFLICTS_UP_TO:
+                solver.options(2**components)
+            best = options[0]
+            if solver.conflicts:  # start afresh, without steps for what is given up
+                solver.schedule = engine.schedule(cluster, budget)
+                solver.schedule.repair(best.components)
+            moves = solver.schedule.moves()
+            moves = self._plan(moves, cluster, best.cost, budget)
+            events = NextEvents(engine, solver, best.cost, budget)
+            events.judge_all()
+            exact = True
+        except OutOfStepsError:
+            exact, options = False, options or self._unproven_options(solver.conflicts)
+        recommended = events.recommended if events else {}
+        return Advice(
+            exact=exact,
+            cost_best=options[0].cost if options else engine.hitting_sets.lower_bound(solver.conflicts),
+            conflicts=solver.conflicts,
+            options=options,
+            plan=[self._plan_step(move) for move in moves],
+            recommended=self._described(recommended),
+            recommended_if_first=self._described(self._with_step(recommended, moves, cluster)),
+            avoid=[
+                (self._describe(activity, region), rise)
+                for (activity, rise), region in (events.avoid.items() if events else ())
+            ],
+        )
+
+    def _plan(self, moves: list[Move], cluster: Product, best: int, budget: Budget) -> list[Move]:
+        costs = self._engine.hitting_sets.costs
+        violated = {state.component for state in cluster if not state.accepting}
+        if sum([costs[component] for component in violated]) == best:
+            return []
+        return trimmed(moves, cluster, costs, best, budget)
+
+    def _unproven_options(self, conflicts: Conflicts) -> Sequence[Choice]:
+        """The ways out of the conflicts that are known, if they are quick to find."""
+        try:
+            return self._engine.hitting_sets.ranked((conflicts, OPTIONS_SHOWN), Budget(_LAST_STEPS))
+        except OutOfStepsError:
+            return ()
+
+    def _with_step(
+        self, recommended: Mapping[int, Region], plan: list[Move], cluster: Product
+    ) -> Mapping[int, Region]:
+        """Adds the plan's first step, and all events that the cluster cannot tell from it."""
+        if not plan:
+            return recommended
+        activity, values = plan[0]
+        known = recommended.get(activity, 0)
+        if diagrams.evaluate(known, values):
+            return recommended
+        region = self._engine.alphabet.complete[activity]
+        for state in cluster:
+            pieces = dict(split(region, state.on.get(activity, state.otherwise)))
+            region = pieces[state.step(activity, values)]
+        return {**recommended, activity: diagrams.either(known, region)}
+
+    def _described(self, regions: Mapping[int, Region]) -> list[Recommendation]:
+        return [self._describe(activity, region) for activity, region in regions.items()]
+
+    def _description(self, activity: int, region: Region) -> Recommendation:
+        alphabet = self._engine.alphabet
+        example = alphabet.attributes(activity, diagrams.first_member(region))
+        when = describe(region, alphabet.complete[activity], alphabet)
+        return Recommendation(alphabet.activities[activity], when, ReadOnly(example))
+
+    def _plan_step(self, move: Move) -> PlanStep:
+        alphabet = self._engine.alphabet
+        return PlanStep(alphabet.activities[move.activity], ReadOnly(alphabet.attributes(*move)))

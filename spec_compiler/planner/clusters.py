@@ -1,0 +1,91 @@
+"""Finds the automata that have a say in a case's future, and splits them into independent sets.
+
+Only some activities can ever help: those of unsatisfied components, then those of whatever these
+could upset, and so on. Any other event in a trace could be an unnamed one and do no worse. An
+automaton that no trace of helpful activities can upset is satisfied come what may, and drops out.
+That is how a patient on three guidelines costs the same in any size of hospital.
+"""
+
+from collections.abc import Collection, Mapping
+from functools import lru_cache
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.alphabet import UNNAMED
+from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.states import State, can_be_upset
+from spec_compiler.automata.triggers import Triggers
+from spec_compiler.planner.search import Product
+
+
+class Clusters:
+    def __init__(self, compiled: Compiled, triggers: Triggers) -> None:
+        self._compiled = compiled
+        self._triggers = triggers
+        self._every_activity = compiled.alphabet.every_activity
+        self._can_be_upset = lru_cache(maxsize=50_000)(can_be_upset)
+        self._woken_by = lru_cache(maxsize=5_000)(self._wake)
+
+    def find(
+        self, states: Mapping[int, State], violated: Collection[int], lost: Collection[int]
+    ) -> list[Product]:
+        """`states` holds, by slot, every automaton that has moved or that is not satisfied.
+
+        `violated` are the components that are so temporarily, and `lost` those that are for good.
+        """
+        if not violated:
+            return []
+        members: dict[int, State] = {}
+        fresh = []
+        for component in violated:
+            for slot in self._compiled.slots[component]:
+                state = states.get(slot) or self._compiled.automata[slot][0]
+                if not state.settled:
+                    members[slot] = state
+                    # If any event at all moves it on, every activity is called for.
+                    fresh.append(self._every_activity if state.moves_on & 1 else state.uses)
+
+        helpful = 1 << UNNAMED
+        bystanders = {**self._woken_by(helpful), **states}
+        bystanders[self._compiled.closer.slot] = self._compiled.closer
+        while fresh:
+            for activities in fresh:
+                helpful |= activities
+                bystanders = {**self._woken_by(activities), **bystanders}
+            fresh = []
+            for slot, state in bystanders.items():
+                if (
+                    (seen := state.sees & helpful)
+                    and self._can_be_upset(state, seen)
+                    and slot not in members
+                    and state.component not in lost
+                ):
+                    members[slot] = state
+                    if state.demands & ~helpful:
+                        fresh.append(state.demands)
+        return _independent(members, helpful)
+
+    def _wake(self, activities: int) -> dict[int, State]:
+        woken = (self._triggers.woken_by[activity] for activity in diagrams.bits(activities))
+        return {state.slot: state for states in woken for state in states}
+
+
+def _independent(members: Mapping[int, State], helpful: int) -> list[Product]:
+    """Splits the automata so that no helpful activity and no component spans two sets."""
+    clusters: list[tuple[int, list[int]]] = []
+    previous = None
+    for slot in sorted(members):
+        state = members[slot]
+        activities, slots = state.sees & helpful, [slot]
+        if state.component == previous:  # a component's slots are consecutive
+            earlier_activities, earlier_slots = clusters.pop()
+            activities, slots = activities | earlier_activities, earlier_slots + slots
+        previous = state.component
+        apart = []
+        for cluster in clusters:
+            if cluster[0] & activities:
+                activities, slots = activities | cluster[0], cluster[1] + slots
+            else:
+                apart.append(cluster)
+        clusters = [*apart, (activities, slots)]
+    ordered = sorted([sorted(slots) for _, slots in clusters])
+    return [tuple([members[slot] for slot in slots]) for slots in ordered]

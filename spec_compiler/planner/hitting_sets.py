@@ -1,0 +1,139 @@
+"""The cheapest ways to give up at least one component of every conflict."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from heapq import heappop, heappush
+from itertools import count
+from typing import NamedTuple
+
+from spec_compiler.planner.budget import Budget, Memo
+
+Conflicts = frozenset[frozenset[int]]
+
+_MAX_DEPTH = 200
+
+
+class Choice(NamedTuple):
+    """Components to give up. Choices sort by cost, and a set sorts before its supersets."""
+
+    cost: int
+    size: int
+    components: tuple[int, ...]
+
+    def plus(self, other: "Choice") -> "Choice":
+        """The union with a choice that shares no component."""
+        components = tuple(sorted(self.components + other.components))
+        return Choice(self.cost + other.cost, len(components), components)
+
+
+NOTHING = Choice(0, 0, ())
+
+
+class HittingSets:
+    def __init__(self, costs: Sequence[int]) -> None:
+        self.costs = costs
+        self.ranked = Memo(self._ranked, size=10_000)
+        self._cheapest_connected = Memo(self._solve, size=20_000)
+
+    def choice(self, components: Iterable[int]) -> Choice:
+        ordered = tuple(sorted(components))
+        return Choice(sum([self.costs[each] for each in ordered]), len(ordered), ordered)
+
+    def lower_bound(self, conflicts: Conflicts) -> int:
+        """No hitting set costs less. Takes no search: each conflict uses up what it can."""
+        left: dict[int, int] = {}
+        bound = 0
+        for conflict in sorted(map(sorted, conflicts)):
+            share = min(left.setdefault(each, self.costs[each]) for each in conflict)
+            left.update({each: left[each] - share for each in conflict})
+            bound += share
+        return bound
+
+    def _ranked(self, key: tuple[Conflicts, int], budget: Budget) -> tuple[Choice, ...]:
+        """The first `limit` minimal hitting sets.
+
+        Any other minimal set lacks a component of the cheapest, so it is the cheapest that is
+        left when some components are ruled out.
+        """
+        conflicts, limit = key
+        found: list[Choice] = []
+        queue: list[tuple[Choice, int, Conflicts]] = []
+        tried: set[Conflicts] = set()
+        order = count()
+
+        def consider(narrowed: Conflicts) -> None:
+            budget.spend(1 + len(narrowed))
+            if all(narrowed) and narrowed not in tried:
+                tried.add(narrowed)
+                best = NOTHING
+                for part in _connected(narrowed):
+                    best = best.plus(self._cheapest_connected(part, budget))
+                heappush(queue, (best, next(order), narrowed))
+
+        consider(conflicts)
+        while queue:
+            best, _, narrowed = heappop(queue)
+            if best not in found[-1:]:
+                found.append(best)
+                if len(found) == limit:
+                    break
+            for component in best.components:
+                consider(without(narrowed, component))
+        return tuple(found)
+
+    def _solve(self, conflicts: Conflicts, budget: Budget) -> Choice:
+        """Gives up the busiest component, or keeps it; either way the rest tends to fall apart."""
+        solved: dict[Conflicts, Choice] = {}
+
+        def cheapest(remaining: Conflicts, depth: int) -> Choice:
+            budget.spend(1 + 2 * len(remaining))
+            if depth > _MAX_DEPTH:
+                budget.give_up()
+            total = NOTHING
+            for part in _connected(remaining):
+                if part not in solved:
+                    solved[part] = branch(part, depth + 1)
+                total = total.plus(solved[part])
+            return total
+
+        def branch(part: Conflicts, depth: int) -> Choice:
+            if len(part) == 1:
+                (conflict,) = part
+                return self.choice([min(sorted(conflict), key=self.costs.__getitem__)])
+            pivot = _pivot(part)
+            unhit = frozenset([conflict for conflict in part if pivot not in conflict])
+            best = self.choice([pivot]).plus(cheapest(unhit, depth))
+            narrowed = without(part, pivot)
+            return min(best, cheapest(narrowed, depth)) if all(narrowed) else best
+
+        return cheapest(conflicts, 0)
+
+
+def without(conflicts: Conflicts, component: int) -> Conflicts:
+    """The conflicts when `component` may not be given up."""
+    return frozenset([each - {component} if component in each else each for each in conflicts])
+
+
+def _pivot(conflicts: Conflicts) -> int:
+    if forced := [min(conflict) for conflict in conflicts if len(conflict) == 1]:
+        return min(forced)
+    counts = Counter(component for conflict in conflicts for component in conflict)
+    most = max(counts.values())
+    busiest = sorted(component for component, times in counts.items() if times == most)
+    return busiest[len(busiest) // 2]
+
+
+def _connected(conflicts: Conflicts) -> list[Conflicts]:
+    """Splits the conflicts into sets that share no component, in an order that is always one."""
+    parts: list[tuple[frozenset[int], list[frozenset[int]]]] = []
+    for conflict in conflicts:
+        components, members = conflict, [conflict]
+        apart = []
+        for part in parts:
+            if conflict.isdisjoint(part[0]):
+                apart.append(part)
+            else:
+                components |= part[0]
+                members += part[1]
+        parts = [*apart, (components, members)]
+    return [frozenset(members) for _, members in sorted(parts, key=lambda part: min(part[0]))]

@@ -1,0 +1,139 @@
+"""Sorts the events that are called for into those to recommend and those to avoid."""
+
+from collections import defaultdict
+from enum import Enum
+from functools import cmp_to_key
+from itertools import count
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.diagrams import Node, Region
+from spec_compiler.automata.states import State
+from spec_compiler.planner.budget import Budget
+from spec_compiler.planner.search import Product, split
+from spec_compiler.planner.solver import Engine, Solver
+
+
+class _Effect(Enum):
+    SERVES = "the caller is kept by a cheapest option that stays within reach"
+    HARMLESS = "the best cost stays as it is"
+    RUINS_CALLER = "the caller cannot be met any more, so the event is not called for after all"
+
+
+Effect = _Effect | int
+"""A number is the raised best cost."""
+
+
+class NextEvents:
+    """`solver` must hold a schedule for an option that costs `best`."""
+
+    def __init__(self, engine: Engine, solver: Solver, best: int, budget: Budget) -> None:
+        self.recommended: dict[int, Region] = defaultdict(int)
+        self.avoid: dict[tuple[int, int], Region] = defaultdict(int)
+        """By activity, and by how much the event raises the best cost."""
+        self._engine = engine
+        self._solver = solver
+        self._best = best
+        self._budget = budget
+        self._product = tuple(solver.schedule.states.values())
+        self._schedule = solver.schedule.after(())
+        self._effects: dict[tuple[Product, int], Effect] = {}
+
+    def judge_all(self) -> None:
+        violated = {state.component for state in self._product if not state.accepting}
+        complete = self._engine.alphabet.complete
+        for state in self._product:
+            for activity in diagrams.bits(state.moves_on) if state.component in violated else ():
+                branch = state.on.get(activity, state.otherwise)
+                for target, region in split(complete[activity], branch):
+                    if target is not state and not target.dead:
+                        self._judge(state.component, activity, region)
+
+    def _judge(self, caller: int, activity: int, region: Region) -> None:
+        """Splits `region` only where the effect differs: tests that do not matter cost little."""
+        bit = 1 << activity
+        watchers = [state for state in self._product if state.sees & bit]
+        pending = [region]
+        while pending:
+            region = pending.pop()
+            self._budget.spend(len(watchers))
+            moved: list[State] = []
+            undecided = []
+            for state in watchers:
+                branch = state.on.get(activity, state.otherwise)
+                if isinstance(branch, Node):
+                    pieces = split(region, branch)
+                    if len(pieces) > 1:
+                        undecided.append(pieces)
+                        continue
+                    branch = pieces[0][0]
+                if branch is not state:
+                    moved.append(branch)
+            ranges = [[target for target, _ in pieces] for pieces in undecided]
+            effect, decisive = self._common_effect(caller, moved, ranges)
+            if effect is None:
+                pending += [piece for _, piece in undecided[decisive]]
+            elif effect is _Effect.SERVES:
+                self.recommended[activity] = diagrams.either(self.recommended[activity], region)
+            elif isinstance(effect, int):
+                key = (activity, effect - self._best)
+                self.avoid[key] = diagrams.either(self.avoid[key], region)
+
+    def _common_effect(
+        self, caller: int, moved: list[State], ranges: list[list[State]]
+    ) -> tuple[Effect | None, int]:
+        """The effect, if it is the same whichever state in each range comes about.
+
+        Otherwise `None`, and a range that makes a difference. A stricter state never has a better
+        effect, so it is enough to compare the strictest states with the most lenient.
+        """
+        lenient = self._engine.at_least_as_lenient
+        strictest, mildest = [], []
+        for position, states in enumerate(ranges):
+            states.sort(key=cmp_to_key(lambda a, b: 1 if lenient(a, b) else -1))
+            if not all(map(lenient, states[1:], states)):
+                return None, position
+            strictest.append(states[0])
+            mildest.append(states[-1])
+        worst = self._effect(caller, (*moved, *strictest))
+        if ranges and worst is not _Effect.SERVES:
+            for position in range(len(ranges)):
+                mixed = (*moved, *mildest[: position + 1], *strictest[position + 1 :])
+                if self._effect(caller, mixed) != worst:
+                    return None, position
+        return worst, 0
+
+    def _effect(self, caller: int, moved: Product) -> Effect:
+        if (effect := self._effects.get((moved, caller))) is None:
+            effect = self._effects[moved, caller] = self._solve(caller, moved)
+        return effect
+
+    def _solve(self, caller: int, moved: Product) -> Effect:
+        # What could not be met together before the event cannot be met after it.
+        schedule = self._schedule.after(moved)
+        after = Solver(self._engine, schedule, self._budget, self._solver.conflicts)
+        if self._keeps(after, caller):
+            return _Effect.SERVES
+        cost = after.options(1)[0].cost
+        if cost == self._best:
+            return _Effect.HARMLESS
+        parts = tuple([state for state in schedule.states.values() if state.component == caller])
+        if len(parts) > 1 and not self._engine.can_be_met(parts, self._budget):
+            return _Effect.RUINS_CALLER
+        return cost
+
+    def _keeps(self, after: Solver, caller: int) -> bool:
+        """Whether a cheapest option from before the event keeps `caller`, and still works."""
+        costs = self._engine.hitting_sets.costs
+        for rank in count():
+            options = after.options(rank + 1, keep=caller, ceiling=self._best)
+            if len(options) <= rank:
+                break
+            # The same cost can hide the loss of a component that costs nothing.
+            given_up = options[rank].components
+            if not any(
+                self._solver.can_meet_all_but(tuple(c for c in given_up if c != free))
+                for free in given_up
+                if not costs[free]
+            ):
+                return True
+        return False

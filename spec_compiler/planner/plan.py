@@ -1,0 +1,47 @@
+"""Trims a trace that reaches the best cost until no step can be left out."""
+
+from collections.abc import Sequence
+
+from spec_compiler.automata.states import CLOSER, State
+from spec_compiler.planner.budget import Budget
+from spec_compiler.planner.search import Move, Product
+
+
+def trimmed(
+    moves: list[Move], product: Product, costs: Sequence[int], best: int, budget: Budget
+) -> list[Move]:
+    kept = dict(enumerate(moves))
+    watchers: list[list[State]] = [[] for _ in moves]
+    steps_seen: dict[State, list[int]] = {}
+    bits = [1 << move.activity for move in moves]
+    for state in product:
+        # Leaving steps out cannot put a step after the case's last event.
+        if state.component != CLOSER:
+            steps_seen[state] = [step for step, bit in enumerate(bits) if state.sees & bit]
+            for step in steps_seen[state]:
+                watchers[step].append(state)
+
+    def rejects(start: State, left_out: int | None) -> bool:
+        steps = steps_seen[start]
+        if len(steps) - (left_out is not None) < start.distance:
+            return True
+        budget.spend(1 + len(steps) // 8)
+        state = start
+        for step in steps:
+            if step != left_out:
+                state = state.step(*moves[step])
+        return not state.accepting
+
+    rejecting = {state for state in steps_seen if rejects(state, None)}
+    shortened = True
+    while shortened:
+        shortened = False
+        for step in reversed(list(kept)):
+            without = rejecting.difference(watchers[step])
+            without.update([state for state in watchers[step] if rejects(state, step)])
+            if sum([costs[each] for each in {state.component for state in without}]) <= best:
+                del kept[step]
+                for state in watchers[step]:
+                    steps_seen[state].remove(step)
+                rejecting, shortened = without, True
+    return list(kept.values())

@@ -1,0 +1,55 @@
+"""The pieces of advice, in the shape in which assessments carry them."""
+
+from collections.abc import Mapping
+from typing import Any, NoReturn, TypeVar
+
+from msgspec import Struct
+
+from spec_compiler.model.values import Value
+
+V = TypeVar("V")
+
+
+class ReadOnly(dict[str, V]):
+    """A dict that many assessments share, so that nobody may change it."""
+
+    __slots__ = ()
+
+    def _refuse(self, *_args: object, **_kwargs: object) -> NoReturn:
+        raise TypeError("an assessment is read-only; use its to_dict() for a copy")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ReadOnly, (dict(self),)
+
+
+class Option(Struct, frozen=True, gc=False):
+    """A minimal set of components to give up so that all the others can be met."""
+
+    give_up: tuple[str, ...]
+    cost: int
+
+
+class Recommendation(Struct, frozen=True, gc=False):
+    """Events worth doing next. An `activity` of `None` is any that no component names."""
+
+    activity: str | None
+    when: str | None
+    """The condition on the event's attributes, or `None` if any values will do."""
+    example: Mapping[str, Value]
+
+
+class Avoidance(Struct, frozen=True, gc=False):
+    """Events that a component calls for, but that would raise the best cost to `cost_best`."""
+
+    activity: str | None
+    when: str | None
+    example: Mapping[str, Value]
+    cost_best: int
+
+
+class PlanStep(Struct, frozen=True, gc=False):
+    activity: str | None
+    attributes: Mapping[str, Value]

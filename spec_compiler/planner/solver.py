@@ -1,0 +1,101 @@
+"""Conflicts and options, by implicit hitting sets.
+
+Guess the cheapest components to give up that break every known conflict, and try to schedule the
+rest. Either that works, and the guess is a true option, or it shows a new conflict.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.states import CLOSER, State, at_least_as_lenient
+from spec_compiler.planner.budget import Budget, Memo
+from spec_compiler.planner.hitting_sets import NOTHING, Choice, Conflicts, HittingSets, without
+from spec_compiler.planner.schedule import Clash, Schedule
+from spec_compiler.planner.search import Product, Search
+
+
+class Engine:
+    """The searches and memos that all of a specification's cases share."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        self.alphabet = compiled.alphabet
+        seen = contested = 0
+        for states in compiled.automata:
+            named = sum({1 << activity for state in states for activity in state.on})
+            contested |= seen & named
+            seen |= named
+        self.hitting_sets = HittingSets([component.cost for component in compiled.components])
+        self.minimal_conflict = Memo(self._minimal_conflict, size=10_000)
+        self.can_be_met = Memo(self._can_be_met, size=10_000)
+        self.at_least_as_lenient = lru_cache(maxsize=10_000)(at_least_as_lenient)
+        self._complete_events = Search(self.alphabet.complete, contested)
+        self._any_events = Search([1] * len(self.alphabet.activities), contested)
+
+    def schedule(self, product: Iterable[State], budget: Budget) -> Schedule:
+        return Schedule(self._complete_events, {state.slot: state for state in product}, budget)
+
+    def _can_be_met(self, parts: Product, budget: Budget) -> bool:
+        """Whether one component's automata have a trace in common.
+
+        Events that lack a value count here, so that no later event can undo a permanent verdict.
+        """
+        schedule = Schedule(self._any_events, {state.slot: state for state in parts}, budget)
+        return schedule.repair(()) is None
+
+    def _minimal_conflict(self, product: Product, budget: Budget) -> frozenset[int]:
+        """Shrinks components that are known to clash until each one is needed."""
+        conflict = {state.component for state in product}
+        for component in sorted(conflict - {CLOSER}):
+            if component in conflict:
+                rest = conflict - {component} | {CLOSER}
+                schedule = self.schedule([s for s in product if s.component in rest], budget)
+                if clash := schedule.repair(()):
+                    conflict = {state.component for state in clash.automata}
+        return frozenset(conflict - {CLOSER})
+
+
+class Solver:
+    """What is known so far about one situation."""
+
+    def __init__(
+        self, engine: Engine, schedule: Schedule, budget: Budget, conflicts: Conflicts = frozenset()
+    ) -> None:
+        self.schedule = schedule
+        self.conflicts = conflicts
+        """Minimal conflicts, unless they were given from an earlier situation."""
+        self._engine = engine
+        self._budget = budget
+        self._proven: set[tuple[int, ...]] = set()
+
+    def options(
+        self, limit: int, *, keep: int | None = None, ceiling: int | None = None
+    ) -> Sequence[Choice]:
+        """The first `limit` options that keep the component `keep` and cost at most `ceiling`."""
+        while True:
+            conflicts = self.conflicts if keep is None else without(self.conflicts, keep)
+            guesses: Sequence[Choice] = (NOTHING,)
+            if conflicts:
+                guesses = self._engine.hitting_sets.ranked((conflicts, limit), self._budget)
+            if ceiling is not None:
+                guesses = [guess for guess in guesses if guess.cost <= ceiling]
+            if all(self.can_meet_all_but(guess.components) for guess in guesses):
+                return guesses
+
+    def can_meet_all_but(self, given_up: tuple[int, ...]) -> bool:
+        """If not, this has learnt every conflict that it came across, not just the first."""
+        if given_up not in self._proven:
+            ignored = set(given_up)
+            while clash := self.schedule.repair(ignored):
+                conflict = self._shrink(clash)
+                self.conflicts |= {conflict}
+                ignored.add(clash.newcomer if clash.newcomer in conflict else min(conflict))
+            if len(ignored) > len(given_up):
+                return False
+            self._proven.add(given_up)
+        return True
+
+    def _shrink(self, clash: Clash) -> frozenset[int]:
+        components = {CLOSER, *[state.component for state in clash.automata]}
+        product = tuple([s for s in self.schedule.states.values() if s.component in components])
+        return self._engine.minimal_conflict(product, self._budget)

@@ -1,0 +1,94 @@
+"""The `activity`, `bind` and attribute lines that `.decl` and `.ltl` files share."""
+
+import re
+from dataclasses import dataclass, field
+
+from spec_compiler.errors import Location, SpecificationError
+from spec_compiler.model.formulas import Formula, comparisons
+from spec_compiler.model.specification import Binding, Constraint, Model
+from spec_compiler.model.spelling import suggestion
+from spec_compiler.model.values import Kind, as_number, as_text
+
+_ACTIVITY = re.compile(r"activity\s+(.+)", re.IGNORECASE)
+_BIND = re.compile(r"bind\s+(.+)", re.IGNORECASE)
+_RANGE = re.compile(r"(integer|float)\s+between\s+(\S+)\s+and\s+(\S+)", re.IGNORECASE)
+_SEPARATOR = re.compile(r":\s")
+_NEVER_IN_A_DECLARATION = re.compile(r'[\[|"]')
+
+
+@dataclass(slots=True)
+class Declarations:
+    """Collects what a file declares while it is read."""
+
+    activities: dict[str, None] = field(default_factory=dict)
+    kinds: dict[str, Kind] = field(default_factory=dict)
+    _bound: list[tuple[str, str]] = field(default_factory=list)
+    _tested: list[Binding] = field(default_factory=list)
+    _notes: list[str] = field(default_factory=list)
+
+    def take(self, line: str, where: Location) -> bool:
+        """Records `line` if it is a declaration, and says whether it was."""
+        if match := _ACTIVITY.fullmatch(line):
+            self.activities[match[1]] = None
+        elif match := _BIND.fullmatch(line):
+            *activity, attributes = _SEPARATOR.split(match[1])
+            if not activity:
+                raise SpecificationError("expected `bind ACTIVITY: ATTRIBUTE, ...`", where)
+            self._bound += [(": ".join(activity).strip(), name) for name in _items(attributes)]
+        elif len(sides := _SEPARATOR.split(line, maxsplit=1)) == 2:
+            if _NEVER_IN_A_DECLARATION.search(sides[0]):
+                return False
+            kind = _declared_kind(sides[1].strip(), where)
+            for name in _items(sides[0]):
+                if self.kinds.setdefault(name, kind) is not kind:
+                    raise SpecificationError(
+                        f"{name!r} is already declared as {self.kinds[name]}", where
+                    )
+        else:
+            return False
+        return True
+
+    def use(self, activity: str, condition: Formula, where: Location) -> None:
+        """Records that a constraint names `activity`, and tests `condition` on its events."""
+        if self.activities and activity not in self.activities:
+            hint = suggestion(activity, self.activities)
+            self._notes.append(f"{where}: the activity {activity!r} is not declared{hint}")
+        self._tested += [Binding(activity, t.attribute, t.kind) for t in comparisons(condition)]
+
+    def model(self, constraints: list[Constraint], where: Location) -> Model:
+        if not constraints:
+            raise SpecificationError("the file holds no constraint", where)
+        bound = [Binding(activity, name, self.kinds.get(name)) for activity, name in self._bound]
+        bindings = tuple(dict.fromkeys(bound + self._tested))
+        return Model(tuple(constraints), bindings, tuple(self.activities), tuple(self._notes))
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _declared_kind(domain: str, where: Location) -> Kind:
+    if re.match(r"\w+\s+between\s", domain) and "," not in domain:
+        bounds = _RANGE.fullmatch(domain)
+        if not bounds or None in (as_number(bounds[2]), as_number(bounds[3])):
+            raise SpecificationError(
+                "expected `integer between LOW and HIGH` or `float between LOW and HIGH`", where
+            )
+        return Kind.INTEGER if bounds[1].lower() == "integer" else Kind.NUMBER
+    values = _items(domain)
+    if all(isinstance(as_text(value), bool) for value in values):
+        return Kind.BOOLEAN
+    return Kind.NUMBER if all(as_number(value) is not None for value in values) else Kind.TEXT
+
+
+def split_at_bars(text: str, *, double_is_or: bool) -> list[str]:
+    """The trimmed fields between `|` signs that stand outside quotes and parentheses."""
+    fields = [""]
+    depth = 0
+    for token in re.findall(r'"(?:\\.|[^"\\])*"|\|\|?|.', text):
+        depth += (token == "(") - (token == ")")
+        if token == "|" or (token == "||" and depth <= 0 and not double_is_or):
+            fields += [""] * len(token)
+        else:
+            fields[-1] += token
+    return [each.strip() for each in fields]

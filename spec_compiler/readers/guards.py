@@ -1,0 +1,63 @@
+"""Decides, for each name in a net's guards, whether it is the stored or the written value."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from spec_compiler.errors import Location, SpecificationError
+from spec_compiler.model.formulas import Atom, Comparison, Formula, comparisons, rewrite
+from spec_compiler.model.nets import Transition
+from spec_compiler.model.values import Kind
+from spec_compiler.readers.expressions import with_kind
+
+
+def resolve_guards(
+    transitions: Sequence[Transition], kinds: Mapping[str, Kind], primed: bool, where: Location
+) -> tuple[tuple[Transition, ...], list[str]]:
+    """The transitions with their guards resolved and typed, and notes for the author.
+
+    `x'` and `x_w` are the value being written; `x` and `x_r` are the stored one. But ProM also
+    saves nets with no prime at all, and there `x` on a transition that writes `x` is the written
+    value, unless `primed` says otherwise.
+    """
+    variables = set(kinds).union(*(transition.writes for transition in transitions))
+
+    def spelled(name: str) -> tuple[str, bool | None]:
+        """The variable, and whether its spelling marks it as written or as stored."""
+        if name.endswith("'"):
+            return name[:-1], True
+        if name not in variables and name[:-2] in variables and name.endswith(("_r", "_w")):
+            return name[:-2], name.endswith("_w")
+        return name, None
+
+    primed = primed or any(
+        spelled(test.attribute)[1] is not None
+        for transition in transitions
+        for test in comparisons(transition.guard)
+    )
+    guessed: dict[str, None] = {}
+
+    def resolve(transition: Transition) -> Transition:
+        def resolve_atom(atom: Atom) -> Formula:
+            assert isinstance(atom, Comparison), "the grammar has no other atom"
+            variable, written = spelled(atom.attribute)
+            if written and kinds and variable not in variables:
+                raise SpecificationError(
+                    f"the guard writes {variable!r}, which the net does not declare",
+                    transition.where,
+                )
+            if not primed and variable in transition.writes:
+                written = True
+                guessed[variable] = None
+            test = replace(atom, attribute=variable, stored=not written)
+            return with_kind(test, kinds, transition.where)
+
+        guard = rewrite(transition.guard, resolve_atom)
+        implied = {test.attribute for test in comparisons(guard) if not test.stored}
+        return replace(transition, guard=guard, writes=transition.writes | implied)
+
+    resolved = tuple(map(resolve, transitions))
+    note = (
+        f"{where}: no guard has a prime, so {', '.join(guessed)} is read as the value being "
+        'written on transitions that write it; set guards = "primed" to read the stored value'
+    )
+    return resolved, [note] if guessed else []

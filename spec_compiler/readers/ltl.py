@@ -1,0 +1,76 @@
+"""Reads `.ltl` files: declarations, then one `formula |condition |condition` a line.
+
+A condition such as `Test.level > 4` narrows what `Test` means in that line's formula.
+"""
+
+from dataclasses import replace
+
+from spec_compiler.errors import Location, SpecificationError
+from spec_compiler.model.formulas import (
+    TRUE,
+    Activity,
+    And,
+    Atom,
+    Formula,
+    all_of,
+    atoms,
+    comparisons,
+    rewrite,
+)
+from spec_compiler.model.specification import Constraint, Model
+from spec_compiler.readers.declarations import Declarations, split_at_bars
+from spec_compiler.readers.expressions import parse, parse_typed, with_kind
+from spec_compiler.readers.text import statements
+
+
+def read_ltl(data: bytes, where: Location) -> Model:
+    declared = Declarations()
+    lines = [(line, at) for line, at in statements(data, where) if not declared.take(line, at)]
+    return declared.model([_constraint(line, declared, at) for line, at in lines], where)
+
+
+def _constraint(line: str, declared: Declarations, where: Location) -> Constraint:
+    text, *fields = split_at_bars(line.rstrip("| \t"), double_is_or=True)
+    formula = parse_typed("formula", text, where, declared.kinds)
+    narrowed: dict[str, Formula] = {
+        atom.name: TRUE for atom in atoms(formula) if isinstance(atom, Activity)
+    }
+    for field in filter(None, fields):
+        condition = parse("declare", field, where)
+        for clause in condition.operands if isinstance(condition, And) else (condition,):
+            activity = _subject(clause, list(narrowed), field, where)
+            own = _without_prefix(clause, activity, declared, where)
+            narrowed[activity] = all_of(narrowed[activity], own)
+    for activity, condition in narrowed.items():
+        declared.use(activity, condition, where)
+
+    def narrow(atom: Atom) -> Formula:
+        return all_of(atom, narrowed[atom.name]) if isinstance(atom, Activity) else atom
+
+    return Constraint(text, rewrite(formula, narrow), where)
+
+
+def _subject(clause: Formula, activities: list[str], field: str, where: Location) -> str:
+    """The one activity whose attributes `clause` tests."""
+    tests = comparisons(clause)
+    if any(str(test.constant).startswith(f"{name}.") for test in tests for name in activities):
+        raise SpecificationError(f"`{field}` relates two values, which is not supported", where)
+    for activity in sorted(activities, key=len, reverse=True):
+        if tests and all(test.attribute.startswith(f"{activity}.") for test in tests):
+            return activity
+    raise SpecificationError(
+        f"`{field}` must test ACTIVITY.ATTRIBUTE for one activity of the formula at a time", where
+    )
+
+
+def _without_prefix(
+    clause: Formula, activity: str, declared: Declarations, where: Location
+) -> Formula:
+    own = {
+        test: replace(test, attribute=test.attribute.removeprefix(f"{activity}."))
+        for test in comparisons(clause)
+    }
+    typed: dict[Atom, Formula] = {
+        test: with_kind(plain, declared.kinds, where) for test, plain in own.items()
+    }
+    return rewrite(clause, typed.__getitem__)

@@ -1,0 +1,236 @@
+"""Reads data Petri nets in PNML, as ProM writes it."""
+
+import io
+from collections import Counter
+from collections.abc import Iterator
+
+from spec_compiler.errors import Location, SpecificationError
+from spec_compiler.model.formulas import TRUE
+from spec_compiler.model.nets import Marking, Net, Transition
+from spec_compiler.model.specification import Binding, Model
+from spec_compiler.model.spelling import suggestion
+from spec_compiler.model.values import Kind, Value, as_text, read_as
+from spec_compiler.readers.expressions import parse
+from spec_compiler.readers.guards import resolve_guards
+from spec_compiler.readers.xml import Element, top_level_elements
+
+_KINDS = {
+    **dict.fromkeys(("boolean", "bool"), Kind.BOOLEAN),
+    **dict.fromkeys(("integer", "int", "long", "short"), Kind.INTEGER),
+    **dict.fromkeys(("double", "float", "real"), Kind.NUMBER),
+    "string": Kind.TEXT,
+}
+
+# What each element may hold. Anything else could change the net's meaning, so it is refused.
+_PRESENTATION = ("name", "graphics", "toolspecific", "position", "dimension")
+_CONTENT = ("page", "place", "transition", "arc", "finalmarkings", "variables", "source")
+_CHILDREN = {
+    "net": _CONTENT,
+    "page": _CONTENT,
+    "place": ("initialMarking", "finalMarking"),
+    "transition": ("readVariable", "writeVariable"),
+    "arc": ("inscription", "arctype"),
+    "finalmarkings": ("marking",),
+    "variables": ("variable",),
+    "variable": ("initialValue",),
+}
+_ATTRIBUTES = {
+    "place": ("id",),
+    "transition": ("id", "guard", "invisible"),
+    "arc": ("id", "source", "target"),
+    "variable": ("type", "minValue", "maxValue", "initialValue"),
+}
+
+
+def read_pnml(data: bytes, where: Location, *, primed: bool = False) -> Model:
+    elements = list(top_level_elements(io.BytesIO(data), "pnml", where, SpecificationError))
+    nets = [element for element in elements if element.tag not in _PRESENTATION]
+    if [net.tag for net in nets] != ["net"]:
+        line = nets[-1].line if nets else None
+        raise SpecificationError("<pnml> must hold exactly one <net>", where.at(line))
+    return _NetReader(nets[0], where).model(primed)
+
+
+class _NetReader:
+    def __init__(self, net: Element, where: Location) -> None:
+        self._where = where
+        self._notes: list[str] = []
+        self._root = Element("net", {}, net.line, children=list(self._flatten(net)))
+        self._places = self._root.all("place")
+        ids: set[str] = set()
+        for node in self._places + self._root.all("transition"):
+            if (node_id := self._attribute(node, "id")) in ids:
+                raise self._error(node, f"the id {node_id!r} is used twice")
+            ids.add(node_id)
+        self._index = {place.attributes["id"]: i for i, place in enumerate(self._places)}
+
+    def model(self, primed: bool) -> Model:
+        kinds, initial_values = self._variables()
+        transitions, notes = resolve_guards(self._transitions(kinds), kinds, primed, self._where)
+        initial = self._marking("initialMarking")
+        if not any(initial):
+            raise self._error(self._root, "no place has an <initialMarking>")
+        names = tuple(self._label(place) or place.attributes["id"] for place in self._places)
+        finals = self._final_markings() or self._sink_marking(names, transitions)
+        net = Net(names, transitions, initial, finals, kinds, initial_values, self._where)
+        bindings = tuple(
+            Binding(transition.activity, variable, kinds.get(variable))
+            for transition in transitions
+            if transition.activity is not None
+            for variable in sorted(transition.writes)
+        )
+        activities = tuple(each.activity for each in transitions if each.activity is not None)
+        return Model((net,), bindings, activities, (*self._notes, *notes))
+
+    def _flatten(self, parent: Element) -> Iterator[Element]:
+        """Every element that has a meaning, through all pages, checked for unknown content."""
+        for name in parent.attributes if parent.tag in _ATTRIBUTES else ():
+            if name not in _ATTRIBUTES[parent.tag] and not name.startswith("xml"):
+                hint = suggestion(name, _ATTRIBUTES[parent.tag])
+                raise self._error(parent, f"unknown attribute {name!r} on <{parent.tag}>{hint}")
+        for child in parent.children:
+            if child.tag in _PRESENTATION:
+                continue
+            if child.tag not in _CHILDREN[parent.tag]:
+                hint = suggestion(child.tag, _CHILDREN[parent.tag])
+                raise self._error(child, f"<{child.tag}> in <{parent.tag}> is not supported{hint}")
+            yield child
+            if child.tag in _CHILDREN:
+                yield from self._flatten(child)
+
+    def _variables(self) -> tuple[dict[str, Kind], dict[str, Value]]:
+        kinds: dict[str, Kind] = {}
+        initial_values: dict[str, Value] = {}
+        for variable in self._root.all("variable"):
+            name, type_name = self._label(variable), self._attribute(variable, "type")
+            if not name or name in kinds:
+                raise self._error(variable, "each variable needs a <name> of its own")
+            kind = _KINDS.get(type_name.removeprefix("java.lang.").lower())
+            if kind is None:
+                raise self._error(variable, f"the type {type_name!r} of {name!r} is not supported")
+            kinds[name] = kind
+            written = variable.attributes.get("initialValue", self._text(variable, "initialValue"))
+            if written:
+                if (value := read_as(kind, written)) is None:
+                    raise self._error(variable, f"the initial value {written!r} is no {kind}")
+                initial_values[name] = value
+        return kinds, initial_values
+
+    def _transitions(self, kinds: dict[str, Kind]) -> list[Transition]:
+        elements = {each.attributes["id"]: each for each in self._root.all("transition")}
+        consumes: dict[str, Counter[int]] = {name: Counter() for name in elements}
+        produces: dict[str, Counter[int]] = {name: Counter() for name in elements}
+        for arc in self._root.all("arc"):
+            source, target = self._attribute(arc, "source"), self._attribute(arc, "target")
+            if source in self._index and target in elements:
+                consumes[target][self._index[source]] += self._weight(arc)
+            elif source in elements and target in self._index:
+                produces[source][self._index[target]] += self._weight(arc)
+            else:
+                raise self._error(
+                    arc, f"the arc from {source!r} to {target!r} must join a place and a transition"
+                )
+        return [
+            self._transition(element, consumes[name], produces[name], kinds)
+            for name, element in elements.items()
+        ]
+
+    def _transition(
+        self, element: Element, taken: Counter[int], given: Counter[int], kinds: dict[str, Kind]
+    ) -> Transition:
+        where = self._where.at(element.line)
+        tools = element.all("toolspecific")
+        if any(self._text(tool, "subprocess") == "true" for tool in tools):
+            raise self._error(element, "WoPeD subprocesses are not supported")
+        invisible = as_text(element.attributes.get("invisible", "false"))
+        if not isinstance(invisible, bool):
+            raise self._error(element, f"invisible must be true or false, not {invisible!r}")
+        label = self._label(element)
+        silent = invisible or any(t.attributes.get("activity") == "$invisible$" for t in tools)
+        for use in element.all("readVariable") + element.all("writeVariable"):
+            if kinds and (name := _content(use)) not in kinds:
+                hint = suggestion(name, kinds)
+                raise self._error(use, f"the variable {name!r} is not declared{hint}")
+        guard = element.attributes.get("guard", "").strip()
+        return Transition(
+            name=label or element.attributes["id"],
+            activity=None if silent or not label else label,
+            consumes=tuple(taken.items()),
+            produces=tuple(given.items()),
+            guard=parse("guard", guard, where) if guard else TRUE,
+            writes=frozenset(map(_content, element.all("writeVariable"))),
+            where=where,
+        )
+
+    def _weight(self, arc: Element) -> int:
+        if (arc_type := self._text(arc, "arctype") or "normal") != "normal":
+            raise self._error(arc, f"{arc_type} arcs are not supported")
+        if inscription := self._text(arc, "inscription"):
+            return self._count(arc, inscription, least=1)
+        # ProM keeps the weight in the arc's name.
+        name = self._label(arc)
+        return self._count(arc, name, least=1) if name.isdecimal() else 1
+
+    def _marking(self, tag: str) -> Marking:
+        return tuple(sum(map(self._tokens, place.all(tag))) for place in self._places)
+
+    def _final_markings(self) -> frozenset[Marking]:
+        markings = [self._marking("finalMarking")]
+        for element in self._root.all("marking"):
+            tokens = [0] * len(self._places)
+            for place in element.children:
+                if (place_id := self._attribute(place, "idref")) not in self._index:
+                    raise self._error(place, f"the final marking names no place: {place_id!r}")
+                tokens[self._index[place_id]] = self._tokens(place)
+            markings.append(tuple(tokens))
+        # ProM writes an all-zero marking when it has none.
+        return frozenset(filter(any, markings))
+
+    def _sink_marking(
+        self, names: tuple[str, ...], transitions: tuple[Transition, ...]
+    ) -> frozenset[Marking]:
+        drained = {place for transition in transitions for place, _ in transition.consumes}
+        sinks = [place for place in range(len(names)) if place not in drained]
+        if len(sinks) != 1:
+            raise self._error(
+                self._root,
+                f"the net has no final marking, and {len(sinks)} places without an outgoing arc; "
+                "add a <finalMarking>",
+            )
+        self._notes.append(
+            f"{self._where}: the net has no final marking, so it is taken to end "
+            f"with one token on {names[sinks[0]]!r}"
+        )
+        return frozenset({tuple(int(place in sinks) for place in range(len(names)))})
+
+    def _tokens(self, element: Element) -> int:
+        return self._count(element, element.attributes.get("tokens", _content(element)), least=0)
+
+    def _count(self, element: Element, text: str, least: int) -> int:
+        count = read_as(Kind.INTEGER, text)
+        if not isinstance(count, int) or count < least:
+            raise self._error(element, f"expected a whole number from {least} up, not {text!r}")
+        return count
+
+    def _label(self, element: Element) -> str:
+        return self._text(element, "name")
+
+    def _text(self, element: Element, tag: str) -> str:
+        found = element.all(tag)
+        if len(found) > 1:
+            raise self._error(found[1], f"<{element.tag}> has more than one <{tag}>")
+        return _content(found[0]) if found else ""
+
+    def _attribute(self, element: Element, name: str) -> str:
+        if name not in element.attributes:
+            raise self._error(element, f"<{element.tag}> needs the attribute {name!r}")
+        return element.attributes[name]
+
+    def _error(self, element: Element, cause: str) -> SpecificationError:
+        return SpecificationError(cause, self._where.at(element.line))
+
+
+def _content(element: Element) -> str:
+    """An element's text, which PNML usually wraps in <text>, and older tools in <value>."""
+    wrapped = element.all("text") or element.all("value") or [element]
+    return wrapped[0].text.strip()

@@ -1,0 +1,1 @@
+"""Events in, assessments out: the Kafka worker and the command line."""

@@ -1,0 +1,73 @@
+"""Reads XES logs, one trace at a time."""
+
+from collections.abc import Iterator
+from typing import IO, Any
+
+from spec_compiler import Event
+from spec_compiler.errors import Location
+from spec_compiler.model.values import Kind, read_as
+from spec_compiler.readers.xml import Element, top_level_elements
+from worker.events.record import EventError, checked_event
+
+_NAME = "concept:name"
+_KINDS = {"int": Kind.INTEGER, "float": Kind.NUMBER, "boolean": Kind.BOOLEAN}
+_NO_NUMBERS = ("nan", "inf", "infinity")
+
+
+def read_xes(stream: IO[bytes], where: Location) -> Iterator[Event]:
+    """A trace's name is its case id; one without a name is called by its position."""
+    started: dict[str, int] = {}
+    for element in top_level_elements(stream, "log", where, EventError):
+        if element.tag == "event":
+            raise EventError("the event is in no <trace>", where.at(element.line))
+        if element.tag == "trace":
+            case_id = str(_attributes(element, where).get(_NAME, f"trace {len(started) + 1}"))
+            if case_id in started:
+                raise EventError(
+                    f"the trace at line {started[case_id]} is also named {case_id!r}, "
+                    "so the two would be taken for one case",
+                    where.at(element.line),
+                )
+            started[case_id] = element.line
+            for event in element.all("event"):
+                yield _event(case_id, event, where)
+
+
+def _event(case_id: str, element: Element, where: Location) -> Event:
+    attributes = _attributes(element, where)
+    if _NAME not in attributes:
+        raise EventError(f"the event has no {_NAME}", where.at(element.line))
+    fields = {
+        "case_id": case_id,
+        "activity": str(attributes.pop(_NAME)),
+        "timestamp": attributes.pop("time:timestamp", None),
+        "attributes": attributes,
+    }
+    try:
+        return checked_event(fields)
+    except EventError as error:
+        raise EventError(error.cause, where.at(element.line)) from None
+
+
+def _attributes(parent: Element, where: Location) -> dict[str, Any]:
+    """Lists, containers and the attributes of attributes hold nothing that a rule can test."""
+    values: dict[str, Any] = {}
+    for element in parent.children:
+        key, text = element.attributes.get("key"), element.attributes.get("value")
+        if element.tag in ("event", "list", "container"):
+            continue
+        if key is None or text is None:
+            raise EventError(f"<{element.tag}> needs a key and a value", where.at(element.line))
+        if element.tag not in _KINDS:
+            values[key] = text
+        elif (value := _typed(element.tag, text.strip())) is not None:
+            values[key] = value
+        elif text.strip().lstrip("+-").lower() not in _NO_NUMBERS:  # how pandas writes a gap
+            raise EventError(f"{text!r} is no {element.tag}", where.at(element.line))
+    return values
+
+
+def _typed(tag: str, text: str) -> object:
+    if tag == "boolean" and text in ("0", "1"):
+        return text == "1"
+    return read_as(_KINDS[tag], text)

@@ -12,7 +12,7 @@ import os
 from pathlib import Path
 
 from spec_compiler.automata.compiler import compile_specification
-from spec_compiler.errors import GuidewatchError, SpecificationError, StateError
+from spec_compiler.errors import EventError, GuidewatchError, SpecificationError, StateError
 from spec_compiler.model.formulas import Verdict
 from spec_compiler.monitor.case import CaseState
 from spec_compiler.monitor.monitor import DEFAULT_BUDGET, Monitor
@@ -26,6 +26,7 @@ __all__ = [
     "Avoidance",
     "CaseState",
     "Event",
+    "EventError",
     "GuidewatchError",
     "Monitor",
     "Option",

@@ -30,5 +30,9 @@ class SpecificationError(GuidewatchError):
     """A specification cannot be read or compiled."""
 
 
+class EventError(GuidewatchError):
+    """An event, or a log of events, cannot be read."""
+
+
 class StateError(GuidewatchError):
     """Stored case state is damaged, or belongs to another specification or a later release."""

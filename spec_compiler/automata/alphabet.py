@@ -51,7 +51,9 @@ class Alphabet:
         self.complete = [self._complete(activity) for activity in self.activities]
         """For each activity, its events that carry every attribute they should."""
 
-    def region(self, condition: Formula, other: Callable[[Formula], Region] | None = None) -> Region:
+    def region(
+        self, condition: Formula, other: Callable[[Formula], Region] | None = None
+    ) -> Region:
         """The events that meet `condition`. `other` may give a meaning to what is no condition."""
         match condition:
             case Activity(name):

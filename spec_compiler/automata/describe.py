@@ -49,9 +49,10 @@ def _ignoring_impossible(
 
 
 def _describe(region: Region, possible: dict[int, int], alphabet: Alphabet) -> _Text:
+    below = diagrams.parts(region)[1:]
     assert isinstance(region, Node)
     # If every way to one leaf passes through an inner node, that node's condition factors out.
-    for inner in diagrams.parts(region)[1:]:
+    for inner in below:
         if isinstance(inner, Node):
             for leaf, operator in ((0, "&&"), (1, "||")):
                 if _replaced(region, inner, leaf, {}) == leaf:

@@ -90,7 +90,7 @@ class Domain:
             for kind in self.kinds:
                 if read_as(kind, sample) is not None:
                     self._present[kind] |= bit
-        self._up_to = list(accumulate(in_interval, or_))
+        self._up_to: list[int] = list(accumulate(in_interval, or_))
 
     def _cell(self, value: object) -> Cell:
         text = as_text(value)

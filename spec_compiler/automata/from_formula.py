@@ -60,7 +60,9 @@ class _Progression:
     def _next(self, formula: Formula, *, weak: bool = False) -> Region:
         if weak:
             return diagrams.complement(self._next(negation(formula)))
-        variable = self._variables.setdefault(formula, self._first_obligation + len(self._variables))
+        variable = self._variables.setdefault(
+            formula, self._first_obligation + len(self._variables)
+        )
         self._obligations[variable] = formula
         return diagrams.switch(variable)
 

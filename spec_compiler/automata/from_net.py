@@ -138,8 +138,8 @@ def _targets(outcome: Diagram[int]) -> list[int]:
 
 
 def _any_of(outcomes: list[Diagram[int]]) -> Diagram[Runs]:
-    runs: Diagram[Runs] = frozenset(each for each in outcomes if isinstance(each, int))
-    for outcome in outcomes:
-        if not isinstance(outcome, int):
-            runs = diagrams.combine(lambda found, target: found | {target}, runs, outcome)
+    runs: Diagram[Runs] = frozenset([each for each in outcomes if type(each) is int])
+    conditional: set[Diagram[int]] = {each for each in outcomes if type(each) is not int}
+    for outcome in conditional:
+        runs = diagrams.combine(lambda found, target: found | {target}, runs, outcome)
     return runs

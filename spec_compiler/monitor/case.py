@@ -1,13 +1,15 @@
 """A case's state, and its stored form.
 
-Format 1 is a MessagePack array:
+Format 1 is a MessagePack array, whose last element is a packed array of its own:
 
-    [1, behaviour, episode, seq, closed, [slot, state, slot, state, ...], lost, conflicts]
+    [1, behaviour, episode, seq, closed, time, recent ids, position]
+    position: [[slot, state, slot, state, ...], lost components, conflicts]
 
 `behaviour` is the digest of the automata, so state is never read against other automata than
 those it was written for.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import msgpack
@@ -19,11 +21,9 @@ from spec_compiler.planner.search import Product
 
 FORMAT = 1
 
-_Stored = tuple[int, bytes, int, int, bool, list[int], tuple[int, ...], tuple[tuple[int, ...], ...]]
-
 
 class Position(NamedTuple):
-    """All that a case's future assessments depend on."""
+    """All that the automata and the alerts need of a case's past."""
 
     product: Product = ()
     """The automata that have ever moved."""
@@ -33,37 +33,59 @@ class Position(NamedTuple):
     """Those of the previous assessment."""
 
 
-class CaseState(msgspec.Struct, frozen=True):
+START = Position()
+
+
+class CaseState(msgspec.Struct, frozen=True, gc=False):
     """What a monitor remembers of one case. Only `closed` and `seq` are public."""
 
-    position: Position = Position()
+    position: Position = START
     seq: int = 0
     closed: bool = False
     episode: int = 1
     """An event after closing starts the case again, as its next episode."""
+    time: float | None = None
+    """Of the latest event to arrive with a timestamp, in seconds since 1970."""
+    recent_ids: bytes = b""
+    """Digests of the ids of the latest events, end to end."""
 
 
-def pack(state: CaseState, compiled: Compiled) -> bytes:
-    product, lost, conflicts = state.position
-    flat = [number for each in product for number in (each.slot, each.number)]
-    return msgpack.packb(
-        (FORMAT, compiled.behaviour, state.episode, state.seq, state.closed, flat, lost, conflicts)
-    )
+class OtherBehaviourError(StateError):
+    def __init__(self, behaviour: bytes) -> None:
+        super().__init__("the state was written under a specification that behaves differently")
+        self.behaviour = behaviour
 
 
-def unpack(data: bytes, compiled: Compiled) -> CaseState:
-    try:
-        fields = msgpack.unpackb(data)
-        if isinstance(fields, list) and fields[0] > FORMAT:
-            raise StateError(f"the state has format {fields[0]}, which a later release wrote")
-        stored = msgspec.convert(fields, _Stored)
-        _, behaviour, episode, seq, closed, flat, lost, conflicts = stored
-        if closed:  # nothing in it depends on the automata
-            return CaseState(seq=seq, closed=True, episode=episode)
-        if behaviour != compiled.behaviour:
-            raise StateError("the state was written under a specification with other behaviour")
-        pairs = zip(flat[::2], flat[1::2], strict=True)
-        product = tuple([compiled.automata[slot][number] for slot, number in pairs])
-    except (ValueError, TypeError, IndexError) as error:
-        raise StateError(f"the stored state is damaged: {error}") from None
-    return CaseState(Position(product, lost, conflicts), seq, closed, episode)
+class Codec:
+    def __init__(self, compiled: Compiled) -> None:
+        self._compiled = compiled
+        self._pack = msgpack.Packer().pack
+        self._packed = lru_cache(maxsize=2_000)(self._pack_position)
+        self._unpacked = lru_cache(maxsize=2_000)(self._unpack_position)
+
+    def pack(self, state: CaseState) -> bytes:
+        position = self._packed(state.position)
+        head = (FORMAT, self._compiled.behaviour, state.episode, state.seq, state.closed)
+        return self._pack((*head, state.time, state.recent_ids, position))
+
+    def unpack(self, data: bytes) -> CaseState:
+        try:
+            fields = msgpack.unpackb(data)
+            if fields[0] > FORMAT:
+                raise StateError(f"the state has format {fields[0]}, which a later release wrote")
+            _, behaviour, episode, seq, closed, time, recent_ids, packed = fields
+            # Nothing in a closed case depends on the automata.
+            if behaviour != self._compiled.behaviour and not closed:
+                raise OtherBehaviourError(behaviour)
+            return CaseState(self._unpacked(packed), seq, closed, episode, time, recent_ids)
+        except (ValueError, TypeError, LookupError) as error:
+            raise StateError(f"the stored state is damaged: {error}") from None
+
+    def _pack_position(self, position: Position) -> bytes:
+        flat = [number for state in position.product for number in (state.slot, state.number)]
+        return self._pack((flat, position.lost, position.conflicts))
+
+    def _unpack_position(self, packed: bytes) -> Position:
+        flat, lost, conflicts = msgpack.unpackb(packed, use_list=False)
+        automata, pairs = self._compiled.automata, zip(flat[::2], flat[1::2], strict=True)
+        return Position(tuple([automata[slot][number] for slot, number in pairs]), lost, conflicts)

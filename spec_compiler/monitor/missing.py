@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.dfa import closure
 from spec_compiler.automata.diagrams import Diagram, Node
 from spec_compiler.automata.domains import ABSENT
 from spec_compiler.automata.states import State
-from spec_compiler.model.formulas import Comparison
+from spec_compiler.model.formulas import Comparison, HasVerdict
 from spec_compiler.model.values import Kind
 
 
@@ -19,8 +20,14 @@ class MissingValues:
         self._readable: dict[tuple[int, int], int] = defaultdict(int)
         """By component and variable, the cells that have a type that the component can use."""
         self._kinds: dict[tuple[int, int], Kind] = {}
+        atoms = {component.name: list(component.atoms()) for component in compiled.components}
+
+        def watched(name: str) -> list[str]:
+            return [atom.component for atom in atoms[name] if isinstance(atom, HasVerdict)]
+
         for number, component in enumerate(compiled.components):
-            for test in component.atoms():
+            names = sorted(closure([component.name], watched))
+            for test in (atom for name in names for atom in atoms[name]):
                 if isinstance(test, Comparison):
                     domain = domains[test.attribute]
                     self._readable[number, domain.variable] |= domain.present(test.kind)
@@ -40,7 +47,9 @@ class MissingValues:
             for variable in diagrams.variables(self._undecided(branch, state, values, {})):
                 if variable in values or not in_passing:
                     kind = self._kinds[state.component, variable] if variable in values else None
-                    needed_by[variable, kind][self._compiled.components[state.component].name] = None
+                    needed_by[variable, kind][self._compiled.components[state.component].name] = (
+                        None
+                    )
         return tuple(sorted(self._sentence(*key, names) for key, names in needed_by.items()))
 
     def _undecided(
@@ -58,7 +67,9 @@ class MissingValues:
             if bit & self._readable[state.component, branch.variable]:
                 done[branch] = self._undecided(diagrams.follow(branch, bit), state, values, done)
             else:
-                edges = [(m, self._undecided(child, state, values, done)) for m, child in branch.edges]
+                edges = [
+                    (m, self._undecided(child, state, values, done)) for m, child in branch.edges
+                ]
                 done[branch] = diagrams.node(branch.variable, edges)
         return done[branch]
 

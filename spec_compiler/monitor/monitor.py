@@ -10,9 +10,9 @@ from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.states import State
 from spec_compiler.automata.triggers import Triggers
-from spec_compiler.monitor import case
 from spec_compiler.monitor.alerts import news
-from spec_compiler.monitor.case import CaseState, Position
+from spec_compiler.monitor.arrival import LATE, remember, seconds
+from spec_compiler.monitor.case import START, CaseState, Codec, Position
 from spec_compiler.monitor.missing import MissingValues
 from spec_compiler.monitor.outlook import Outlook, Outlooks
 from spec_compiler.monitor.records import SCHEMA, Alert, Assessment, Event
@@ -50,6 +50,7 @@ class Monitor:
         self._triggers = Triggers(compiled)
         self._outlooks = Outlooks(compiled, self._triggers, budget)
         self._missing = MissingValues(compiled)
+        self._codec = Codec(compiled)
         self._advanced = lru_cache(maxsize=2_000)(self._advance)
         self._result = lru_cache(maxsize=2_000)(self._assess)
         components = compiled.specification.components
@@ -70,44 +71,49 @@ class Monitor:
     ) -> tuple[CaseState, tuple[Assessment, ...]]:
         """Applies `event` to a case, whose `state` is `None` before its first event.
 
-        Gives one assessment for the event, and one more if it closes the case. Closing a closed
-        case gives none; any other event starts it again. With `quiet`, the event itself is not
-        assessed, which is much faster, and its alerts wait for the next assessment.
+        Gives one assessment for the event, and one more if it closes the case. A retry (an `id`
+        seen lately) and the closing of a closed case give none; any other event starts a closed
+        case again. With `quiet` the event itself is not assessed, which is much faster, and its
+        alerts wait for the next assessment.
         """
+        state = state or _NEW_CASE
+        position, seq, episode = state.position, state.seq, state.episode
+        ids = state.recent_ids if event.id is None else remember(event.id, state.recent_ids)
         only_closes = event.end and event.activity is None
-        if state is None:
-            state = _NEW_CASE
-        elif state.closed:
-            if only_closes:
-                return state, ()
-            state = CaseState(episode=state.episode + 1)
+        if ids is None or (state.closed and only_closes):
+            return state, ()
+        before = time = None if state.closed else state.time
+        if state.closed:
+            seq, episode = 0, episode + 1
+        if event.timestamp is not None:
+            time = seconds(event.timestamp)
 
         assessments: tuple[Assessment, ...] = ()
         ends = event.end
         if not only_closes:
-            letter = self._letter(event)
+            seq += 1
             if quiet:
-                product, last = self._advanced(state.position.product, letter)
-                position = Position(product, *state.position[1:])
-                state = CaseState(position, state.seq + 1, False, state.episode)
+                product, is_last = self._advanced(position.product, self._letter(event))
+                position = Position(product, position.lost, position.conflicts)
             else:
-                result = self._result(state.position, letter)
-                state = CaseState(result.position, state.seq + 1, False, state.episode)
-                assessments, last = (self._record(event, state, result),), result.ends
-            ends = ends or last
+                result = self._result(position, self._letter(event))
+                if before is not None and time is not None and time < before:
+                    result = result._replace(warnings=(*result.warnings, LATE))
+                position, is_last = result.position, result.ends
+                assessments = (self._record(event, episode, seq, result, closed=False),)
+            ends = ends or is_last
         if ends:
-            result = self._close(state.position)
-            state = CaseState(result.position, state.seq + 1, True, state.episode)
-            assessments += (self._record(event, state, result),)
-        return state, assessments
+            seq += 1
+            assessments += (self._record(event, episode, seq, self._close(position), closed=True),)
+        return CaseState(START if ends else position, seq, ends, episode, time, ids), assessments
 
     def pack(self, state: CaseState) -> bytes:
         """`state` as versioned MessagePack, which every later release can read."""
-        return case.pack(state, self._compiled)
+        return self._codec.pack(state)
 
     def unpack(self, data: bytes) -> CaseState:
         """Raises `StateError` unless the specification behaves as it did when `data` was packed."""
-        return case.unpack(data, self._compiled)
+        return self._codec.unpack(data)
 
     def _letter(self, event: Event) -> Letter:
         activity = self._numbers.get(event.activity, UNNAMED)
@@ -153,13 +159,15 @@ class Monitor:
     def _close(self, before: Position) -> _Result:
         outlook = self._outlooks.at_close(before.product)
         alerts = news(before, before.product, outlook, self._compiled, closing=True)
-        return _Result(_NEW_CASE.position, outlook, alerts)
+        return _Result(START, outlook, alerts)
 
-    def _record(self, event: Event, state: CaseState, result: _Result) -> Assessment:
+    def _record(
+        self, event: Event, episode: int, seq: int, result: _Result, *, closed: bool
+    ) -> Assessment:
         outlook = result.outlook
-        activity = None if state.closed else event.activity
+        activity = None if closed else event.activity
         identity = (
-            f"{self.fingerprint}\0{state.episode}\0{state.seq}\0{event.case_id}\0"
+            f"{self.fingerprint}\0{episode}\0{seq}\0{event.case_id}\0"
             f"{activity}\0{event.timestamp}\0{event.id}"
         )
         return Assessment(
@@ -167,10 +175,10 @@ class Monitor:
             _digest(identity, size=16),
             self.fingerprint,
             event.case_id,
-            state.seq,
+            seq,
             activity,
             event.timestamp,
-            state.closed,
+            closed,
             outlook.verdict,
             outlook.cost_now,
             outlook.cost_best,

@@ -70,7 +70,15 @@ class Outlooks:
         options = (Option(self._named(lost.components), lost.cost),) if lost.size else ()
         verdict = _LOST if lost.size else _MET
         return Outlook(
-            verdict, lost.cost, lost.cost, True, ReadOnly(components), lost.components, (), (), options
+            verdict,
+            lost.cost,
+            lost.cost,
+            True,
+            ReadOnly(components),
+            lost.components,
+            (),
+            (),
+            options,
         )
 
     def _while_open(self, product: Product) -> Outlook:
@@ -127,6 +135,10 @@ class Outlooks:
 
     def _named(self, components: Sequence[int]) -> tuple[str, ...]:
         return tuple([self._names[component] for component in components])
+
+
+def outlook_at_start(compiled: Compiled, steps: int) -> Outlook:
+    return Outlooks(compiled, Triggers(compiled), steps).while_open(())
 
 
 def _recommended(advice: Sequence[Advice]) -> tuple[Recommendation, ...]:

@@ -70,7 +70,9 @@ class Adviser:
         recommended = events.recommended if events else {}
         return Advice(
             exact=exact,
-            cost_best=options[0].cost if options else engine.hitting_sets.lower_bound(solver.conflicts),
+            cost_best=options[0].cost
+            if options
+            else engine.hitting_sets.lower_bound(solver.conflicts),
             conflicts=solver.conflicts,
             options=options,
             plan=[self._plan_step(move) for move in moves],

@@ -129,7 +129,9 @@ class _Run:
                 after[position] = branch
         events = self._search.events[activity]
         if undecided:
-            self._try_variants(product, distance, activity, self._variants(after, undecided, events))
+            self._try_variants(
+                product, distance, activity, self._variants(after, undecided, events)
+            )
         else:
             self._reach(product, distance, activity, tuple(after), events)
 

@@ -6,15 +6,16 @@ from pathlib import Path
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.specification import Component, Specification
 from spec_compiler.readers.model_files import read_model
-from spec_compiler.readers.text import read_bytes, statements
+from spec_compiler.readers.sources import Sources
+from spec_compiler.readers.text import statements
 
 _LINE = re.compile(r'"?(?P<file>[^"]+?)"?\s*[,;\t]\s*"?(?P<cost>[0-9]{1,18})"?')
 
 
-def read_cost_model(path: Path) -> Specification:
+def read_cost_model(path: Path, sources: Sources) -> Specification:
     file = Location(str(path))
     components = []
-    for line, where in statements(read_bytes(path), file):
+    for line, where in statements(sources.read(path), file):
         match = _LINE.fullmatch(line)
         if not match:
             raise SpecificationError(
@@ -23,6 +24,6 @@ def read_cost_model(path: Path) -> Specification:
                 where,
             )
         model_path = path.parent / match["file"].strip()
-        model = read_model(model_path, where)
+        model = read_model(model_path, sources, where)
         components.append(Component(model_path.stem, int(match["cost"]), model, where))
     return Specification(path.stem, tuple(components), file)

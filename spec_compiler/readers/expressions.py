@@ -74,7 +74,9 @@ class Bare(str):
 def _compare(attribute: str, operator: str, constant: Value) -> Formula:
     kind = kind_of(constant)
     if isinstance(constant, Bare):
-        kind = next(k for k in (Kind.NUMBER, Kind.BOOLEAN, kind) if read_as(k, constant) is not None)
+        kind = next(
+            k for k in (Kind.NUMBER, Kind.BOOLEAN, kind) if read_as(k, constant) is not None
+        )
     return Comparison(str(attribute), "==" if operator == "=" else str(operator), constant, kind)
 
 

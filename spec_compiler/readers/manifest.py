@@ -10,7 +10,8 @@ from spec_compiler.model.specification import Component, Constraint, Model, Spec
 from spec_compiler.readers.declare import read_declare_line
 from spec_compiler.readers.expressions import parse_typed
 from spec_compiler.readers.model_files import NET_SUFFIXES, read_model, split
-from spec_compiler.readers.text import decode, read_bytes
+from spec_compiler.readers.sources import Sources
+from spec_compiler.readers.text import decode
 from spec_compiler.readers.toml import Table, read_tables
 
 _TOP_KEYS = {"name": str, "ends_on": str, "component": list}
@@ -28,17 +29,20 @@ _COMPONENT_KEYS = {
 _SOURCES = ("file", "declare", "formula")
 
 
-def read_manifest(path: Path) -> Specification:
+def read_manifest(path: Path, sources: Sources) -> Specification:
     where = Location(str(path))
-    top, tables = read_tables(decode(read_bytes(path), where), "component", where)
+    top, tables = read_tables(decode(sources.read(path), where), "component", where)
     top.check(_TOP_KEYS)
     seen: Counter[str] = Counter()
-    components = [each for table in tables for each in _components(table, path.parent, seen)]
+    components = []
+    for table in tables:
+        _check(table)
+        components += _components(table, _model(table, path.parent, sources), seen)
     name = top.values.get("name", path.stem)
     return Specification(name, tuple(components), where, _condition(top, "ends_on"))
 
 
-def _components(table: Table, folder: Path, seen: Counter[str]) -> list[Component]:
+def _check(table: Table) -> None:
     if "ends_on" in table.values:
         raise SpecificationError(
             "ends_on belongs to the whole specification: put it above the first [[component]]",
@@ -46,14 +50,17 @@ def _components(table: Table, folder: Path, seen: Counter[str]) -> list[Componen
         )
     table.check(_COMPONENT_KEYS)
     values = table.values
-    splitting = values.get("split", False)
     if "cost" not in values:
         raise SpecificationError("the component needs a cost", table.where)
     if values["cost"] < 0:
         raise SpecificationError("cost must be 0 or more", table.at("cost"))
-    if not splitting and not values.get("name", "").strip():
+    if not values.get("split") and not values.get("name", "").strip():
         raise SpecificationError("the component needs a name", table.where)
-    model = _model(table, folder)
+
+
+def _components(table: Table, model: Model, seen: Counter[str]) -> list[Component]:
+    values = table.values
+    splitting = values.get("split", False)
     if splitting and "name" in values:
         note = f"{table.at('name')}: name is not used, as split names each constraint as written"
         model = replace(model, notes=(*model.notes, note))
@@ -68,15 +75,15 @@ def _components(table: Table, folder: Path, seen: Counter[str]) -> list[Componen
     return split(component, seen) if splitting else [component]
 
 
-def _model(table: Table, folder: Path) -> Model:
+def _model(table: Table, folder: Path, sources: Sources) -> Model:
     values = table.values
-    sources = [key for key in values if key in _SOURCES]
-    if len(sources) != 1:
+    given = [key for key in values if key in _SOURCES]
+    if len(given) != 1:
         raise SpecificationError(
             "the component needs exactly one of file, declare and formula",
-            table.at(sources[-1]) if sources else table.where,
+            table.at(given[-1]) if given else table.where,
         )
-    source = sources[0]
+    source = given[0]
     text, where = values[source], table.at(source)
     is_net = source == "file" and text.lower().endswith(NET_SUFFIXES)
     if "guards" in values and not (is_net and values["guards"] == "primed"):
@@ -86,7 +93,7 @@ def _model(table: Table, folder: Path) -> Model:
     if values.get("split") and (is_net or source != "file"):
         raise SpecificationError("only a .decl or .ltl file can be split", table.at("split"))
     if source == "file":
-        return read_model(folder / text, where, primed="guards" in values)
+        return read_model(folder / text, sources, where, primed="guards" in values)
     if source == "declare":
         return read_declare_line(text, where)
     return Model((Constraint(text, parse_typed("formula", text, where), where),))

@@ -9,20 +9,22 @@ from spec_compiler.model.specification import Component, Constraint, Model
 from spec_compiler.readers.declare import read_declare
 from spec_compiler.readers.ltl import read_ltl
 from spec_compiler.readers.pnml import read_pnml
-from spec_compiler.readers.text import read_bytes
+from spec_compiler.readers.sources import Sources
 
 NET_SUFFIXES = (".pnml", ".pnmlx")
 MODEL_SUFFIXES = (*NET_SUFFIXES, ".decl", ".ltl")
 
 
-def read_model(path: Path, named_at: Location | None, *, primed: bool = False) -> Model:
+def read_model(
+    path: Path, sources: Sources, named_at: Location | None, *, primed: bool = False
+) -> Model:
     suffix = path.suffix.lower()
     if suffix not in MODEL_SUFFIXES:
         raise SpecificationError(
             f"cannot tell what {path.name!r} is: a model file ends in .pnml, .decl or .ltl",
             named_at,
         )
-    data, where = read_bytes(path, named_at), Location(str(path))
+    data, where = sources.read(path, named_at), Location(str(path))
     if suffix in NET_SUFFIXES:
         return read_pnml(data, where, primed=primed)
     return read_declare(data, where) if suffix == ".decl" else read_ltl(data, where)

@@ -3,9 +3,8 @@
 import codecs
 import io
 from collections.abc import Iterator
-from pathlib import Path
 
-from spec_compiler.errors import GuidewatchError, Location, SpecificationError
+from spec_compiler.errors import Location, SpecificationError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -16,32 +15,26 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, named_at: Location | None = None) -> bytes:
-    try:
-        return path.read_bytes()
-    except (OSError, ValueError) as error:
-        reason = error.strerror if isinstance(error, OSError) else error
-        raise SpecificationError(f"cannot read {path}: {reason}", named_at) from None
-
-
 def encoding_of(start: bytes) -> str:
     """The encoding that a byte-order mark names, and otherwise UTF-8."""
     return next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
 
 
-def decode(data: bytes, where: Location, error: type[GuidewatchError] = SpecificationError) -> str:
+def decode(data: bytes, where: Location) -> str:
     """The text, with every kind of line end made `\\n`."""
     try:
         text = data.decode(encoding_of(data))
     except UnicodeDecodeError as failure:
         line = failure.object.count(b"\n", 0, failure.start) + 1
         byte = failure.object[failure.start]
-        raise error(
+        raise SpecificationError(
             f"byte 0x{byte:02x} is not valid {failure.encoding.upper()}; save the file as UTF-8",
             where.at(line),
         ) from None
     if "\0" in text:
-        raise error("the file has NUL bytes, so it is not text; save it as UTF-8", where)
+        raise SpecificationError(
+            "the file has NUL bytes, so it is not text; save it as UTF-8", where
+        )
     return io.StringIO(text, newline=None).read()
 
 

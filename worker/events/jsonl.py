@@ -3,10 +3,10 @@
 import io
 from collections.abc import Iterator
 
-from spec_compiler import Event
+from spec_compiler import Event, EventError
 from spec_compiler.errors import Location
 from spec_compiler.readers.text import encoding_of
-from worker.events.record import EventError, decode_event
+from worker.events.record import decode_event
 
 
 def read_jsonl(stream: io.BufferedReader, where: Location) -> Iterator[Event]:
@@ -22,3 +22,6 @@ def read_jsonl(stream: io.BufferedReader, where: Location) -> Iterator[Event]:
                     raise EventError(error.cause + hint, where.at(number)) from None
     except UnicodeError:
         raise EventError(f"the file is not valid {lines.encoding.upper()}", where) from None
+    finally:
+        if not stream.closed:
+            lines.detach()  # the stream is the caller's to close

@@ -5,11 +5,10 @@ import io
 import zlib
 from collections.abc import Iterator
 
-from spec_compiler import Event
+from spec_compiler import Event, EventError
 from spec_compiler.errors import Location
 from spec_compiler.readers.text import encoding_of
 from worker.events.jsonl import read_jsonl
-from worker.events.record import EventError
 from worker.events.xes import read_xes
 
 _GZIP = b"\x1f\x8b"
@@ -20,7 +19,7 @@ def read_log(stream: io.BufferedReader, name: str) -> Iterator[Event]:
     where = Location(name)
     try:
         if stream.peek(2).startswith(_GZIP):
-            stream = io.BufferedReader(gzip.GzipFile(fileobj=stream))  # type: ignore[type-var]
+            stream = io.BufferedReader(gzip.GzipFile(fileobj=stream))
         start = stream.peek(1024)
         first = start.decode(encoding_of(start), errors="ignore").lstrip().lstrip("\0")[:1]
         if first not in ("<", "{", ""):

@@ -1,28 +1,32 @@
 """Decodes and checks one event record."""
 
+import math
 import reprlib
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
 import msgspec
 
-from spec_compiler import Event, GuidewatchError
+from spec_compiler import Event, EventError
+from spec_compiler.monitor.arrival import seconds
 
+MAX_RECORD_BYTES = 256 * 1024
+MAX_NESTING = 16
 MAX_NAME_LENGTH = 1_000
 """For case ids, activities and event ids, which every assessment or stored state repeats."""
 
+_TOO_DEEP = f"the record nests more than {MAX_NESTING} levels deep"
 _MESSAGEPACK_MAPS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
-
-
-class EventError(GuidewatchError):
-    """An event, or a log of events, cannot be read."""
 
 
 def decode_event(data: bytes | None, key: bytes | None = None) -> Event:
     """Reads JSON or MessagePack. `key` stands in for a missing `case_id`."""
     if not data:
         raise EventError("the record is empty")
+    if len(data) > MAX_RECORD_BYTES:
+        raise EventError(f"the record has more than {MAX_RECORD_BYTES:,} bytes")
     packed = data[0] in _MESSAGEPACK_MAPS
     try:
         if packed:
@@ -30,13 +34,16 @@ def decode_event(data: bytes | None, key: bytes | None = None) -> Event:
         else:
             fields = msgspec.json.decode(data.removeprefix(_BYTE_ORDER_MARK))
     except RecursionError:
-        raise EventError("the record nests too deep") from None
+        raise EventError(_TOO_DEEP) from None
     except UnicodeDecodeError:
         raise EventError("the record holds text that is not UTF-8") from None
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, OverflowError) as error:
         raise EventError(f"not valid {'MessagePack' if packed else 'JSON'}: {error}") from None
     if not isinstance(fields, dict):
         raise EventError("an event must be an object with case_id and activity")
+    # JSON has no NaN, and needs a bracket for each level.
+    if packed or data.count(b"{") + data.count(b"[") > MAX_NESTING:
+        _check_values(fields.values(), depth=1)
     if fields.get("case_id") is None and key:
         try:
             fields["case_id"] = key.decode()
@@ -65,6 +72,16 @@ def encode_event(event: Event) -> bytes:
     return msgspec.json.encode(event)
 
 
+def _check_values(values: Iterable[object], depth: int) -> None:
+    if depth > MAX_NESTING:
+        raise EventError(_TOO_DEEP)
+    for value in values:
+        if isinstance(value, float) and not math.isfinite(value):
+            raise EventError(f"the record holds {value}, which is no number; leave the value out")
+        if isinstance(value, dict | list):
+            _check_values(value.values() if isinstance(value, dict) else value, depth + 1)
+
+
 def _name(fields: dict[str, Any], field: str) -> str | None:
     value = fields.get(field)
     if type(value) is str and 0 < len(value) <= MAX_NAME_LENGTH:
@@ -81,13 +98,9 @@ def _timestamp(value: object) -> str | None:
         return None
     if isinstance(value, datetime):  # MessagePack's own timestamp type
         return value.isoformat().replace("+00:00", "Z")
-    expected = "ISO 8601 text such as 2026-03-11T14:19:38Z"
     if not isinstance(value, str) or len(value) > MAX_NAME_LENGTH:
-        raise _wrong("timestamp", expected, value)
-    try:
-        datetime.fromisoformat(value)
-    except ValueError:
-        raise _wrong("timestamp", expected, value) from None
+        raise _wrong("timestamp", "ISO 8601 text such as 2026-03-11T14:19:38Z", value)
+    seconds(value)
     return value
 
 

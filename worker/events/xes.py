@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import IO, Any
 
-from spec_compiler import Event
+from spec_compiler import Event, EventError
 from spec_compiler.errors import Location
 from spec_compiler.model.values import Kind, read_as
 from spec_compiler.readers.xml import Element, top_level_elements
-from worker.events.record import EventError, checked_event
+from worker.events.record import checked_event
 
 _NAME = "concept:name"
 _KINDS = {"int": Kind.INTEGER, "float": Kind.NUMBER, "boolean": Kind.BOOLEAN}

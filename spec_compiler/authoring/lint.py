@@ -1,0 +1,113 @@
+"""Things in a specification that compile, but are probably not what was meant."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import combinations
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.from_net import reachability_graph
+from spec_compiler.model.formulas import Activity, Formula, atoms, comparisons
+from spec_compiler.model.nets import Net
+from spec_compiler.model.specification import Constraint
+from spec_compiler.monitor.outlook import Outlook
+
+_SHORT = 3
+
+
+def lint(compiled: Compiled, start: Outlook) -> list[str]:
+    warnings = [*_pointless_components(compiled, start)]
+    for component in compiled.specification.components:
+        for part in component.model.parts:
+            if isinstance(part, Net):
+                warnings += _net_faults(part, compiled)
+    return [*warnings, *_lookalikes(compiled)]
+
+
+def _pointless_components(compiled: Compiled, start: Outlook) -> Iterator[str]:
+    for number, component in enumerate(compiled.components):
+        initial = [compiled.automata[slot][0] for slot in compiled.slots[number]]
+        subject = f"{component.where}: {component.name!r}"
+        if number in start.lost or (number,) in start.conflict_numbers:
+            yield f"{subject} can never be met"
+        elif all(state.settled for state in initial):
+            yield f"{subject} can never be violated"
+        elif component.starts_on is not None and _doomed_by_starting(compiled, number):
+            yield f"{subject} can never be met once it has started"
+
+
+def _doomed_by_starting(compiled: Compiled, number: int) -> bool:
+    component = compiled.components[number]
+    assert component.starts_on is not None
+    start = compiled.alphabet.region(component.starts_on)
+    for slot in compiled.slots[number]:
+        initial = compiled.automata[slot][0]
+        outcomes = [
+            target
+            for activities, region in compiled.alphabet.by_activity(start)
+            for activity in (diagrams.bits(activities) if region else ())
+            for target, _ in diagrams.split(region, initial.on.get(activity, initial.otherwise))
+        ]
+        if all(target.dead for target in outcomes):
+            return True
+    return False
+
+
+def _net_faults(net: Net, compiled: Compiled) -> Iterator[str]:
+    written = set(net.initial_values).union(*(each.writes for each in net.transitions))
+    firings = reachability_graph(net, compiled.alphabet).firings
+    fires = {id(transition) for row in firings for transition, _ in row}
+    for transition in net.transitions:
+        for name in sorted({test.attribute for test in comparisons(transition.guard)} - written):
+            yield f"{transition.where}: the variable {name!r} is read but never written"
+        if id(transition) not in fires:
+            yield f"{transition.where}: the transition {transition.name!r} can never fire"
+
+
+def _lookalikes(compiled: Compiled) -> Iterator[str]:
+    """Activities that differ only by case or one letter. Digits are for telling things apart."""
+    parts: dict[str, set[int]] = defaultdict(set)
+    labels: set[str] = set()
+    for component in compiled.components:
+        for part in component.model.parts:
+            names = _named(part.formula) if isinstance(part, Constraint) else _labels(part)
+            labels.update(names if isinstance(part, Net) else ())
+            for name in names:
+                parts[name].add(id(part))
+
+    similar: dict[str, set[str]] = defaultdict(set)
+    for name in filter(None, compiled.alphabet.activities):
+        folded = name.casefold()
+        similar[folded].add(name)
+        for i, letter in enumerate(folded):
+            if not letter.isdigit():
+                similar[folded[:i] + folded[i + 1 :]].add(name)
+
+    pairs = {pair for names in similar.values() for pair in combinations(sorted(names), 2)}
+    for a, b in sorted(pairs):
+        x, y = a.casefold(), b.casefold()
+        if x == y:
+            yield f"the activities {a!r} and {b!r} differ only by case"
+            continue
+        same_start = _shared_start(x, y)
+        same_end = _shared_start(x[same_start:][::-1], y[same_start:][::-1])
+        if max(len(x), len(y)) - same_start - same_end > 1:
+            continue
+        # Codes (AT, WT) and series (Release A, Release B) are alike on purpose. They count only if
+        # a rule uses one that no net has, where a net has the other.
+        on_purpose = min(len(x), len(y)) <= _SHORT or (not same_end and parts[a] & parts[b])
+        if not on_purpose or ((a in labels) != (b in labels) and parts[a].isdisjoint(parts[b])):
+            yield f"the activities {a!r} and {b!r} differ only by one letter"
+
+
+def _shared_start(x: str, y: str) -> int:
+    differing = (i for i, (a, b) in enumerate(zip(x, y, strict=False)) if a != b)
+    return next(differing, min(len(x), len(y)))
+
+
+def _named(formula: Formula) -> list[str]:
+    return [atom.name for atom in atoms(formula) if isinstance(atom, Activity)]
+
+
+def _labels(net: Net) -> list[str]:
+    return [each.activity for each in net.transitions if each.activity is not None]

@@ -1,0 +1,1 @@
+"""The `guidewatch` command, with one module for each of its commands."""

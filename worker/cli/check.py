@@ -1,0 +1,83 @@
+"""`guidewatch check`"""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import click
+import msgspec
+from rich.text import Text
+
+from spec_compiler import PlanStep
+from spec_compiler.authoring import check as checking
+from worker.cli.inputs import budget_option, compiled_from, json_option, spec_argument
+from worker.cli.report import Report, counted
+from worker.cli.terminal import line, progress, show, show_json
+
+
+@click.command()
+@spec_argument
+@json_option
+@budget_option
+def check(spec: Path, as_json: bool, budget: int) -> None:
+    """Compile a specification, and report its conflicts and likely mistakes.
+
+    SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file.
+    """
+    findings = checking.check(compiled_from(spec), budget, _with_progress)
+    if as_json:
+        show_json(msgspec.json.encode(findings))
+    else:
+        show(_readable(findings))
+
+
+def _with_progress(rules: Sequence[int]) -> Iterator[int]:
+    with progress("Looking for conflicts", len(rules)) as report:
+        for done, rule in enumerate(rules):
+            report(done)
+            yield rule
+
+
+def _readable(findings: checking.Report) -> Iterator[Text]:
+    components = findings.components
+    yield line((findings.name, "bold"), f": {counted(len(components), 'component')}")
+    width = max(len("component"), *(len(each.name) for each in components))
+    yield line((f"  {'component':<{width}}  {'cost':>5}  {'states':>6}", "dim"))
+    for each in components:
+        yield line(
+            f"  {each.name:<{width}}  {each.cost:>5}  {each.states:>6}  {each.description or ''}"
+        )
+
+    yield line()
+    if not findings.exact:
+        yield line(
+            (
+                f"Too hard to decide within the budget: the cost is at least {findings.cost_best}.",
+                "magenta",
+            )
+        )
+    elif findings.options:
+        yield line(
+            (f"No case can meet everything: the best cost is {findings.cost_best}.", "bold red")
+        )
+    else:
+        yield line(("At the start, all components can be met together.", "green"))
+    for conflict in findings.conflicts:
+        yield line(("  conflict from the start: ", "red"), " + ".join(conflict))
+    yield from Report({}).ways_out(findings.options)
+
+    if findings.possible_conflicts:
+        yield line()
+        yield line(("Conflicts that can arise", "bold"))
+    for possible in findings.possible_conflicts:
+        yield line("  ", (" + ".join(possible.components), "yellow"))
+        yield line("    after ", " → ".join(map(_step, possible.history)))
+
+    if findings.warnings:
+        yield line()
+    for warning in findings.warnings:
+        yield line(("warning: ", "yellow"), warning)
+
+
+def _step(step: PlanStep) -> str:
+    values = ", ".join(f"{name} = {value}" for name, value in step.attributes.items())
+    return (step.activity or "any unrelated activity") + (f" ({values})" if values else "")

@@ -1,0 +1,47 @@
+"""The entry point: finds the command, and turns errors into messages and exit statuses."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from spec_compiler import GuidewatchError
+from worker.cli.terminal import report_failure
+from worker.errors import BrokerError
+
+COMMANDS = ("demo", "check", "replay", "simulate", "worker", "publish", "tail", "broker")
+
+
+class _Commands(click.Group):
+    """Imports only the command that runs: Faust alone takes most of a second."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"worker.cli.{cmd_name}"), cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (GuidewatchError, BrokerError) as error:
+            ctx.exit(report_failure(error))
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "show_default": True,
+        "max_content_width": 100,
+    },
+)
+@click.version_option(package_name="guidewatch")
+def main() -> None:
+    """Sees conflicts between clinical guidelines coming, and prices the ways out.
+
+    Start with `guidewatch demo`. This is decision support, not a certified medical device.
+    """

@@ -1,0 +1,68 @@
+"""`guidewatch replay`"""
+
+from collections import defaultdict
+from collections.abc import Container, Iterable, Mapping
+from pathlib import Path
+
+import click
+
+from spec_compiler import Assessment, Event, Monitor
+from worker.cli.inputs import (
+    budget_option,
+    compiled_from,
+    events_of,
+    json_option,
+    log_argument,
+    opened,
+    spec_argument,
+    warn_of,
+)
+from worker.cli.report import Report
+from worker.cli.terminal import show, show_json
+from worker.events.replaying import replayed
+
+
+@click.command()
+@spec_argument
+@log_argument
+@json_option
+@click.option("--keep-open", is_flag=True, help="Do not close the cases at the end of the log.")
+@click.option("--summary", is_flag=True, help="Only each case's last assessment. Much faster.")
+@budget_option
+def replay(
+    spec: Path, log: str, as_json: bool, keep_open: bool, summary: bool, budget: int
+) -> None:
+    """Assess a log of events, without Kafka.
+
+    SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file. LOG is XES or JSON
+    Lines, gzipped or not; - is standard input. With --json, each line is one assessment.
+    """
+    with opened(log) as stream:
+        compiled = compiled_from(spec)
+        monitor = Monitor(compiled, budget)
+        warn_of(monitor.notes)
+        events = events_of(stream, log, "Replaying")
+        assessed = replayed(monitor, events, close=not keep_open, only_last=summary)
+        if as_json:
+            for _, assessment in assessed:
+                show_json(assessment.to_json())
+        else:
+            tell_stories(assessed, monitor.descriptions, compiled.alphabet.domains)
+
+
+def tell_stories(
+    assessed: Iterable[tuple[Event, Assessment]],
+    descriptions: Mapping[str, str],
+    tested: Container[str],
+) -> None:
+    """Shows each case in one piece, as soon as it closes."""
+    report = Report(descriptions)
+    stories: dict[str, list[tuple[Assessment, Mapping[str, object]]]] = defaultdict(list)
+    for event, assessment in assessed:
+        attributes = {name: value for name, value in event.attributes.items() if name in tested}
+        stories[assessment.case_id].append((assessment, attributes))
+        if assessment.closed:
+            show(report.case(stories.pop(assessment.case_id)))
+    for story in stories.values():
+        show(report.case(story))
+    show(report.totals())

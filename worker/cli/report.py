@@ -1,0 +1,103 @@
+"""Assessments as lines for a clinician to read."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+
+from rich.text import Text
+
+from spec_compiler import Assessment, Avoidance, Option, Recommendation, Verdict
+from worker.cli.terminal import line
+
+_INDENT = " " * 7
+_COLUMN = 58
+
+
+class Report:
+    def __init__(self, descriptions: Mapping[str, str]) -> None:
+        self._descriptions = descriptions
+        self._counts: Counter[str] = Counter()
+        self._violated: Counter[str] = Counter()
+
+    def case(self, story: list[tuple[Assessment, Mapping[str, object]]]) -> Iterator[Text]:
+        """A case's assessments, each with the attributes of its event that are worth showing."""
+        last = story[-1][0]
+        self._counts.update(case=1, event=last.seq - last.closed)
+        yield line((last.case_id, "bold underline"))
+        for position, (assessment, attributes) in enumerate(story, start=1):
+            yield from self.entry(assessment, attributes, advise=position == len(story))
+        yield line()
+
+    def entry(
+        self,
+        assessment: Assessment,
+        attributes: Mapping[str, object],
+        *,
+        advise: bool = False,
+        prefix: str = "",
+    ) -> Iterator[Text]:
+        """One line, and more where there is an alert or where `advise` asks for it."""
+        self._count(assessment)
+        values = ", ".join(f"{name} = {value}" for name, value in attributes.items())
+        what = f"{assessment.seq:>5}  {assessment.activity}" + (f" ({values})" if values else "")
+        if assessment.closed:
+            what = f"{_INDENT}case closed"
+        yield line((prefix, "bold"), f"{what:<{_COLUMN}}  ", _standing(assessment))
+        for alert in assessment.alerts:
+            yield line(_INDENT, (f"{alert.kind.upper()}  ", "bold red"), (alert.message, "bold"))
+        if not assessment.closed and (assessment.alerts or advise):
+            yield from self.ways_out(assessment.options if assessment.conflicts else ())
+            yield from _events("Do next", "green", assessment.recommended)
+        if not assessment.closed and (assessment.alerts or advise or assessment.cost_best == 0):
+            yield from _events("Avoid", "yellow", assessment.avoid)
+        for warning in assessment.warnings:
+            yield line(_INDENT, (f"Warning   {warning}", "yellow"))
+
+    def ways_out(self, options: Iterable[Option]) -> Iterator[Text]:
+        for position, option in enumerate(options):
+            yield line(
+                _INDENT,
+                ("Ways out  " if position == 0 else " " * 10, "cyan"),
+                (f"cost {option.cost:>3}", "bold"),
+                f"  give up {' and '.join(map(self.label, option.give_up))}",
+            )
+
+    def label(self, component: str) -> str:
+        description = self._descriptions.get(component)
+        return component if description is None else f'"{description}" ({component})'
+
+    def totals(self) -> Iterator[Text]:
+        counts = self._counts
+        facts = [counted(counts[name], name) for name in ("case", "event", "conflict", "violation")]
+        yield line((", ".join(facts), "bold"))
+        for component, cases in self._violated.most_common():
+            yield line(f"  not met in {counted(cases, 'case')}: {self.label(component)}")
+
+    def _count(self, assessment: Assessment) -> None:
+        self._counts.update(alert.kind for alert in assessment.alerts)
+        self._violated.update(a.components[0] for a in assessment.alerts if a.kind == "violation")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _standing(assessment: Assessment) -> tuple[str, str]:
+    lost = assessment.verdict is Verdict.PERMANENTLY_VIOLATED
+    if assessment.closed:
+        return (f"final cost {assessment.cost_now}", "bold red") if lost else ("all met", "green")
+    if not assessment.exact:
+        return f"too hard to decide; cost at least {assessment.cost_best}", "magenta"
+    if lost:
+        state = "in conflict" if assessment.conflicts else "violated"
+        return f"{state}, best cost {assessment.cost_best}", "red"
+    return (
+        "on track" if assessment.verdict is Verdict.TEMPORARILY_VIOLATED else "all met so far"
+    ), "green"
+
+
+def _events(title: str, style: str, events: Iterable[Recommendation | Avoidance]) -> Iterator[Text]:
+    for position, event in enumerate(events):
+        text = event.activity or "any unrelated activity"
+        text += f" with {event.when}" if event.when else ""
+        text += f" (best cost would be {event.cost_best})" if isinstance(event, Avoidance) else ""
+        yield line(_INDENT, (f"{'' if position else title:<10}", style), text)

@@ -1,0 +1,67 @@
+"""`guidewatch simulate`"""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import IO
+
+import click
+
+from spec_compiler import Event
+from spec_compiler.authoring.simulate import Simulator
+from worker.cli.inputs import budget_option, compiled_from, spec_argument
+from worker.cli.kafka_options import kafka_options
+from worker.cli.report import counted
+from worker.cli.terminal import progress
+from worker.events.record import encode_event
+from worker.stream import clients
+from worker.stream.settings import Connection, Topics
+
+
+@click.command()
+@spec_argument
+@click.option("--cases", type=click.IntRange(min=0), default=100, help="How many patients.")
+@click.option("--seed", type=int, default=0, help="The same seed gives the same events.")
+@click.option(
+    "--deviations",
+    type=click.FloatRange(0, 1),
+    default=0.05,
+    help="The share of steps that go against the advice and raise the best cost.",
+)
+@click.option("--at-once", type=click.IntRange(min=1), default=50, help="Cases under way together.")
+@click.option("--keep-open", is_flag=True, help="Do not close a case when it is done.")
+@click.option("--output", "-o", type=click.File("wb"), help="A JSON Lines file to write.")
+@budget_option
+@kafka_options(required=False)
+def simulate(
+    spec: Path,
+    cases: int,
+    seed: int,
+    deviations: float,
+    at_once: int,
+    keep_open: bool,
+    output: IO[bytes] | None,
+    budget: int,
+    connection: Connection | None,
+    topics: Topics,
+) -> None:
+    """Make up interleaved patients for a specification.
+
+    The events go to --output if it is given, else to --broker, else to standard output.
+    """
+    simulator = Simulator(compiled_from(spec), budget, seed, deviations)
+    events = _with_progress(simulator.events(cases, at_once, close=not keep_open), cases)
+    if output is None and connection is not None:
+        sent = clients.publish(connection, topics, events)
+        click.echo(f"published {counted(sent, 'event')} to {topics.events}", err=True)
+    else:
+        stream = output or click.get_binary_stream("stdout")
+        stream.writelines(encode_event(event) + b"\n" for event in events)
+
+
+def _with_progress(events: Iterable[Event], cases: int) -> Iterator[Event]:
+    with progress("Simulating", cases) as report:
+        begun = 0
+        for event in events:
+            if event.id == f"{event.case_id}/1":
+                report(begun := begun + 1)
+            yield event

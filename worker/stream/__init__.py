@@ -1,0 +1,1 @@
+"""The Kafka side: the Faust app, its table, and the clients around it."""

@@ -1,0 +1,97 @@
+"""The Faust app: one agent, one table, and their life from start to stop."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import AsyncIterable
+
+from worker.errors import BrokerError
+from worker.stream.admin import TIMEOUT, Admin
+from worker.stream.owner import Owner
+from worker.stream.settings import WorkerSettings
+from worker.stream.versions import Version, Versions
+from worker.stream.watch import watch
+from worker.stream.workarounds import App, Poll, PollSchema
+from worker.web.metrics import Metrics
+from worker.web.server import serving
+from worker.web.status import Status
+
+log = logging.getLogger(__name__)
+
+
+def create_app(settings: WorkerSettings, owner: Owner) -> App:
+    app = App(settings, owner)
+    app.Table("cases", key_type=bytes, value_type=bytes, help="The state of each case.")
+    events = app.topic(*settings.topics.sources, schema=PollSchema(), acks=False)
+
+    async def assess(polls: AsyncIterable[Poll]) -> None:
+        async for poll in polls:
+            try:
+                await owner.take(poll)
+            except Exception as error:  # noqa: BLE001
+                # Faust would restart the agent, to fail on the same event for ever and look alive.
+                owner.fail(error)
+
+    app.agent(events)(assess)
+    return app
+
+
+async def run_worker(version: Version, settings: WorkerSettings) -> None:
+    """Runs until SIGTERM or SIGINT. Raises whatever keeps the worker from going on."""
+    status, metrics = Status(patience=3 * settings.session_timeout), Metrics()
+    versions = Versions(version, settings)
+    async with serving(settings.host, settings.port, status, metrics):
+        partitions = await asyncio.to_thread(_prepare, versions, settings)
+        log.info(
+            "following %s with specification %s",
+            settings.topics.events,
+            version.monitor.fingerprint,
+        )
+        stopping = asyncio.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+
+        owner = Owner(settings, partitions, versions, metrics)
+        status.is_ready = lambda: not owner.rebalancing and len(owner.ready) == len(owner.held)
+        metrics.open_cases.set_function(lambda: sum(len(shard.open) for shard in owner.shards()))
+        app = create_app(settings, owner)
+        tasks = [
+            asyncio.ensure_future(each)
+            for each in (
+                owner.failed,
+                stopping.wait(),
+                _run_faust(app),
+                watch(app, owner, status, metrics),
+            )
+        ]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            for task in done:
+                task.result()
+        finally:
+            await _stop(app, owner)
+            for task in tasks:
+                task.cancel()
+
+
+def _prepare(versions: Versions, settings: WorkerSettings) -> int:
+    partitions = Admin(settings.connection, settings.topics).prepare_for_worker()
+    versions.register(partitions)
+    return partitions
+
+
+async def _run_faust(app: App) -> None:
+    await app.start()
+    await app.wait_until_stopped()
+    raise BrokerError(f"the consumer stopped: {app.crash_reason!r}")
+
+
+async def _stop(app: App, owner: Owner) -> None:
+    """Nothing here is needed for safety: it only spares the other workers a wait."""
+    offsets = await owner.stop()
+    try:
+        if offsets:
+            await app.report(offsets)
+        await asyncio.wait_for(app.stop(), TIMEOUT)
+    except (BrokerError, TimeoutError) as error:
+        log.warning("could not leave the consumer group in good order: %r", error)

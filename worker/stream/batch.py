@@ -1,0 +1,167 @@
+"""Turns one partition's records into all that must be written for them. Writes nothing itself."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import msgspec
+from aiokafka.partitioner import murmur2
+
+from spec_compiler import Assessment, Event, EventError
+from spec_compiler.monitor.arrival import LATE
+from worker.events.record import MAX_RECORD_BYTES, decode_event
+from worker.stream.settings import WorkerSettings
+from worker.stream.table import Checkpoint, Shard, StoredCase
+from worker.stream.versions import Versions
+
+EVENTS, FORWARDED = 0, 1
+"""The source topics, as indexes into lists of offsets."""
+
+MAX_REJECTED_KEY_BYTES = 4_096
+
+Headers = Sequence[tuple[str, bytes]]
+
+
+class Record(Protocol):
+    offset: int
+    key: bytes | None
+    value: bytes | None
+    headers: Headers
+
+
+class Output(NamedTuple):
+    topic: str
+    key: bytes | None
+    value: bytes | None
+    partition: int
+    """-1 leaves it to the key."""
+    headers: Headers
+
+
+class Batch:
+    def __init__(
+        self,
+        partition: int,
+        partitions: int,
+        shard: Shard,
+        versions: Versions,
+        settings: WorkerSettings,
+        now: float,
+    ) -> None:
+        self.outputs: list[Output] = []
+        self.changes: dict[bytes, bytes | None] = {}
+        """The new value of each case that changed, in the order of the last change."""
+        self.checkpoint = Checkpoint([*shard.checkpoint.offsets], {**shard.checkpoint.forwarded})
+        self.outcomes: Counter[str] = Counter()
+        self.alerts: Counter[str] = Counter()
+        self.late = self.inexact = 0
+        self._partition = partition
+        self._partitions = partitions
+        self._shard = shard
+        self._versions = versions
+        self._topics = settings.topics
+        self._emit = settings.emit
+        self._now = now
+
+    def take(self, source: int, record: Record) -> None:
+        self.outcomes[self._take(source, record)] += 1
+        self.checkpoint.offsets[source] = record.offset + 1
+
+    def expire(self, key: bytes) -> None:
+        """Closes an idle case."""
+        self._apply(key, StoredCase.unpack(self._shard.open[key]), Event(key.decode(), end=True))
+
+    def forget(self, key: bytes) -> None:
+        self.changes[key] = None
+
+    def _take(self, source: int, record: Record) -> str:
+        try:
+            event = decode_event(record.value, record.key)
+        except EventError as error:
+            self._reject(source, record, error.cause)
+            return "rejected"
+        key = event.case_id.encode()
+        value = self.changes.get(key) or self._shard.get(key)
+        if value is None and (owner := owner_of(key, self._partitions)) != self._partition:
+            origin = [("origin", f"{self._partition}:{record.offset}".encode())]
+            self.outputs.append(Output(self._topics.forwarded, key, record.value, owner, origin))
+            return "forwarded"
+        # Transactions keep both kinds of repeat away, but the embedded broker only pretends.
+        if source == FORWARDED and not self._newly_forwarded(record):
+            return "repeated"
+        stored = StoredCase.unpack(value) if value else StoredCase(False, 0, [0, 0], b"", b"")
+        if record.offset < stored.offsets[source]:
+            return "repeated"
+        stored.offsets[source] = record.offset + 1
+        return "applied" if self._apply(key, stored, event) else "repeated"
+
+    def _apply(self, key: bytes, stored: StoredCase, event: Event) -> bool:
+        versions = self._versions
+        monitor, state = versions.open(stored.state) if stored.state else (versions.current, None)
+        state, assessments = monitor.step(state, event)
+        if not assessments:
+            return False
+        digest = stored.digest
+        for assessment in assessments:
+            digest = self._publish(key, assessment, digest)
+        self.changes.pop(key, None)
+        self.changes[key] = StoredCase(
+            state.closed, self._now, stored.offsets, digest, monitor.pack(state)
+        ).pack()
+        return True
+
+    def _publish(self, key: bytes, assessment: Assessment, previous: bytes) -> bytes:
+        """Adds the assessment to the outputs if `--emit` asks for it, and returns its digest."""
+        wanted, digest = self._emit == "all", b""
+        if self._emit == "changes":
+            digest = _digest(assessment)
+            wanted = digest != previous or bool(assessment.warnings)
+        self.late += LATE in assessment.warnings
+        self.inexact += not assessment.exact
+        if assessment.alerts:
+            self.alerts.update(alert.kind for alert in assessment.alerts)
+        if wanted or assessment.alerts:
+            headers = [("kind", _kind(assessment))]
+            self.outputs.append(Output(self._topics.alerts, key, assessment.to_json(), -1, headers))
+        return digest
+
+    def _newly_forwarded(self, record: Record) -> bool:
+        partition, _, offset = (dict(record.headers).get("origin") or b"").partition(b":")
+        if not (partition.isdigit() and offset.isdigit()):
+            return True
+        seen = self.checkpoint.forwarded.get(partition.decode(), 0)
+        self.checkpoint.forwarded[partition.decode()] = max(seen, int(offset) + 1)
+        return int(offset) >= seen
+
+    def _reject(self, source: int, record: Record, reason: str) -> None:
+        key = record.key and record.key[:MAX_REJECTED_KEY_BYTES]
+        value = record.value and record.value[:MAX_RECORD_BYTES]
+        facts = {
+            "reason": reason[:1_000],
+            "topic": self._topics.sources[source],
+            "partition": self._partition,
+            "offset": record.offset,
+        }
+        if (key, value) != (record.key, record.value):
+            facts["truncated"] = len(record.value or b"")
+        headers = [(name, str(fact).encode(errors="replace")) for name, fact in facts.items()]
+        self.outputs.append(Output(self._topics.rejected, key, value, -1, headers))
+
+
+def owner_of(key: bytes, partitions: int) -> int:
+    """The partition that Java's producer would choose."""
+    return int(murmur2(key) & 0x7FFFFFFF) % partitions
+
+
+def _kind(assessment: Assessment) -> bytes:
+    if assessment.alerts:
+        kinds = {alert.kind for alert in assessment.alerts}
+        return b"conflict" if "conflict" in kinds else b"violation"
+    return b"closed" if assessment.closed else b"update"
+
+
+def _digest(a: Assessment) -> bytes:
+    standing = (a.closed, a.verdict, a.cost_now, a.cost_best, a.exact, a.components, a.conflicts)
+    content = msgspec.json.encode((standing, a.options, a.recommended, a.avoid, a.plan))
+    return hashlib.blake2s(content, digest_size=8).digest()

@@ -1,0 +1,155 @@
+"""Plain confluent-kafka reading and writing, outside Faust."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from typing import Any
+
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    OFFSET_END,
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Message,
+    Producer,
+    TopicPartition,
+)
+
+from spec_compiler import Event
+from worker.errors import BrokerError
+from worker.events.record import encode_event
+from worker.stream.admin import MAX_OUTPUT_BYTES, TIMEOUT, Admin, broker_error
+from worker.stream.settings import Connection, Topics
+
+
+class Writer:
+    """A producer that never lets a failed delivery pass."""
+
+    def __init__(self, connection: Connection, more: Mapping[str, Any] | None = None) -> None:
+        self._failures: list[KafkaError] = []
+        failures = self._failures
+        self.producer = Producer(
+            {
+                **connection.for_confluent(),
+                "enable.idempotence": True,
+                # As Java and Faust do. The default agrees with them on a quarter of all keys.
+                "partitioner": "murmur2_random",
+                "compression.type": "lz4",
+                "message.max.bytes": MAX_OUTPUT_BYTES,
+                "batch.size": 500_000,
+                "message.timeout.ms": int(TIMEOUT * 1000),
+                "delivery.report.only.error": True,
+                "on_delivery": lambda error, _message: failures.append(error),
+                **(more or {}),
+            }
+        )
+
+    def send(
+        self,
+        topic: str,
+        key: bytes | None,
+        value: bytes | None,
+        partition: int = -1,
+        headers: Any = None,
+    ) -> None:
+        """Waits only while the queue is full. Delivery is certain only after `flush`."""
+        while True:
+            try:
+                return self.producer.produce(topic, value, key, partition, headers=headers)
+            except BufferError:
+                self.producer.poll(0.05)
+                self._raise_failure()
+            except KafkaException as error:
+                raise broker_error(error) from None
+
+    def flush(self) -> None:
+        try:
+            undelivered = self.producer.flush(2 * TIMEOUT)
+        except KafkaException as error:
+            raise broker_error(error) from None
+        self._raise_failure()
+        if undelivered:
+            raise BrokerError(f"{undelivered} records were not delivered in time")
+
+    def _raise_failure(self) -> None:
+        if self._failures:
+            raise BrokerError(f"a record was not delivered: {self._failures[0].str()}")
+
+
+def publish(connection: Connection, topics: Topics, events: Iterable[Event]) -> int:
+    """Returns how many events were sent, once all are delivered."""
+    Admin(connection, topics).ensure(topics.events)
+    writer = Writer(connection)
+    sent = 0
+    for event in events:
+        writer.send(topics.events, event.case_id.encode(), encode_event(event))
+        sent += 1
+    writer.flush()
+    return sent
+
+
+def follow(connection: Connection, topics: Topics, *, from_start: bool) -> Iterator[Message | None]:
+    """Yields the alerts topic's committed records for ever, and `None` when there is a pause."""
+    partitions = Admin(connection, topics).ensure(topics.alerts)
+    start = OFFSET_BEGINNING if from_start else OFFSET_END
+    with closing(_consumer(connection, topics)) as consumer:
+        consumer.assign([TopicPartition(topics.alerts, each, start) for each in range(partitions)])
+        while True:
+            message = consumer.poll(0.2)
+            if message is not None and (error := message.error()):
+                raise broker_error(error)
+            yield message
+
+
+def offsets_held(
+    connection: Connection, topics: Topics, partitions: Iterable[tuple[str, int]]
+) -> list[tuple[int, int]]:
+    """The first offset and the end of each partition, with open transactions included."""
+    settings = {"isolation.level": "read_uncommitted"}
+    with closing(_consumer(connection, topics, settings)) as consumer:
+        try:
+            return [consumer.get_watermark_offsets(TopicPartition(*p), TIMEOUT) for p in partitions]
+        except KafkaException as error:
+            raise broker_error(error) from None
+
+
+def read_range(
+    connection: Connection, topics: Topics, topic: str, partition: int, start: int, end: int
+) -> Iterator[list[Message]]:
+    """Yields the committed records from `start` to at least `end`, in batches."""
+    if start >= end:
+        return
+    with closing(_consumer(connection, topics, {"enable.partition.eof": True})) as consumer:
+        consumer.assign([TopicPartition(topic, partition, start)])
+        deadline = time.monotonic() + TIMEOUT
+        while time.monotonic() < deadline:
+            messages = consumer.consume(10_000, 0.05)
+            if records := [message for message in messages if message.error() is None]:
+                deadline = time.monotonic() + TIMEOUT
+                yield records
+            # Markers and compaction leave gaps, so the last record's offset proves nothing.
+            for message in messages if len(records) < len(messages) else ():
+                if (error := message.error()) and error.code() != KafkaError._PARTITION_EOF:
+                    raise broker_error(error)
+                if error and (message.offset() or 0) >= end:
+                    return
+    raise BrokerError(f"reading partition {partition} of {topic} made no progress")
+
+
+def _consumer(
+    connection: Connection, topics: Topics, more: Mapping[str, Any] | None = None
+) -> Consumer:
+    return Consumer(
+        {
+            **connection.for_confluent(),
+            "group.id": f"{topics.app_id}-reader",  # the client insists; it never joins or commits
+            "enable.auto.commit": False,
+            "auto.offset.reset": "earliest",
+            "isolation.level": "read_committed",
+            "fetch.wait.max.ms": 50,
+            "fetch.queue.backoff.ms": 10,
+            "queued.max.messages.kbytes": 8_192,
+            **(more or {}),
+        }
+    )

@@ -1,0 +1,213 @@
+"""Holds this worker's partitions: claims them, feeds them, and claims them again after a fault."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+
+from faust.types import TP
+
+from worker.errors import BrokerError
+from worker.stream.admin import partitions_changed
+from worker.stream.batch import Batch
+from worker.stream.partition import Partition
+from worker.stream.settings import WorkerSettings
+from worker.stream.table import Shard, untouched_since
+from worker.stream.versions import Versions
+from worker.stream.workarounds import Fetched, Offsets, Poll
+from worker.web.metrics import Metrics
+
+log = logging.getLogger(__name__)
+
+SLICE_SECONDS = 0.25
+"""How long one partition may compute before the others have their turn."""
+
+RETRY_SECONDS = 2.0
+"""Longer than a heartbeat, so that a fenced worker hears of its loss before it claims again."""
+
+EXPIRIES_PER_BATCH = 2_000
+
+
+class Owner:
+    def __init__(
+        self,
+        settings: WorkerSettings,
+        partitions: int,
+        versions: Versions,
+        metrics: Metrics,
+    ) -> None:
+        self.rebalancing = True
+        self.held: dict[int, Partition] = {}
+        self.ready: dict[int, Partition] = {}
+        """Those that are claimed, restored and not at fault."""
+        self._settings = settings
+        self._partitions = partitions
+        self._versions = versions
+        self._metrics = metrics
+        self.failed: asyncio.Future[None] = asyncio.Future()
+        """Gets the error that keeps the worker from going on."""
+        self._claiming: dict[Partition, asyncio.Task[None]] = {}
+        self._generation = 0
+        self._stopped = False
+        self._busy = asyncio.Lock()
+        self._threads = ThreadPoolExecutor(2 * partitions, "partition")
+
+    def suspend(self) -> None:
+        self.rebalancing = True
+        self._generation += 1
+        self.ready.clear()
+
+    def assign(self, partitions: set[int]) -> None:
+        self.suspend()
+        if self._stopped:
+            return
+        self.rebalancing = False
+        for number in self.held.keys() - partitions:
+            self.held.pop(number).abandoned = True
+        # Even a partition that stays may have been elsewhere in between, so all are claimed.
+        for number in sorted(partitions):
+            if number not in self.held:
+                self.held[number] = Partition(number, self._settings)
+            self._start_claim(self.held[number], delay=0)
+        log.info("assigned partitions: %s", sorted(partitions) or "none")
+
+    def start_over(self, partitions: Iterable[int], reason: str) -> None:
+        for number in partitions:
+            log.warning("partition %d starts over from its last commit: %s", number, reason)
+            self._metrics.broker_faults.inc()
+            if (partition := self.ready.pop(number, None)) is not None:
+                self._start_claim(partition, delay=RETRY_SECONDS)
+
+    def fail(self, error: BaseException | None) -> None:
+        if error is not None and not self.failed.done():
+            self.ready.clear()
+            self.failed.set_exception(error)
+
+    async def stop(self) -> Offsets:
+        """Lets the batches under way commit, and returns the offsets that they reach."""
+        async with self._busy:
+            offsets = self.offsets()
+            self._stopped = True
+            self.suspend()
+            for partition in self.held.values():
+                partition.abandoned = True
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        return offsets
+
+    def shards(self) -> list[Shard]:
+        return [partition.shard for partition in self.held.values()]
+
+    def offsets(self) -> Offsets:
+        return {
+            TP(topic, number): offset
+            for number, partition in self.ready.items()
+            for topic, offset in zip(
+                self._settings.topics.sources, partition.shard.checkpoint.offsets, strict=True
+            )
+        }
+
+    async def wanted(self) -> Offsets:
+        async with self._busy:
+            return self.offsets()
+
+    async def take(self, poll: Poll) -> None:
+        """Assesses what was fetched. One partition computes while the others commit."""
+        async with self._busy:
+            poll.taken.set()
+            numbers = sorted({tp.partition for tp in poll.fetched})
+            await self._run(numbers, lambda partition, batch: self._fill(partition, batch, poll))
+
+    async def expire(self, caught_up: Iterable[int]) -> None:
+        """Only without a backlog, which might hold the next event of a case that looks idle."""
+        async with self._busy:
+            await self._run(caught_up, self._expire)
+
+    async def _run(self, numbers: Iterable[int], fill: Callable[[Partition, Batch], None]) -> None:
+        commits = []
+        for number in numbers:
+            if (partition := self.ready.get(number)) is None:
+                continue
+            batch = Batch(
+                number,
+                self._partitions,
+                partition.shard,
+                self._versions,
+                self._settings,
+                time.time(),
+            )
+            try:
+                fill(partition, batch)
+            except BrokerError as error:
+                self.start_over([number], str(error))
+            else:
+                commits.append(asyncio.ensure_future(self._commit(partition, batch)))
+            await asyncio.sleep(0)
+        await asyncio.gather(*commits)
+
+    def _fill(self, partition: Partition, batch: Batch, poll: Poll) -> None:
+        for source, topic in enumerate(self._settings.topics.sources):
+            fetched: Fetched | None = poll.fetched.get(TP(topic, partition.number))
+            if fetched is None or fetched.start != batch.checkpoint.offsets[source]:
+                continue
+            deadline = time.monotonic() + SLICE_SECONDS
+            for record in fetched.records:
+                batch.take(source, record)
+                if time.monotonic() > deadline:
+                    break
+            else:
+                batch.checkpoint.offsets[source] = fetched.end
+
+    def _expire(self, partition: Partition, batch: Batch) -> None:
+        shard, settings, now = partition.shard, self._settings, time.time()
+        closed = untouched_since(shard.closed, now - settings.forget_closed_after)
+        for key in islice(closed, EXPIRIES_PER_BATCH):
+            batch.forget(key)
+        if settings.expire_idle_after is not None:
+            idle = untouched_since(shard.open, now - settings.expire_idle_after)
+            for key in islice(idle, EXPIRIES_PER_BATCH):
+                batch.expire(key)
+
+    async def _commit(self, partition: Partition, batch: Batch) -> None:
+        if batch.outcomes or batch.changes:
+            try:
+                await self._in_thread(lambda: partition.commit(batch))
+            except BrokerError as error:
+                self.start_over([partition.number], str(error))
+                return
+        elif batch.checkpoint == partition.shard.checkpoint:
+            return
+        partition.adopt(batch)
+        self._metrics.count(batch.outcomes, batch.alerts, batch.late, batch.inexact)
+
+    def _start_claim(self, partition: Partition, delay: float) -> None:
+        if partition not in self._claiming:
+            task = self._claiming[partition] = asyncio.create_task(self._claim(partition, delay))
+            task.add_done_callback(lambda done: self.fail(done.exception()))
+
+    async def _claim(self, partition: Partition, delay: float) -> None:
+        if partition.number >= self._partitions:
+            raise partitions_changed(self._settings.topics, partition.number + 1, self._partitions)
+        while not partition.abandoned:
+            await asyncio.sleep(delay)
+            async with self._busy:  # waits for a commit that is under way
+                generation = self._generation
+            if self.rebalancing or partition.abandoned:
+                delay = 0.05
+                continue
+            try:
+                await self._in_thread(partition.claim)
+            except BrokerError as error:
+                log.warning("partition %d cannot be claimed yet: %s", partition.number, error)
+                self._metrics.broker_faults.inc()
+                delay = RETRY_SECONDS
+                continue
+            if generation == self._generation:
+                self.ready[partition.number] = partition
+                log.info("partition %d is ready", partition.number)
+                break
+        del self._claiming[partition]
+
+    async def _in_thread(self, work: Callable[[], None]) -> None:
+        await asyncio.get_running_loop().run_in_executor(self._threads, work)

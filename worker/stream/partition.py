@@ -1,0 +1,129 @@
+"""One partition's cases, and the two sequences that the no-loss promise rests on.
+
+`claim` and `commit` block, so they run in threads; never two at once for one partition. Both
+raise `BrokerError`, after which nothing is known about the last transaction until the next claim.
+"""
+
+import logging
+import time
+
+from confluent_kafka import KafkaException
+
+from worker.errors import SettingsError
+from worker.stream.admin import TIMEOUT, broker_error
+from worker.stream.batch import Batch
+from worker.stream.clients import Writer, offsets_held, read_range
+from worker.stream.settings import WorkerSettings
+from worker.stream.table import CHECKPOINT_KEY, Shard
+
+log = logging.getLogger(__name__)
+
+
+class Partition:
+    def __init__(self, number: int, settings: WorkerSettings) -> None:
+        self.number = number
+        self.shard = Shard()
+        self.progressed_at = time.monotonic()
+        self.abandoned = False
+        """Set from outside, to cut a claim short."""
+        self._settings = settings
+        self._writer: Writer | None = None
+        self._restored_to = 0
+
+    def claim(self) -> None:
+        """Makes this worker the partition's only writer, and its shard current."""
+        connection, topics = self._settings.connection, self._settings.topics
+        self.release()
+        # 1. Fence. Whoever wrote before can commit no more, and what they left open is aborted.
+        writer = Writer(
+            connection,
+            {
+                "transactional.id": f"{topics.app_id}-{self.number}",
+                "transaction.timeout.ms": int(4 * TIMEOUT * 1000),
+                "retry.backoff.ms": 10,
+                "retry.backoff.max.ms": 250,
+            },
+        )
+        try:
+            writer.producer.init_transactions(TIMEOUT)
+            # Left to itself, librdkafka can take a second to look up a topic at first use.
+            for topic in (topics.alerts, topics.rejected, topics.forwarded, topics.changelog):
+                writer.producer.list_topics(topic, TIMEOUT)
+        except KafkaException as error:
+            raise broker_error(error) from None
+
+        # 2. Only now is the end of the changelog final. Restore up to it.
+        own = [(topic, self.number) for topic in (topics.changelog, *topics.sources)]
+        (first, end), *sources = offsets_held(connection, topics, own)
+        if end < self._restored_to:
+            self.shard, self._restored_to = Shard(), 0
+        start, apply = max(first, self._restored_to), self.shard.apply
+        for messages in read_range(connection, topics, topics.changelog, self.number, start, end):
+            if self.abandoned:
+                return
+            for message in messages:
+                apply(message.key() or b"", message.value())
+            self.progressed_at = time.monotonic()
+        self._restored_to = end
+
+        # 3. Go on from the checkpoint, which was committed with that state.
+        for source, held in enumerate(sources):
+            self._check_offset(source, *held)
+        self._writer = writer
+
+    def commit(self, batch: Batch) -> None:
+        """Writes the batch in one transaction.
+
+        The order matters only on a broker that does not isolate transactions, like the embedded
+        one: there a crash in between repeats an alert, and never loses one.
+        """
+        writer, changelog = self._writer, self._settings.topics.changelog
+        assert writer is not None, "the partition has been claimed"
+        try:
+            writer.producer.begin_transaction()
+            # 1. Alerts, rejections and forwarded events, delivered.
+            for output in batch.outputs:
+                writer.send(*output)
+            writer.flush()
+            # 2. The state that follows from them.
+            for key, value in batch.changes.items():
+                writer.send(changelog, key, value, self.number)
+            # 3. The offsets, in the same log.
+            writer.send(changelog, CHECKPOINT_KEY, batch.checkpoint.pack(), self.number)
+            writer.flush()
+            writer.producer.commit_transaction(TIMEOUT)
+        except KafkaException as error:
+            raise broker_error(error) from None
+        # Markers make the true offset a little higher, and reading a record again does no harm.
+        self._restored_to += len(batch.changes) + 1
+
+    def adopt(self, batch: Batch) -> None:
+        """4. The table in memory, once the batch is committed."""
+        for key, value in batch.changes.items():
+            self.shard.apply(key, value)
+        self.shard.checkpoint = batch.checkpoint
+        self.progressed_at = time.monotonic()
+
+    def release(self) -> None:
+        if self._writer is not None:
+            self._writer.producer.purge(blocking=False)
+            self._writer = None
+
+    def _check_offset(self, source: int, first: int, end: int) -> None:
+        offsets, topics = self.shard.checkpoint.offsets, self._settings.topics
+        where = f"partition {self.number} of {topics.sources[source]}"
+        if offsets[source] > end:
+            raise SettingsError(
+                f"{where} ends at offset {end}, but {offsets[source]} were already assessed, so "
+                "the topic has been made anew. Start the workers with a new --app-id"
+            )
+        if offsets[source] < first:
+            log.log(
+                logging.ERROR if offsets[source] else logging.WARNING,
+                "Kafka deleted offsets %d to %d of %s before they were read; "
+                "any events among them are not assessed",
+                offsets[source],
+                first - 1,
+                where,
+            )
+            offsets[source] = first

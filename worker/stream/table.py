@@ -1,0 +1,93 @@
+"""What the table of cases holds, which is also what its changelog holds.
+
+A case's key is its id. Each changelog partition also has one checkpoint, under a key that is not
+UTF-8 and so is no case's. Both kinds of value are MessagePack arrays that start with their format.
+"""
+
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import Any, NamedTuple
+
+import msgpack
+
+from spec_compiler import StateError
+
+FORMAT = 1
+CHECKPOINT_KEY = b"\xffcheckpoint"
+
+_CLOSED_PREFIX = bytes([FORMAT, 0xC3])
+_pack = msgpack.Packer().pack
+
+
+class StoredCase(NamedTuple):
+    closed: bool
+    touched: float
+    """When a worker last changed the case, in seconds since 1970."""
+    offsets: list[int]
+    """For each source topic, the offset after the last record that was applied to the case."""
+    digest: bytes
+    """Of the last assessment, to tell whether the next is a change."""
+    state: bytes
+
+    def pack(self) -> bytes:
+        return _pack((FORMAT, *self))
+
+    @staticmethod
+    def unpack(value: bytes) -> "StoredCase":
+        return StoredCase(*_fields(value, 5))
+
+
+class Checkpoint(NamedTuple):
+    offsets: list[int]
+    """For each source topic, the offset from which to go on."""
+    forwarded: dict[str, int]
+    """For each partition that has forwarded events here, the offset after the last of them."""
+
+    def pack(self) -> bytes:
+        return msgpack.packb((FORMAT, *self))
+
+    @staticmethod
+    def unpack(value: bytes) -> "Checkpoint":
+        return Checkpoint(*_fields(value, 2))
+
+
+def _fields(value: bytes, count: int) -> list[Any]:
+    try:
+        version, *fields = msgpack.unpackb(value)
+    except (ValueError, TypeError) as error:
+        raise StateError(f"a changelog record is damaged: {error}") from None
+    if version != FORMAT or len(fields) != count:
+        raise StateError(
+            "a changelog record has an unknown format; a later release may have written it"
+        )
+    return list(fields)
+
+
+class Shard:
+    """One partition of the table. It only ever holds what Kafka has committed.
+
+    Each dict is in the order of writing, so the cases that have waited longest come first.
+    """
+
+    def __init__(self) -> None:
+        self.open: dict[bytes, bytes] = {}
+        self.closed: dict[bytes, bytes] = {}
+        self.checkpoint = Checkpoint([0, 0], {})
+
+    def get(self, key: bytes) -> bytes | None:
+        return self.open.get(key) or self.closed.get(key)
+
+    def apply(self, key: bytes, value: bytes | None) -> None:
+        """Takes one changelog record."""
+        if self.open.pop(key, None) is None:
+            self.closed.pop(key, None)
+        if value is None:
+            return
+        if key == CHECKPOINT_KEY:
+            self.checkpoint = Checkpoint.unpack(value)
+        else:
+            (self.closed if value.startswith(_CLOSED_PREFIX, 1) else self.open)[key] = value
+
+
+def untouched_since(cases: dict[bytes, bytes], time: float) -> Iterator[bytes]:
+    return takewhile(lambda key: StoredCase.unpack(cases[key]).touched < time, cases)

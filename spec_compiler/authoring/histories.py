@@ -55,7 +55,7 @@ class Histories:
 
     def _activities(self, slots: Sequence[int]) -> set[int]:
         automata = self._compiled.automata
-        return {activity for slot in slots for state in automata[slot] for activity in state.on}
+        return {activity for slot in slots for activity in diagrams.bits(automata[slot][0].named)}
 
     def _walk(self, rule_slot: int, guidelines: Sequence[int], found: Found) -> bool:
         compiled = self._compiled

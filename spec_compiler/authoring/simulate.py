@@ -40,7 +40,7 @@ class Simulator:
         self._activities: dict[str, list[int]] = {}
         starters: dict[int, None] = {}
         for component, slots in zip(compiled.components, compiled.slots, strict=True):
-            named = {a for slot in slots for state in compiled.automata[slot] for a in state.on}
+            named = {a for slot in slots for a in diagrams.bits(compiled.automata[slot][0].named)}
             self._activities[component.name] = sorted(named)
             if component.starts_on is not None:
                 starters |= dict.fromkeys(diagrams.bits(compiled.automata[slots[0]][0].moves_on))

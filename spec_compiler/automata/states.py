@@ -32,6 +32,7 @@ class State:
         "demands",
         "distance",
         "moves_on",
+        "named",
         "needs",
         "number",
         "on",
@@ -48,6 +49,8 @@ class State:
     on: dict[int, Diagram[State]]
     """Where each activity leads that the automaton tells from an unnamed one."""
     otherwise: Diagram[State]
+    named: int
+    """The activities that the automaton tells from an unnamed one in some state."""
     sees: int
     """The activities that move the automaton in some state."""
     survives: int
@@ -106,6 +109,7 @@ def link(minimal: Dfa, slot: int, component: int, alphabet: Alphabet) -> list[St
                 named |= activities
     reacts_to_all = any(state.otherwise is not state for state in states)
     for state in states:
+        state.named = named
         state.sees = alphabet.every_activity if reacts_to_all else named
     _look_ahead(states)
     return states

@@ -11,6 +11,7 @@ from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.diagrams import Diagram, Node, Region
 from spec_compiler.automata.states import State
 from spec_compiler.planner.budget import Budget, Memo
+from spec_compiler.planner.footprints import Footprints
 
 Product = tuple[State, ...]
 """A state of each of some automata, in the order of their slots."""
@@ -55,6 +56,7 @@ class Search:
     def __init__(self, events: Sequence[Region], contested: int) -> None:
         self.events = events
         self.contested = contested
+        self.footprints = Footprints()
         self.find = Memo(self._find, size=30_000)
 
     def _find(self, start: Product, budget: Budget) -> Word | None:
@@ -102,17 +104,17 @@ class _Run:
         return None
 
     def _worth_trying(self, product: Product) -> int:
-        allowed = tolerated = self._helpful
-        moving = needed = alone = 0
+        allowed = self._search.footprints.tolerated(product, self._helpful, self._budget)
+        if allowed is None:
+            return 0
+        moving = alone = 0
         for state in product:
             allowed &= state.survives
-            tolerated &= state.tolerates
-            needed |= state.needs
             moving |= state.moves_on
             if state.distance and not (alone or state.survives & state.sees & self._shared):
                 # It has to move some time, and nobody else would notice: it may as well go first.
                 alone = state.moves_on
-        return 0 if needed & ~tolerated else allowed & (alone or moving)
+        return allowed & (alone or moving)
 
     def _try_activity(self, product: Product, distance: int, activity: int) -> None:
         if (watchers := self._watchers.get(activity)) is None:

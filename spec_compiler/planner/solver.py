@@ -21,10 +21,9 @@ class Engine:
     def __init__(self, compiled: Compiled) -> None:
         self.alphabet = compiled.alphabet
         seen = contested = 0
-        for states in compiled.automata:
-            named = sum({1 << activity for state in states for activity in state.on})
-            contested |= seen & named
-            seen |= named
+        for initial, *_ in compiled.automata:
+            contested |= seen & initial.named
+            seen |= initial.named
         self.hitting_sets = HittingSets([component.cost for component in compiled.components])
         self.minimal_conflict = Memo(self._minimal_conflict, size=10_000)
         self.can_be_met = Memo(self._can_be_met, size=10_000)

@@ -19,8 +19,8 @@ from worker.web.status import Status
 log = logging.getLogger(__name__)
 
 
-def create_app(settings: WorkerSettings, owner: Owner) -> App:
-    app = App(settings, owner)
+def create_app(settings: WorkerSettings, owner: Owner, *, embedded: bool) -> App:
+    app = App(settings, owner, embedded=embedded)
     app.Table("cases", key_type=bytes, value_type=bytes, help="The state of each case.")
     events = app.topic(*settings.topics.sources, schema=PollSchema(), acks=False)
 
@@ -41,7 +41,7 @@ async def run_worker(version: Version, settings: WorkerSettings) -> None:
     status, metrics = Status(patience=3 * settings.session_timeout), Metrics()
     versions = Versions(version, settings)
     async with serving(settings.host, settings.port, status, metrics):
-        partitions = await asyncio.to_thread(_prepare, versions, settings)
+        partitions, embedded = await asyncio.to_thread(_prepare, versions, settings)
         log.info(
             "following %s with specification %s",
             settings.topics.events,
@@ -54,7 +54,7 @@ async def run_worker(version: Version, settings: WorkerSettings) -> None:
         owner = Owner(settings, partitions, versions, metrics)
         status.is_ready = lambda: not owner.rebalancing and len(owner.ready) == len(owner.held)
         metrics.open_cases.set_function(lambda: sum(len(shard.open) for shard in owner.shards()))
-        app = create_app(settings, owner)
+        app = create_app(settings, owner, embedded=embedded)
         tasks = [
             asyncio.ensure_future(each)
             for each in (
@@ -64,20 +64,20 @@ async def run_worker(version: Version, settings: WorkerSettings) -> None:
                 watch(app, owner, status, metrics),
             )
         ]
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            for task in done:
-                task.result()
-        finally:
-            await _stop(app, owner)
-            for task in tasks:
-                task.cancel()
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        first = next(task for task in tasks if task.done())
+        for task in tasks[1:]:
+            task.cancel()
+        await _stop(app, owner)
+        first.result()
 
 
-def _prepare(versions: Versions, settings: WorkerSettings) -> int:
-    partitions = Admin(settings.connection, settings.topics).prepare_for_worker()
+def _prepare(versions: Versions, settings: WorkerSettings) -> tuple[int, bool]:
+    """Returns the number of partitions, and whether the broker is the embedded one."""
+    admin = Admin(settings.connection, settings.topics)
+    partitions = admin.prepare_for_worker()
     versions.register(partitions)
-    return partitions
+    return partitions, admin.embedded
 
 
 async def _run_faust(app: App) -> None:
@@ -88,10 +88,17 @@ async def _run_faust(app: App) -> None:
 
 async def _stop(app: App, owner: Owner) -> None:
     """Nothing here is needed for safety: it only spares the other workers a wait."""
-    offsets = await owner.stop()
-    try:
-        if offsets:
-            await app.report(offsets)
-        await asyncio.wait_for(app.stop(), TIMEOUT)
-    except (BrokerError, TimeoutError) as error:
-        log.warning("could not leave the consumer group in good order: %r", error)
+
+    async def leave() -> None:
+        try:
+            if offsets := await owner.stop():
+                await app.report(offsets)
+        finally:
+            await app.stop()
+
+    leaving = asyncio.create_task(leave())
+    await asyncio.wait([leaving], timeout=TIMEOUT)
+    if not leaving.done() or leaving.cancelled():
+        log.warning("could not leave the consumer group in time")
+    elif leaving.exception():
+        log.warning("could not leave the consumer group in good order: %r", leaving.exception())

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any
 
 from confluent_kafka import (
@@ -19,7 +19,7 @@ from confluent_kafka import (
 from spec_compiler import Event
 from worker.errors import BrokerError
 from worker.events.record import encode_event
-from worker.stream.admin import MAX_OUTPUT_BYTES, TIMEOUT, Admin, broker_error
+from worker.stream.admin import MAX_OUTPUT_BYTES, TIMEOUT, Admin, kafka_errors
 from worker.stream.settings import Connection, Topics
 
 
@@ -58,23 +58,17 @@ class Writer:
             try:
                 return self.producer.produce(topic, value, key, partition, headers=headers)
             except BufferError:
-                self.producer.poll(0.05)
-                self._raise_failure()
+                self.flush()
             except KafkaException as error:
-                raise broker_error(error) from None
+                raise BrokerError(f"cannot write to {topic}: {error.args[0].str()}") from None
 
     def flush(self) -> None:
-        try:
+        with kafka_errors("deliver"):
             undelivered = self.producer.flush(2 * TIMEOUT)
-        except KafkaException as error:
-            raise broker_error(error) from None
-        self._raise_failure()
-        if undelivered:
-            raise BrokerError(f"{undelivered} records were not delivered in time")
-
-    def _raise_failure(self) -> None:
         if self._failures:
             raise BrokerError(f"a record was not delivered: {self._failures[0].str()}")
+        if undelivered:
+            raise BrokerError(f"{undelivered} records were not delivered in time")
 
 
 def publish(connection: Connection, topics: Topics, events: Iterable[Event]) -> int:
@@ -93,12 +87,12 @@ def follow(connection: Connection, topics: Topics, *, from_start: bool) -> Itera
     """Yields the alerts topic's committed records for ever, and `None` when there is a pause."""
     partitions = Admin(connection, topics).ensure(topics.alerts)
     start = OFFSET_BEGINNING if from_start else OFFSET_END
-    with closing(_consumer(connection, topics)) as consumer:
+    with _consumer(connection, topics) as consumer:
         consumer.assign([TopicPartition(topics.alerts, each, start) for each in range(partitions)])
         while True:
             message = consumer.poll(0.2)
             if message is not None and (error := message.error()):
-                raise broker_error(error)
+                raise KafkaException(error)
             yield message
 
 
@@ -107,11 +101,8 @@ def offsets_held(
 ) -> list[tuple[int, int]]:
     """The first offset and the end of each partition, with open transactions included."""
     settings = {"isolation.level": "read_uncommitted"}
-    with closing(_consumer(connection, topics, settings)) as consumer:
-        try:
-            return [consumer.get_watermark_offsets(TopicPartition(*p), TIMEOUT) for p in partitions]
-        except KafkaException as error:
-            raise broker_error(error) from None
+    with _consumer(connection, topics, settings) as consumer:
+        return [consumer.get_watermark_offsets(TopicPartition(*p), TIMEOUT) for p in partitions]
 
 
 def read_range(
@@ -120,7 +111,7 @@ def read_range(
     """Yields the committed records from `start` to at least `end`, in batches."""
     if start >= end:
         return
-    with closing(_consumer(connection, topics, {"enable.partition.eof": True})) as consumer:
+    with _consumer(connection, topics, {"enable.partition.eof": True}) as consumer:
         consumer.assign([TopicPartition(topic, partition, start)])
         deadline = time.monotonic() + TIMEOUT
         while time.monotonic() < deadline:
@@ -131,25 +122,26 @@ def read_range(
             # Markers and compaction leave gaps, so the last record's offset proves nothing.
             for message in messages if len(records) < len(messages) else ():
                 if (error := message.error()) and error.code() != KafkaError._PARTITION_EOF:
-                    raise broker_error(error)
+                    raise KafkaException(error)
                 if error and (message.offset() or 0) >= end:
                     return
     raise BrokerError(f"reading partition {partition} of {topic} made no progress")
 
 
+@contextmanager
 def _consumer(
     connection: Connection, topics: Topics, more: Mapping[str, Any] | None = None
-) -> Consumer:
-    return Consumer(
-        {
-            **connection.for_confluent(),
-            "group.id": f"{topics.app_id}-reader",  # the client insists; it never joins or commits
-            "enable.auto.commit": False,
-            "auto.offset.reset": "earliest",
-            "isolation.level": "read_committed",
-            "fetch.wait.max.ms": 50,
-            "fetch.queue.backoff.ms": 10,
-            "queued.max.messages.kbytes": 8_192,
-            **(more or {}),
-        }
-    )
+) -> Iterator[Consumer]:
+    settings = {
+        **connection.for_confluent(),
+        "group.id": f"{topics.app_id}-reader",  # the client insists; it never joins or commits
+        "enable.auto.commit": False,
+        "auto.offset.reset": "earliest",
+        "isolation.level": "read_committed",
+        "fetch.wait.max.ms": 50,
+        "fetch.queue.backoff.ms": 10,
+        "queued.max.messages.kbytes": 8_192,
+        **(more or {}),
+    }
+    with kafka_errors("read"), closing(Consumer(settings)) as consumer:
+        yield consumer

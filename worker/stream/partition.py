@@ -7,10 +7,8 @@ raise `BrokerError`, after which nothing is known about the last transaction unt
 import logging
 import time
 
-from confluent_kafka import KafkaException
-
 from worker.errors import SettingsError
-from worker.stream.admin import TIMEOUT, broker_error
+from worker.stream.admin import TIMEOUT, kafka_errors
 from worker.stream.batch import Batch
 from worker.stream.clients import Writer, offsets_held, read_range
 from worker.stream.settings import WorkerSettings
@@ -44,13 +42,11 @@ class Partition:
                 "retry.backoff.max.ms": 250,
             },
         )
-        try:
+        with kafka_errors("start transactions"):
             writer.producer.init_transactions(TIMEOUT)
             # Left to itself, librdkafka can take a second to look up a topic at first use.
             for topic in (topics.alerts, topics.rejected, topics.forwarded, topics.changelog):
                 writer.producer.list_topics(topic, TIMEOUT)
-        except KafkaException as error:
-            raise broker_error(error) from None
 
         # 2. Only now is the end of the changelog final. Restore up to it.
         own = [(topic, self.number) for topic in (topics.changelog, *topics.sources)]
@@ -79,7 +75,7 @@ class Partition:
         """
         writer, changelog = self._writer, self._settings.topics.changelog
         assert writer is not None, "the partition has been claimed"
-        try:
+        with kafka_errors("commit"):
             writer.producer.begin_transaction()
             # 1. Alerts, rejections and forwarded events, delivered.
             for output in batch.outputs:
@@ -92,8 +88,6 @@ class Partition:
             writer.send(changelog, CHECKPOINT_KEY, batch.checkpoint.pack(), self.number)
             writer.flush()
             writer.producer.commit_transaction(TIMEOUT)
-        except KafkaException as error:
-            raise broker_error(error) from None
         # Markers make the true offset a little higher, and reading a record again does no harm.
         self._restored_to += len(batch.changes) + 1
 

@@ -16,10 +16,10 @@ or commit, because each of those can lose or repeat an event:
 
 import asyncio
 from collections import ChainMap
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Coroutine, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import faust
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -39,6 +39,7 @@ RECORDS_PER_PARTITION = 5_000
 POLL_SECONDS = 0.25
 
 Offsets = Mapping[TP, int]
+T = TypeVar("T")
 
 
 class Fetched(NamedTuple):
@@ -68,7 +69,7 @@ class Owner(Protocol):
 
 
 class App(faust.App):
-    def __init__(self, settings: WorkerSettings, owner: Owner) -> None:
+    def __init__(self, settings: WorkerSettings, owner: Owner, *, embedded: bool) -> None:
         self.settings = settings
         self.owner = owner
         super().__init__(
@@ -80,6 +81,7 @@ class App(faust.App):
             topic_disable_leader=True,
             table_standby_replicas=0,
             stream_wait_empty=False,
+            broker_check_crcs=not embedded,  # its transaction markers have no valid checksum
             broker_session_timeout=settings.session_timeout,
             Table=CaseTable,
             TableManager=_Tables,
@@ -102,7 +104,7 @@ class App(faust.App):
         """
         thread = self.consumer._thread
         try:
-            return dict(await asyncio.wait_for(thread.call_thread(thread.report, offsets), TIMEOUT))
+            return dict(await asyncio.wait_for(thread.run(thread.report(offsets)), TIMEOUT))
         except (KafkaError, TimeoutError) as error:
             raise BrokerError(f"cannot commit to the consumer group: {error!r}") from None
 
@@ -154,7 +156,9 @@ class _Tables(TableManager):
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
-    """Its coroutines run in the consumer's own thread."""
+    def run(self, work: Coroutine[Any, Any, T]) -> asyncio.Future[T]:
+        """Unlike `call_thread`, whose two slots stay taken by calls that were given up on."""
+        return asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self.thread_loop))
 
     def _create_worker_consumer(self, transport: object) -> AIOKafkaConsumer:
         settings: WorkerSettings = self.app.settings
@@ -165,6 +169,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
             partition_assignment_strategy=[self.app.assignor],
             isolation_level="read_committed",
             enable_auto_commit=False,
+            check_crcs=self.app.conf.broker_check_crcs,
             auto_offset_reset="none",  # anything else would skip events without a word
             session_timeout_ms=session_ms,
             heartbeat_interval_ms=min(1_000, session_ms // 3),
@@ -206,7 +211,8 @@ class _Thread(driver.AIOKafkaConsumerThread):
 
     async def report(self, offsets: Offsets) -> Offsets:
         consumer = self._ensure_consumer()
-        await consumer._client.force_metadata_update()
+        if not await consumer._client.force_metadata_update():
+            raise KafkaError("no broker answers")
         if not offsets:
             return {}
         await consumer.commit({TopicPartition(*tp): offset for tp, offset in offsets.items()})
@@ -226,7 +232,7 @@ class _Consumer(driver.Consumer):
             await self.sleep(0.05)
             return
         try:
-            poll = Poll(await self._thread.call_thread(self._thread.fetch, offsets))
+            poll = Poll(await self._thread.run(self._thread.fetch(offsets)))
         except OffsetOutOfRangeError as error:
             self.app.owner.start_over({tp.partition for tp in error.args[0]}, "an offset is gone")
             return

@@ -1,0 +1,1 @@
+"""Speed, as ratios measured in one run, on workloads that are generated here."""

@@ -1,0 +1,152 @@
+"""One app on a broker: real worker processes, and clients to feed and read them."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+import uuid
+from collections import defaultdict
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.cases import EXAMPLE, ROOT
+from worker.stream import clients
+from worker.stream.admin import Admin
+from worker.stream.settings import Connection, Topics
+
+GUIDEWATCH = [sys.executable, "-m", "worker"]
+
+_direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def eventually(condition, timeout=120):
+    """Waits until `condition` returns something true, and returns that."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still not true after {timeout} s"
+        time.sleep(0.1)
+    return result
+
+
+def by_case(assessments):
+    cases = defaultdict(list)
+    for assessment in assessments:
+        cases[assessment["case_id"]].append(assessment)
+    return dict(cases)
+
+
+class Worker:
+    def __init__(self, command, log, environment=None):
+        self._log = log
+        with log.open("wb") as stream:
+            self.process = subprocess.Popen(
+                command,
+                stdout=stream,
+                stderr=stream,
+                cwd=ROOT,
+                env=os.environ | (environment or {}),
+            )
+
+    def log(self):
+        return self._log.read_text()
+
+    def get(self, path):
+        """The status and the body."""
+        found = eventually(lambda: self.alive() and re.search(r"http://[\d.:]+", self.log()))
+        try:
+            with _direct.open(found[0] + path, timeout=30) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+
+    def metric(self, name, **labels):
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        samples = [sample for family in families for sample in family.samples]
+        return next(s.value for s in samples if s.name == name and s.labels == labels)
+
+    def alive(self):
+        assert self.process.poll() is None, self.log()
+        return True
+
+    def ready(self):
+        eventually(lambda: self.get("/readyz")[0] == 200)
+        return self
+
+    def terminate(self):
+        self.process.terminate()
+        assert self.process.wait(60) == 0, self.log()
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Deployment:
+    def __init__(self, address, folder, events_topic=None):
+        app = self.app_id = f"test-{uuid.uuid4().hex[:8]}"
+        self.address, self.folder = address, folder
+        self.connection = Connection(address)
+        self.topics = Topics(
+            app, events_topic or f"{app}.events", f"{app}.alerts", f"{app}.rejected"
+        )
+        self.options = ["--app-id", app, "--events-topic", self.topics.events]
+        self.workers = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for worker in self.workers:
+            worker.kill()
+
+    def run(self, command, environment=None):
+        log = self.folder / f"{self.app_id}-{len(self.workers)}.log"
+        self.workers.append(Worker(list(map(str, command)), log, environment))
+        return self.workers[-1]
+
+    def start(self, *options, spec=EXAMPLE / "spec.toml", environment=None):
+        """Later options override the first ones."""
+        usual = ["--broker", self.address, "--port", 0, "--emit", "all", "--session-timeout", "4s"]
+        return self.run([*GUIDEWATCH, "worker", spec, *self.options, *usual, *options], environment)
+
+    def publish(self, events):
+        clients.publish(self.connection, self.topics, events)
+
+    def writer(self, **settings):
+        """A producer of raw records, with librdkafka's settings written with underscores."""
+        Admin(self.connection, self.topics).ensure(self.topics.events)
+        return clients.Writer(
+            self.connection, {k.replace("_", "."): v for k, v in settings.items()}
+        )
+
+    def records(self, topic):
+        """All that the topic holds now, committed."""
+        count = Admin(self.connection, self.topics).ensure(topic)
+        held = clients.offsets_held(
+            self.connection, self.topics, [(topic, p) for p in range(count)]
+        )
+        return [
+            message
+            for partition, offsets in enumerate(held)
+            for batch in clients.read_range(
+                self.connection, self.topics, topic, partition, *offsets
+            )
+            for message in batch
+        ]
+
+    def assessments(self, count, timeout=150):
+        """The first `count` on the alerts topic, as soon as they are there."""
+        found, deadline = [], time.monotonic() + timeout
+        for message in clients.follow(self.connection, self.topics, from_start=True):
+            if message is not None:
+                found.append(json.loads(message.value()))
+            if len(found) >= count:
+                break
+            if time.monotonic() > deadline:
+                logs = "\n".join(worker.log()[-3_000:] for worker in self.workers[-3:])
+                raise AssertionError(f"only {len(found)} of {count} assessments came:\n{logs}")
+        return found

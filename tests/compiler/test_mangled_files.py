@@ -1,0 +1,46 @@
+"""However a file is damaged, it loads or is refused with a clear error. It never crashes."""
+
+import io
+import random
+
+import pytest
+
+from spec_compiler import GuidewatchError, load
+from tests.cases import EXAMPLE
+from worker.events.logs import read_log
+
+SAMPLES = {
+    "spec.toml": (EXAMPLE / "spec.toml").read_text().replace('file = "', f'file = "{EXAMPLE}/'),
+    "net.pnml": (EXAMPLE / "peptic_ulcer.pnml").read_text(),
+    "rules.decl": "activity a\nbind a: x, y\nx: integer between 1 and 5\ny: p, q\n"
+    "Response[a, b] |A.x > 2 and (A.y in (p, q)) |T.y is not p |\nAbsence2[a] | |",
+    "rules.ltl": "activity a\n[](a -> (!b U c && x >= 2)) |a.x>1 |c.y is p",
+    "log.jsonl": (EXAMPLE / "patients.jsonl").read_text()[:900].rpartition("\n")[0],
+    "log.xes": '<log><trace><string key="concept:name" value="c"/><event><int key="n" value="1"/>'
+    '<string key="concept:name" value="a"/><date key="time:timestamp" value="2026-01-01T00:00:00"/>'
+    "</event></trace></log>",
+}
+PIECES = [
+    *(bytes([c]) for c in b"()[]{}<>|&!=,:.'\"\\-0 \n\0\xff"),
+    b"1e999",
+    b"true",
+    "²".encode(),
+]
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_mangled(write, name):
+    chance, refused = random.Random(name), 0
+    for _ in range(600):
+        data = bytearray(SAMPLES[name].encode())
+        for _ in range(chance.randint(1, 3)):
+            at = chance.randrange(len(data))
+            data[at : at + chance.choice([0, 1, 1, 5])] = chance.choice([*PIECES, b"", b""])
+        try:
+            if name.startswith("log"):
+                list(read_log(io.BufferedReader(io.BytesIO(data)), name))
+            else:
+                load(write(name, bytes(data)))
+        except GuidewatchError as error:
+            refused += error.where is not None
+    assert 100 < refused < 600

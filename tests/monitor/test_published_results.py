@@ -1,0 +1,73 @@
+"""Results that were computed elsewhere, on public models and logs."""
+
+import csv
+import json
+
+import pytest
+
+from spec_compiler import load
+from worker.events.logs import read_log
+from worker.events.replaying import replayed
+
+REFERENCE = "corpus/reference"
+SIZE_LOG = f"{REFERENCE}/model-size/eventlog.xes"
+WORKLOADS = {
+    "model-size": (f"{REFERENCE}/model-size/test06_costModel.txt", SIZE_LOG),
+    "shared-activities": (f"{REFERENCE}/shared-activities/test03_costModel.txt", SIZE_LOG),
+    "model-count": (
+        f"{REFERENCE}/model-count/test05_costModel.txt",
+        f"{REFERENCE}/model-count/eventlog.xes",
+    ),
+    "ladder": ("workloads/ladder/spec.toml", "workloads/ladder/events.jsonl"),
+    "hospital": ("workloads/hospital/spec.toml", "workloads/hospital/events.jsonl"),
+}
+
+
+def assessments(spec, log, **options):
+    with log.open("rb") as stream:
+        yield from (each for _, each in replayed(load(spec), read_log(stream, log.name), **options))
+
+
+def rows(path):
+    with path.open(newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def test_the_papers_example(corpus):
+    folder = corpus / REFERENCE / "paper"
+    expected = [
+        json.loads(line) for line in (corpus / "expected/paper.jsonl").read_text().splitlines()
+    ]
+    got = assessments(folder / "costModel.txt", folder / "eventlog.xes", close=False)
+    for assessment, wanted in zip(got, expected, strict=True):
+        record = assessment.to_dict()
+        for advice in ("recommended", "avoid"):
+            record[advice] = [each["activity"] for each in record[advice]]
+        assert {field: record[field] for field in wanted} == wanted
+    assert len(expected) == 23
+
+
+@pytest.mark.parametrize("name", WORKLOADS)
+def test_costs(corpus, name):
+    got = {}
+    for each in assessments(*(corpus / path for path in WORKLOADS[name]), close=False):
+        assert each.exact
+        got[each.case_id, str(each.seq)] = {"cost_now": each.cost_now, "cost_best": each.cost_best}
+    expected = rows(corpus / "expected" / f"{name}.csv")
+    assert expected
+    for row in expected:
+        costs = got[row.pop("case_id"), row.pop("seq")]
+        assert {field: str(costs[field]) for field in row} == row
+
+
+def test_final_verdicts_on_the_sepsis_log(corpus):
+    spec = corpus / "corpus/declare/nodata_model.decl"
+    numbers = {name: number for number, name in enumerate(load(spec).costs, start=1)}
+    got = {
+        each.case_id: sorted(numbers[name] for option in each.options for name in option.give_up)
+        for each in assessments(spec, corpus / "corpus/logs/Sepsis Cases.xes.gz", only_last=True)
+    }
+    assert got == {
+        row["case_id"]: [int(number) for number in row["violated_constraints"].split()]
+        for row in rows(corpus / "expected/sepsis-nodata_model.csv")
+    }

@@ -42,7 +42,7 @@ class Adviser:
     def __init__(self, engine: Engine, steps: int) -> None:
         self._engine = engine
         self._steps = steps
-        self.advise = lru_cache(maxsize=10_000)(self._advise)
+        self.advise = lru_cache(maxsize=20_000)(self._advise)
         self._describe = lru_cache(maxsize=10_000)(self._description)
 
     def _advise(self, cluster: Product) -> Advice:
@@ -62,7 +62,7 @@ class Adviser:
                 solver.schedule.repair(best.components)
             moves = solver.schedule.moves()
             moves = self._plan(moves, cluster, best.cost, budget)
-            events = NextEvents(engine, solver, best.cost, budget)
+            events = NextEvents(engine, solver, best, budget)
             events.judge_all()
             exact = True
         except OutOfStepsError:

@@ -23,7 +23,7 @@ class Clusters:
         self._triggers = triggers
         self._every_activity = compiled.alphabet.every_activity
         self._can_be_upset = lru_cache(maxsize=50_000)(can_be_upset)
-        self._woken_by = lru_cache(maxsize=5_000)(self._wake)
+        self._upset_at_start = lru_cache(maxsize=10_000)(self._find_upset_at_start)
 
     def find(
         self, states: Mapping[int, State], violated: Collection[int], lost: Collection[int]
@@ -35,38 +35,35 @@ class Clusters:
         if not violated:
             return []
         members: dict[int, State] = {}
-        fresh = []
+        helpful = 1 << UNNAMED
         for component in violated:
             for slot in self._compiled.slots[component]:
                 state = states.get(slot) or self._compiled.automata[slot][0]
                 if not state.settled:
                     members[slot] = state
                     # If any event at all moves it on, every activity is called for.
-                    fresh.append(self._every_activity if state.moves_on & 1 else state.uses)
+                    helpful |= self._every_activity if state.moves_on & 1 else state.uses
 
-        helpful = 1 << UNNAMED
-        bystanders = {**self._woken_by(helpful), **states}
-        bystanders[self._compiled.closer.slot] = self._compiled.closer
-        while fresh:
-            for activities in fresh:
-                helpful |= activities
-                bystanders = {**self._woken_by(activities), **bystanders}
-            fresh = []
-            for slot, state in bystanders.items():
-                if (
-                    (seen := state.sees & helpful)
-                    and self._can_be_upset(state, seen)
-                    and slot not in members
-                    and state.component not in lost
-                ):
-                    members[slot] = state
-                    if state.demands & ~helpful:
-                        fresh.append(state.demands)
+        can_be_upset, considered = self._can_be_upset, 0
+        while considered != helpful:
+            considered = helpful
+            upset = [s for s in self._upset_at_start(helpful) if s.slot not in states]
+            upset += [
+                state
+                for state in states.values()
+                if (seen := state.sees & helpful) and can_be_upset(state, seen)
+            ]
+            for state in upset:
+                if state.component not in lost:
+                    members[state.slot] = state
+                    helpful |= state.demands
         return _independent(members, helpful)
 
-    def _wake(self, activities: int) -> dict[int, State]:
-        woken = (self._triggers.woken_by[activity] for activity in diagrams.bits(activities))
-        return {state.slot: state for states in woken for state in states}
+    def _find_upset_at_start(self, helpful: int) -> list[State]:
+        woken = {self._compiled.closer}
+        for activity in diagrams.bits(helpful):
+            woken.update(self._triggers.woken_by[activity])
+        return [state for state in woken if self._can_be_upset(state, state.sees & helpful)]
 
 
 def _independent(members: Mapping[int, State], helpful: int) -> list[Product]:

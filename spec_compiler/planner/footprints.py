@@ -20,7 +20,7 @@ class Footprints:
         self._narrow = lru_cache(maxsize=50_000)(self._narrowed)
 
     def tolerated(self, product: tuple[State, ...], allowed: int, budget: Budget) -> int | None:
-        """Those of the `allowed` activities that a common trace might use; `None` if none exists."""
+        """Those of the `allowed` activities that a common trace might use; `None` if none can."""
         needed = 0
         for state in product:
             needed |= state.needs

@@ -9,7 +9,8 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.diagrams import Node, Region
 from spec_compiler.automata.states import State
 from spec_compiler.planner.budget import Budget
-from spec_compiler.planner.search import Product, split
+from spec_compiler.planner.hitting_sets import Choice
+from spec_compiler.planner.search import Product, either, split
 from spec_compiler.planner.solver import Engine, Solver
 
 
@@ -24,18 +25,19 @@ Effect = _Effect | int
 
 
 class NextEvents:
-    """`solver` must hold a schedule for an option that costs `best`."""
+    """`solver` must hold a schedule for `best`, a cheapest option."""
 
-    def __init__(self, engine: Engine, solver: Solver, best: int, budget: Budget) -> None:
+    def __init__(self, engine: Engine, solver: Solver, best: Choice, budget: Budget) -> None:
         self.recommended: dict[int, Region] = defaultdict(int)
         self.avoid: dict[tuple[int, int], Region] = defaultdict(int)
         """By activity, and by how much the event raises the best cost."""
         self._engine = engine
         self._solver = solver
-        self._best = best
+        self._best = best.cost
+        self._given_up = best.components
         self._budget = budget
         self._product = tuple(solver.schedule.states.values())
-        self._schedule = solver.schedule.after(())
+        self._schedule = solver.schedule.copy()
         self._effects: dict[tuple[Product, int], Effect] = {}
 
     def judge_all(self) -> None:
@@ -66,26 +68,27 @@ class NextEvents:
                         undecided.append(pieces)
                         continue
                     branch = pieces[0][0]
-                if branch is not state:
-                    moved.append(branch)
+                moved.append(branch)
             ranges = [[target for target, _ in pieces] for pieces in undecided]
-            effect, decisive = self._common_effect(caller, moved, ranges)
+            effect, decisive = self._common_effect(caller, activity, moved, ranges)
             if effect is None:
                 pending += [piece for _, piece in undecided[decisive]]
             elif effect is _Effect.SERVES:
-                self.recommended[activity] = diagrams.either(self.recommended[activity], region)
+                self.recommended[activity] = either(self.recommended[activity], region)
             elif isinstance(effect, int):
                 key = (activity, effect - self._best)
-                self.avoid[key] = diagrams.either(self.avoid[key], region)
+                self.avoid[key] = either(self.avoid[key], region)
 
     def _common_effect(
-        self, caller: int, moved: list[State], ranges: list[list[State]]
+        self, caller: int, activity: int, moved: list[State], ranges: list[list[State]]
     ) -> tuple[Effect | None, int]:
         """The effect, if it is the same whichever state in each range comes about.
 
         Otherwise `None`, and a range that makes a difference. A stricter state never has a better
         effect, so it is enough to compare the strictest states with the most lenient.
         """
+        if not ranges:
+            return self._effect(caller, activity, tuple(moved)), 0
         lenient = self._engine.at_least_as_lenient
         strictest, mildest = [], []
         for position, states in enumerate(ranges):
@@ -94,22 +97,24 @@ class NextEvents:
                 return None, position
             strictest.append(states[0])
             mildest.append(states[-1])
-        worst = self._effect(caller, (*moved, *strictest))
-        if ranges and worst is not _Effect.SERVES:
+        worst = self._effect(caller, activity, (*moved, *strictest))
+        if worst is not _Effect.SERVES:
             for position in range(len(ranges)):
                 mixed = (*moved, *mildest[: position + 1], *strictest[position + 1 :])
-                if self._effect(caller, mixed) != worst:
+                if self._effect(caller, activity, mixed) != worst:
                     return None, position
         return worst, 0
 
-    def _effect(self, caller: int, moved: Product) -> Effect:
+    def _effect(self, caller: int, activity: int, moved: Product) -> Effect:
         if (effect := self._effects.get((moved, caller))) is None:
-            effect = self._effects[moved, caller] = self._solve(caller, moved)
+            effect = self._effects[moved, caller] = self._solve(caller, activity, moved)
         return effect
 
-    def _solve(self, caller: int, moved: Product) -> Effect:
+    def _solve(self, caller: int, activity: int, moved: Product) -> Effect:
+        schedule = self._schedule.after(activity, moved)
+        if caller not in self._given_up and schedule.repair(self._given_up) is None:
+            return _Effect.SERVES
         # What could not be met together before the event cannot be met after it.
-        schedule = self._schedule.after(moved)
         after = Solver(self._engine, schedule, self._budget, self._solver.conflicts)
         if self._keeps(after, caller):
             return _Effect.SERVES

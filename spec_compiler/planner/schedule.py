@@ -31,6 +31,8 @@ class Clash(NamedTuple):
 
 
 class Schedule:
+    __slots__ = ("_budget", "_groups", "_search", "_suspects", "states")
+
     def __init__(self, search: Search, states: Mapping[int, State], budget: Budget) -> None:
         self.states = states
         """By slot, in order."""
@@ -40,13 +42,23 @@ class Schedule:
         self._suspects = {slot for slot, state in states.items() if not state.accepting}
         """The automata that may reject the schedule. All others accept it."""
 
-    def after(self, changes: Iterable[State]) -> "Schedule":
-        """A copy for a situation in which some automata have moved on."""
-        moved = {state.slot: state for state in changes}
-        other = Schedule(self._search, {}, self._budget)
+    def copy(self) -> "Schedule":
+        other = object.__new__(Schedule)
+        other.states, other._search, other._budget = self.states, self._search, self._budget
+        other._groups, other._suspects = self._groups.copy(), self._suspects.copy()
+        return other
+
+    def after(self, activity: int, watchers: Iterable[State]) -> "Schedule":
+        """A copy for after an event, given the new state of each automaton that sees it."""
+        moved = {state.slot: state for state in watchers}
+        other = self.copy()
         other.states = {**self.states, **moved}
-        other._groups = self._groups.copy()
-        other._suspects = self._suspects.union(moved)
+        other._suspects.update(moved)
+        # Most often the event is one of the schedule's own, and the rest still works.
+        for position, group in enumerate(self._groups):
+            if group.word.activities >> activity & 1:
+                other._groups[position] = _Group(group.slots, group.word.without(activity))
+                break
         return other
 
     def moves(self) -> list[Move]:
@@ -57,7 +69,7 @@ class Schedule:
         while objections := self._objections(ignored):
             replaced: set[_Group] = set()
             # Small groups first: if the budget runs out, the easy conflicts have been found.
-            for groups, slots in sorted(objections, key=_size):
+            for groups, slots in sorted(objections, key=_size) if objections[1:] else objections:
                 if replaced.isdisjoint(groups):
                     if clash := self._merge(groups, slots, ignored):
                         return clash
@@ -91,8 +103,10 @@ class Schedule:
         self, groups: tuple[_Group, ...], newcomers: list[int], ignored: Collection[int]
     ) -> Clash | None:
         states = self.states
-        slots = sorted(set(newcomers).union(*[group.slots for group in groups]))
-        slots = [slot for slot in slots if states[slot].component not in ignored]
+        joined = set(newcomers)
+        for group in groups:
+            joined.update(group.slots)
+        slots = sorted([slot for slot in joined if states[slot].component not in ignored])
         product = tuple([states[slot] for slot in slots])
         first = states[newcomers[0]]
         # Proving a clash takes the whole product, but most show up close to the newcomer.
@@ -119,14 +133,14 @@ def _size(objection: tuple[tuple[_Group, ...], list[int]]) -> int:
 
 
 def _neighbourhoods(centre: State, product: Product) -> Iterable[Product]:
-    """The automata within 1, 3, 7, ... shared activities of `centre`, while they are not all."""
+    """The automata within 1, 3, 7, ... shared activities of `centre`, while they are few."""
     near: Product = (centre,)
     for radius in range(1, len(product)):
         reach = 0
         for state in near:
             reach |= state.sees
         wider = tuple([state for state in product if state is centre or state.sees & reach])
-        if len(wider) in (len(near), len(product)):
+        if len(wider) == len(near) or len(wider) > max(_SMALL_GROUP, len(product) // 2):
             return
         near = wider
         if radius & (radius + 1) == 0:

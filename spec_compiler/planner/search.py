@@ -20,6 +20,7 @@ _BATCH = 16
 """How many of one activity's data variants are tried before the search looks elsewhere."""
 
 split = lru_cache(maxsize=20_000)(diagrams.split)
+either = lru_cache(maxsize=20_000)(diagrams.either)
 
 
 class Move(NamedTuple):
@@ -32,11 +33,19 @@ class Move(NamedTuple):
 class Word(dict[State, State]):
     """A trace. Indexing it with a state gives the state that the trace leads to."""
 
-    __slots__ = ("activities", "moves")
+    __slots__ = ("_shorter", "activities", "moves")
 
     def __init__(self, moves: Iterable[Move]) -> None:
         self.moves = tuple(moves)
         self.activities = sum({1 << move.activity for move in self.moves})
+        self._shorter: dict[int, Word] = {}
+
+    def without(self, activity: int) -> "Word":
+        """The same trace, less its first event of this activity."""
+        if activity not in self._shorter:
+            first = next(i for i, move in enumerate(self.moves) if move.activity == activity)
+            self._shorter[activity] = Word(self.moves[:first] + self.moves[first + 1 :])
+        return self._shorter[activity]
 
     def __missing__(self, start: State) -> State:
         state = start

@@ -164,7 +164,8 @@ def test_proms_weights_final_markings_and_silent_transitions(monitor_of):
         <arc source="p" target="a"/><arc source="a" target="e"/>
         </page><finalmarkings>
         <marking><place idref="e"><text>3</text></place></marking>
-        <marking><place idref="e"><text>1</text></place><place idref="p"><text>2</text></place></marking>
+        <marking><place idref="e"><text>1</text></place>
+        <place idref="p"><text>2</text></place></marking>
         </finalmarkings></net></pnml>""",
     )
     assert [accepts(monitor, ["a"] * n) for n in range(5)] == [False, True, False, True, False]

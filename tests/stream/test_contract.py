@@ -55,9 +55,8 @@ def test_publish_worker_and_tail_say_what_replay_says(any_app):
     eventually(lambda: readable.log().count("CONFLICT") == 4)
 
     records = any_app.records(any_app.topics.alerts)
-    assert [dict(each.headers())["kind"].decode() for each in records if each.key() == b"patient-2"] == [
-        *["update"] * 4, "conflict", "update", "violation", "update", "closed"
-    ]  # fmt: skip
+    kinds = [dict(each.headers())["kind"] for each in records if each.key() == b"patient-2"]
+    assert kinds == [b"update"] * 4 + [b"conflict", b"update", b"violation", b"update", b"closed"]
     eventually(lambda: worker.metric("guidewatch_alerts_total", kind="conflict") == 4)
     assert worker.metric("guidewatch_open_cases") == 0
     assert (worker.get("/healthz"), worker.get("/readyz")) == ((200, "ok\n"), (200, "ok\n"))

@@ -25,7 +25,7 @@ def check(spec: Path, as_json: bool, budget: int) -> None:
     """
     findings = checking.check(compiled_from(spec), budget, _with_progress)
     if as_json:
-        show_json(msgspec.json.encode(findings))
+        show_json([msgspec.json.encode(findings)])
     else:
         show(_readable(findings))
 

@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns errors into messages and exit statuses."""
 
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -29,6 +30,8 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except (GuidewatchError, BrokerError) as error:
             ctx.exit(report_failure(error))
+        finally:
+            gc.freeze()  # or Python takes every cache apart before it exits
 
 
 @click.group(

@@ -44,8 +44,7 @@ def replay(
         events = events_of(stream, log, "Replaying")
         assessed = replayed(monitor, events, close=not keep_open, only_last=summary)
         if as_json:
-            for _, assessment in assessed:
-                show_json(assessment.to_json())
+            show_json(assessment.to_json() for _, assessment in assessed)
         else:
             tell_stories(assessed, monitor.descriptions, compiled.alphabet.domains)
 

@@ -33,7 +33,7 @@ def tail(as_json: bool, new: bool, connection: Connection, topics: Topics) -> No
                 note("warning", f"the record at {place} is no assessment: {error}")
                 continue
             if as_json:
-                show_json(message.value() or b"")
+                show_json([message.value() or b""])
             else:
                 show(report.entry(assessment, {}, prefix=assessment.case_id))
             sys.stdout.flush()

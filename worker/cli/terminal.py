@@ -48,11 +48,13 @@ def _wrapped(text: Text, console: Console) -> list[Text]:
     return [text[:indent] + first, *(Text(" " * indent) + part for part in rest)]
 
 
-def show_json(record: bytes) -> None:
-    if sys.stdout.isatty():  # so that it goes above a progress bar
-        print(plain(record.decode(errors="replace")))
+def show_json(records: Iterable[bytes]) -> None:
+    if sys.stdout.isatty():
+        for record in records:
+            print(plain(record.decode(errors="replace")))  # this way it goes above a progress bar
     else:
-        sys.stdout.buffer.write(record + b"\n")
+        with open(sys.stdout.fileno(), "wb", buffering=1 << 16, closefd=False) as output:
+            output.writelines(record + b"\n" for record in records)
 
 
 def note(kind: str, message: str) -> None:

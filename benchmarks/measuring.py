@@ -1,0 +1,59 @@
+"""What the benchmarks share: running processes, and saying what was found."""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from spec_compiler import Event
+
+ROOT = Path(__file__).parent.parent
+EXAMPLE = ROOT / "examples" / "comorbidity"
+PEERS = Path(__file__).parent / "peers"
+PEER_PYTHON = ROOT / ".venv-peers" / "bin" / "python"
+GUIDEWATCH = [sys.executable, "-m", "worker"]
+
+
+def say(what: str, figure: str) -> None:
+    print(f"{what:<62}{figure}", flush=True)
+
+
+def peer(script: str, *arguments: object) -> float:
+    """The number that a peer's script prints last."""
+    command = [PEER_PYTHON, PEERS / script, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{script} failed:\n{done.stderr}")
+    return float(done.stdout.split()[-1])
+
+
+def megabytes(pid: int | str = "self") -> float:
+    """Resident memory. Linux only."""
+    return int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1000
+
+
+def example_events(cases: int, at_once: int, *, close: bool = False) -> Iterator[Event]:
+    """The example's three patients under many names, `at_once` of them interleaved."""
+    stories: dict[str, list[dict]] = {}
+    for record in map(json.loads, (EXAMPLE / "patients.jsonl").read_text().splitlines()):
+        if close or "activity" in record:
+            stories.setdefault(record.pop("case_id"), []).append(record)
+    told = list(stories.values())
+    for first in range(0, cases, at_once):
+        for step in range(max(map(len, told))):
+            for case in range(first, min(first + at_once, cases)):
+                for record in told[case % len(told)][step : step + 1]:
+                    yield Event(f"patient-{case}", **record)
+
+
+def run_sections(sections: dict[str, Callable[[Path], None]], default: list[str]) -> None:
+    """Runs those that the command line names, or else the default ones."""
+    names = sys.argv[1:] or default
+    if unknown := set(names) - set(sections):
+        raise SystemExit(f"unknown benchmark {unknown.pop()!r}; there are {', '.join(sections)}")
+    for name in names:
+        with tempfile.TemporaryDirectory(prefix="guidewatch-bench-") as folder:
+            sections[name](Path(folder))

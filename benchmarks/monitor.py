@@ -1,0 +1,200 @@
+"""The monitor against the explicit product, pm4py, Declare4Py, and itself at ten times the size."""
+
+import gc
+import os
+import random
+import subprocess
+import time
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+
+from benchmarks import explicit_product, workloads
+from benchmarks.measuring import (
+    EXAMPLE,
+    GUIDEWATCH,
+    example_events,
+    megabytes,
+    peer,
+    run_sections,
+    say,
+)
+from spec_compiler import Event, Monitor, load
+from worker.events.logs import read_log
+from worker.events.record import encode_event
+from worker.events.replaying import replayed
+
+
+def simulate(spec: Path, cases: int, at_once: int = 50) -> Path:
+    log = spec.with_name("events.jsonl")
+    options = ["--cases", cases, "--at-once", at_once, "--deviations", 0.1, "--keep-open"]
+    subprocess.run([*GUIDEWATCH, "simulate", spec, "-o", log, *map(str, options)], check=True)
+    return log
+
+
+def events_in(log: Path) -> list[Event]:
+    with log.open("rb") as stream:
+        return list(read_log(stream, log.name))
+
+
+def whole_replay(spec: Path, log: Path) -> tuple[float, float, str]:
+    """Seconds and events a second for a new `replay --json` process, and both in words."""
+    output = spec.with_name("assessments.jsonl")
+    start = time.perf_counter()
+    with output.open("wb") as stream:
+        process = subprocess.Popen([*GUIDEWATCH, "replay", spec, log, "--json"], stdout=stream)
+        _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    with output.open("rb") as lines:
+        if status or any(b'"exact":false' in line for line in lines):
+            raise SystemExit(f"replaying {spec} failed, or was not exact")
+    with log.open("rb") as lines:
+        events = sum(1 for _ in lines)
+    words = f"{events:,} events in {seconds:.1f} s, {events / seconds:,.0f}/s"
+    return seconds, events / seconds, f"{words}, {usage.ru_maxrss / 1000:.0f} MB"
+
+
+def stepping(monitor: Monitor, events: Iterable[Event]) -> float:
+    """Seconds to step every event and read its assessment."""
+    gc.collect()
+    gc.freeze()
+    states, total = {}, 0
+    start = time.perf_counter()
+    for event in events:
+        states[event.case_id], (assessment,) = monitor.step(states.get(event.case_id), event)
+        total += assessment.cost_best
+    return time.perf_counter() - start
+
+
+def compile_seconds(spec: Path) -> float:
+    """Of a whole process that replays nothing."""
+    start = time.perf_counter()
+    subprocess.run([*GUIDEWATCH, "replay", spec, os.devnull, "--json"], check=True)
+    return time.perf_counter() - start
+
+
+def product(folder: Path) -> None:
+    shapes = {
+        "two long guidelines and seven bans": (workloads.long_guidelines, 200),
+        "the same with shared activities": (
+            lambda f: workloads.long_guidelines(f, shared=True),
+            200,
+        ),
+        "six small guidelines": (lambda f: workloads.ladder(f, 6), 300),
+    }
+    results = {}
+    for name, (write, cases) in shapes.items():
+        results[name] = whole_replay(spec := write(folder), simulate(spec, cases))
+    start = time.perf_counter()
+    states = explicit_product.build(workloads.long_guidelines(folder))
+    baseline = time.perf_counter() - start
+    say("explicit product of two long guidelines", f"{states:,} states in {baseline:.0f} s")
+    for name, (seconds, _, words) in results.items():
+        say(name, f"{baseline / seconds:.0f}x the explicit product ({words})")
+
+
+def hospital(folder: Path) -> None:
+    spec = workloads.hospital(folder)
+    log = simulate(spec, 2_000, at_once=1_000)
+    _, rate, words = whole_replay(spec, log)
+    theirs = peer("pm4py_replay.py", folder / "G0.pnml", log)
+    say("60 guidelines and 600 rules", f"{words}")
+    say("  pm4py, replaying one of the guidelines", f"{theirs:,.0f}/s; ratio {rate / theirs:.2f}")
+
+
+def ladder(folder: Path) -> None:
+    spec = workloads.ladder(folder)
+    say("40 linked guidelines, all active", whole_replay(spec, simulate(spec, 25))[2])
+
+
+def library(folder: Path) -> None:
+    events = list(islice(example_events(140_000, 1_000), 1_000_000))
+    ours = len(events) / stepping(load(EXAMPLE / "spec.toml"), events)
+    (folder / "log.jsonl").write_bytes(b"\n".join(map(encode_event, events)))
+    theirs = peer("pm4py_replay.py", EXAMPLE / "peptic_ulcer.pnml", folder / "log.jsonl")
+    say(
+        "the example, 1,000,000 events, as a library",
+        f"{ours / theirs:.1f}x pm4py ({ours:,.0f}/s, {theirs:,.0f}/s)",
+    )
+
+
+def declare(folder: Path) -> None:
+    workloads.declare_model(folder, 55, 16)
+    chance, xml = random.Random(4), ["<log>"]
+    for case in range(1_000):
+        # In order, but with steps left out and some repeated anywhere.
+        steps = [step for step in range(16) if chance.random() < 0.8]
+        for step in chance.choices(range(16), k=2):
+            steps.insert(chance.randrange(len(steps)), step)
+        xml.append(f'<trace><string key="concept:name" value="{case}"/>')
+        xml += [
+            f'<event><string key="concept:name" value="step{step}"/>'
+            f'<date key="time:timestamp" value="2026-01-01T08:{minute:02}:00Z"/></event>'
+            for minute, step in enumerate(steps)
+        ]
+        xml.append("</trace>")
+    (folder / "log.xes").write_text("\n".join([*xml, "</log>"]))
+    against_declare4py(folder / "model.decl", folder / "log.xes")
+
+
+def against_declare4py(model: Path, log: Path) -> None:
+    monitor, events = load(model), events_in(log)
+    gc.freeze()
+    start = time.perf_counter()
+    cases = sum(1 for _ in replayed(monitor, events, only_last=True))
+    ours, theirs = time.perf_counter() - start, peer("declare4py_check.py", model, log)
+    rates = f"{len(events) / ours:,.0f}/s, {len(events) / theirs:,.0f}/s"
+    what = f"{len(monitor.costs)} constraints on {cases:,} cases, final verdicts"
+    say(what, f"{theirs / ours:.1f}x Declare4Py ({rates})")
+
+
+def scaling(folder: Path) -> None:
+    figures = []
+    for guidelines in (60, 600):
+        spec = workloads.hospital(folder, guidelines, 10 * guidelines)
+        compiling, events = compile_seconds(spec), events_in(simulate(spec, 400))
+        monitor = load(spec)
+        cold, *warm = (1e6 * stepping(monitor, events) / len(events) for _ in range(4))
+        figures.append((compiling, cold, min(warm)))
+    for what, unit, small, large in zip(
+        ("compiling", "an event, cold", "an event, warm"), ("s", "us", "us"), *figures, strict=True
+    ):
+        say(
+            f"600 guidelines against 60: {what}",
+            f"{large / small:.1f}x ({large:.1f} {unit}, {small:.1f} {unit})",
+        )
+
+
+def compiling(folder: Path) -> None:
+    say(
+        "compiling 25 attributes on one activity",
+        f"{compile_seconds(workloads.many_attributes(folder)):.1f} s",
+    )
+    spec = workloads.declare_model(folder, 200, 40)
+    say("compiling 200 constraints as one component", f"{compile_seconds(spec):.1f} s")
+    seconds = stepping(load(spec), [Event("p", f"step{n}") for n in range(40)])
+    say("  assessing an event under them", f"{seconds / 40:.2f} s")
+    monitor = load(workloads.pigeonholes(folder, 12))
+    say(
+        "an assessment that spends the whole budget",
+        f"{stepping(monitor, [Event('p', 'full')]):.1f} s",
+    )
+
+
+def memory(folder: Path) -> None:
+    monitor, chance = load(workloads.hospital(folder, 600, 6_000)), random.Random(5)
+    gc.freeze()
+    readings = []
+    for case in range(1, 1_000_001):
+        state = None
+        for guideline in chance.sample(range(600), 3):
+            state, _ = monitor.step(state, Event(str(case), f"diagnosis{guideline}"))
+        if case % 200_000 == 0:
+            readings.append(f"{megabytes():.0f}")
+    say("memory after each 200,000 of a million different cases", f"{', '.join(readings)} MB")
+
+
+if __name__ == "__main__":
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # one core, for child processes too
+    sections = [product, hospital, ladder, library, declare, scaling, compiling, memory]
+    run_sections({each.__name__: each for each in sections}, [each.__name__ for each in sections])

@@ -1,0 +1,37 @@
+"""Stock Faust: one table write and one send an event. Takes BROKER, APP, a folder, `worker`.
+
+The output for an event says how many events its case has had.
+"""
+
+import sys
+
+import faust
+
+broker, name, folder = sys.argv[1:4]
+del sys.argv[1:4]
+
+app = faust.App(
+    name,
+    broker=f"kafka://{broker}",
+    datadir=folder,
+    topic_partitions=4,
+    web_enabled=False,
+    broker_session_timeout=6,
+    broker_heartbeat_interval=1,
+)
+events, alerts = (
+    app.topic(f"{name}.events", key_type=str),
+    app.topic(f"{name}.alerts", key_type=str),
+)
+counts = app.Table("counts", default=int)
+
+
+@app.agent(events)
+async def count(stream):
+    async for event in stream:
+        case_id = event["case_id"]
+        counts[case_id] = seq = counts[case_id] + 1
+        await alerts.send(key=case_id, value={"case_id": case_id, "seq": seq})
+
+
+app.main()

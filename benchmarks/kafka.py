@@ -39,11 +39,12 @@ def output_rate(app: Deployment, start: Callable[[], object]) -> float:
     events = list(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
     app.publish(events)
     partitions = Admin(app.connection, app.topics).ensure(app.topics.alerts)
+    places = [(app.topics.alerts, each) for each in range(partitions)]
+    clients.offsets_held(app.connection, app.topics, places)  # waits for the new topic's leader
     consumer = Consumer({"bootstrap.servers": app.address, "group.id": "measuring"})
 
     def written() -> int:
-        places = [TopicPartition(app.topics.alerts, each) for each in range(partitions)]
-        return sum(consumer.get_watermark_offsets(place, 30)[1] for place in places)
+        return sum(consumer.get_watermark_offsets(TopicPartition(*p), 30)[1] for p in places)
 
     start()
     first, began = eventually(written), time.perf_counter()
@@ -106,6 +107,7 @@ def latency(folder: Path) -> None:
             1000 * (time.perf_counter() - sent_at[json.loads(message.value())["case_id"]])
             for message in islice(filter(None, alerts), 60_000)
         ]
+        alerts.close()
     percentiles = statistics.quantiles(delays, n=100)
     figures = (
         f"p50 {percentiles[49]:.0f} ms, p99 {percentiles[98]:.0f} ms, max {max(delays):.0f} ms"

@@ -24,9 +24,11 @@ def say(what: str, figure: str) -> None:
 def peer(script: str, *arguments: object) -> float:
     """The number that a peer's script prints last."""
     command = [PEER_PYTHON, PEERS / script, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True)
-    if done.returncode:
-        raise SystemExit(f"{script} failed:\n{done.stderr}")
+    with tempfile.TemporaryFile() as errors:
+        done = subprocess.run(command, stdout=subprocess.PIPE, stderr=errors, text=True)
+        if done.returncode:
+            errors.seek(max(0, errors.tell() - 3_000))
+            raise SystemExit(f"{script} failed:\n{errors.read().decode(errors='replace')}")
     return float(done.stdout.split()[-1])
 
 

@@ -97,9 +97,16 @@ def hospital(folder: Path) -> None:
     spec = workloads.hospital(folder)
     log = simulate(spec, 2_000, at_once=1_000)
     _, rate, words = whole_replay(spec, log)
-    theirs = peer("pm4py_replay.py", folder / "G0.pnml", log)
-    say("60 guidelines and 600 rules", f"{words}")
-    say("  pm4py, replaying one of the guidelines", f"{theirs:,.0f}/s; ratio {rate / theirs:.2f}")
+    say("60 guidelines and 600 rules", words)
+    # Of a hospital's events nearly all are foreign to one net, so pm4py gets those that are not.
+    net = (EXAMPLE / "peptic_ulcer.pnml").read_text()
+    own = (event for event in example_events(40_000, 1_000) if event.activity in net)
+    log.write_bytes(b"\n".join(map(encode_event, own)))
+    theirs = peer("pm4py_replay.py", "logged", log, EXAMPLE / "peptic_ulcer.pnml")
+    say(
+        "  against pm4py replaying one net of five activities",
+        f"{rate / theirs:.2f}x ({theirs:,.0f}/s)",
+    )
 
 
 def ladder(folder: Path) -> None:
@@ -111,11 +118,10 @@ def library(folder: Path) -> None:
     events = list(islice(example_events(140_000, 1_000), 1_000_000))
     ours = len(events) / stepping(load(EXAMPLE / "spec.toml"), events)
     (folder / "log.jsonl").write_bytes(b"\n".join(map(encode_event, events)))
-    theirs = peer("pm4py_replay.py", EXAMPLE / "peptic_ulcer.pnml", folder / "log.jsonl")
-    say(
-        "the example, 1,000,000 events, as a library",
-        f"{ours / theirs:.1f}x pm4py ({ours:,.0f}/s, {theirs:,.0f}/s)",
-    )
+    say("the example, 1,000,000 events, as a library", f"{ours:,.0f}/s")
+    for mode, how in (("logged", "as it comes"), ("silent", "with its reports off")):
+        theirs = peer("pm4py_replay.py", mode, folder / "log.jsonl", *EXAMPLE.glob("*.pnml"))
+        say(f"  against pm4py on the two nets, {how}", f"{ours / theirs:.1f}x ({theirs:,.0f}/s)")
 
 
 def declare(folder: Path) -> None:

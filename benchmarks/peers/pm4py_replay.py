@@ -1,4 +1,4 @@
-"""pm4py's streaming token replay of NET on the events of LOG. Prints events a second."""
+"""pm4py's streaming token replay. Takes `logged` or `silent`, a log and nets; prints events/s."""
 
 import json
 import logging
@@ -9,9 +9,10 @@ from pathlib import Path
 import pm4py
 from pm4py.streaming.algo.conformance.tbr import algorithm
 
-logging.disable()  # it would log every deviation, which is not the work being measured
-net, log = sys.argv[1:]
-replay = algorithm.apply(*pm4py.read_pnml(net, auto_guess_final_marking=True))
+mode, log, *nets = sys.argv[1:]
+if mode == "silent":  # a logged line is how it reports a deviation, or an activity of another net
+    logging.disable()
+replays = [algorithm.apply(*pm4py.read_pnml(net, auto_guess_final_marking=True)) for net in nets]
 with Path(log).open() as lines:
     events = [
         {"case:concept:name": each["case_id"], "concept:name": each["activity"]}
@@ -20,5 +21,6 @@ with Path(log).open() as lines:
     ]
 start = time.perf_counter()
 for event in events:
-    replay.receive(event)
+    for replay in replays:
+        replay.receive(event)
 print(len(events) / (time.perf_counter() - start))

@@ -48,9 +48,10 @@ def node(variable: int, edges: Iterable[tuple[int, Diagram[T]]]) -> Diagram[T]:
     if len(masks) == 1:
         return next(iter(masks))
     ordered = tuple(sorted(zip(masks.values(), masks, strict=True), key=_lowest_bit))
-    found = _NODES.get((variable, ordered))
-    if found is None:
-        found = _NODES[variable, ordered] = Node(variable, ordered)
+    # Python gives all powers of two only 61 hashes, which the lengths make up for.
+    key = (variable, ordered, ordered[1][0].bit_length(), ordered[-1][0].bit_length())
+    if (found := _NODES.get(key)) is None:
+        found = _NODES[key] = Node(variable, ordered)
     return found
 
 

@@ -16,12 +16,13 @@ from spec_compiler.automata.dfa import (
     predecessors,
     started_by,
 )
-from spec_compiler.automata.diagrams import Diagram, Region
+from spec_compiler.automata.diagrams import Diagram, Region, TooLargeError
 from spec_compiler.automata.facts import BLOCKED, Facts
 from spec_compiler.errors import SpecificationError
 from spec_compiler.model.nets import Marking, Net, Transition
 
 MAX_CONFIGURATIONS = 50_000
+MAX_RUNS = 10_000_000
 
 Configuration = tuple[Marking, int]
 """A marking, and the facts that hold."""
@@ -113,9 +114,15 @@ def net_to_dfa(graph: ReachabilityGraph, start: Region | None, alphabet: Alphabe
     labels = {alphabet.numbers[t.activity] for t in graph.net.transitions if t.activity is not None}
     foreign = alphabet.every_activity ^ sum(1 << label for label in labels)
 
+    followed = 0
+
     @cache
     def settled(runs: Runs) -> Runs:
-        return frozenset(closure(runs & hopeful, silent.__getitem__))
+        nonlocal followed
+        reached = frozenset(closure(runs & hopeful, silent.__getitem__))
+        if (followed := followed + len(reached)) > MAX_RUNS:
+            raise TooLargeError(f"its states stand for more than {MAX_RUNS:,} markings in all")
+        return reached
 
     def successors(runs: Runs) -> Diagram[Runs]:
         outcomes: dict[int, list[Diagram[int]]] = defaultdict(list)

@@ -1,7 +1,8 @@
 """What can be wrong with how an event arrives: it is a retry, or it is late."""
 
-import hashlib
 from datetime import UTC, datetime
+
+from xxhash import xxh3_64_digest
 
 from spec_compiler.errors import EventError
 
@@ -13,7 +14,7 @@ _ID_SIZE = 6
 
 def remember(event_id: str, recent: bytes) -> bytes | None:
     """The recent ids with this one added, or `None` if it is among them."""
-    digest = hashlib.blake2s(event_id.encode(), digest_size=_ID_SIZE).digest()
+    digest = xxh3_64_digest(event_id.encode())[:_ID_SIZE]
     return None if digest in recent else (digest + recent)[: _ID_SIZE * IDS_REMEMBERED]
 
 

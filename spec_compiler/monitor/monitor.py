@@ -1,10 +1,12 @@
 """The one function that takes a case's state and an event to a new state and assessments."""
 
-import hashlib
 from collections.abc import Mapping
 from functools import lru_cache
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any
+
+from msgspec.structs import replace
+from xxhash import xxh3_64_hexdigest, xxh3_128_hexdigest
 
 from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
@@ -26,16 +28,11 @@ Letter = tuple[int, ...]
 An attribute that the event does not have is 0, which tells it from one of the wrong type.
 """
 
+Findings = tuple[Any, ...]
+"""An assessment's fields from `verdict` on, which all cases in the same position share."""
+
 _NEW_CASE = CaseState()
 _SLOT = attrgetter("slot")
-
-
-class _Result(NamedTuple):
-    position: Position
-    outlook: Outlook
-    alerts: tuple[Alert, ...]
-    warnings: tuple[str, ...] = ()
-    ends: bool = False
 
 
 class Monitor:
@@ -52,7 +49,7 @@ class Monitor:
         self._missing = MissingValues(compiled)
         self._codec = Codec(compiled)
         self._advanced = lru_cache(maxsize=2_000)(self._advance)
-        self._result = lru_cache(maxsize=2_000)(self._assess)
+        self._assessed = lru_cache(maxsize=2_000)(self._assess)
         components = compiled.specification.components
         self.name = compiled.specification.name
         self.costs: Mapping[str, int] = {each.name: each.cost for each in components}
@@ -63,7 +60,7 @@ class Monitor:
         self.notes = tuple(dict.fromkeys(note for each in components for note in each.model.notes))
         """What the author should know about how the files were read."""
         priced = [(each.cost, each.description) for each in compiled.components]
-        self.fingerprint = _digest(ascii((compiled.behaviour, priced)), size=8)
+        self.fingerprint = xxh3_64_hexdigest(ascii((compiled.behaviour, priced)).encode())
         """Changes with the behaviour, names, costs and descriptions, but not with the layout."""
 
     def step(
@@ -76,36 +73,36 @@ class Monitor:
         case again. With `quiet` the event itself is not assessed, which is much faster, and its
         alerts wait for the next assessment.
         """
-        state = state or _NEW_CASE
-        position, seq, episode = state.position, state.seq, state.episode
+        if state is None:
+            state = _NEW_CASE
         ids = state.recent_ids if event.id is None else remember(event.id, state.recent_ids)
-        only_closes = event.end and event.activity is None
-        if ids is None or (state.closed and only_closes):
+        ends = event.end
+        only_closes = ends and event.activity is None
+        if ids is None or (only_closes and state.closed):
             return state, ()
-        before = time = None if state.closed else state.time
         if state.closed:
-            seq, episode = 0, episode + 1
-        if event.timestamp is not None:
-            time = seconds(event.timestamp)
+            state = CaseState(episode=state.episode + 1)
+        position, seq, episode = state.position, state.seq, state.episode
+        time = state.time if event.timestamp is None else seconds(event.timestamp)
 
         assessments: tuple[Assessment, ...] = ()
-        ends = event.end
         if not only_closes:
             seq += 1
             if quiet:
                 product, is_last = self._advanced(position.product, self._letter(event))
                 position = Position(product, position.lost, position.conflicts)
             else:
-                result = self._result(position, self._letter(event))
-                if before is not None and time is not None and time < before:
-                    result = result._replace(warnings=(*result.warnings, LATE))
-                position, is_last = result.position, result.ends
-                assessments = (self._record(event, episode, seq, result, closed=False),)
+                position, is_last, findings = self._assessed(position, self._letter(event))
+                record = self._record(event, episode, seq, False, findings)
+                if time is not None and state.time is not None and time < state.time:
+                    record = replace(record, warnings=(*record.warnings, LATE))
+                assessments = (record,)
             ends = ends or is_last
         if ends:
             seq += 1
-            assessments += (self._record(event, episode, seq, self._close(position), closed=True),)
-        return CaseState(START if ends else position, seq, ends, episode, time, ids), assessments
+            assessments += (self._record(event, episode, seq, True, self._close(position)),)
+            position = START
+        return CaseState(position, seq, ends, episode, time, ids), assessments
 
     def pack(self, state: CaseState) -> bytes:
         """`state` as versioned MessagePack, which every later release can read."""
@@ -145,8 +142,8 @@ class Monitor:
         closer = self._compiled.closer
         return tuple(after), closer.step(activity, values) is not closer
 
-    def _assess(self, before: Position, letter: Letter) -> _Result:
-        product, ends = self._advance(before.product, letter)
+    def _assess(self, before: Position, letter: Letter) -> tuple[Position, bool, Findings]:
+        product, is_last = self._advance(before.product, letter)
         outlook = self._outlooks.while_open(product)
         alerts = news(before, product, outlook, self._compiled, closing=False)
         warnings: tuple[str, ...] = ()
@@ -154,45 +151,37 @@ class Monitor:
             listeners, values = self._listeners(before.product, letter[0]), self._values(letter)
             warnings = self._missing.warnings(listeners, letter[0], values)
         position = Position(product, outlook.lost, outlook.conflict_numbers)
-        return _Result(position, outlook, alerts, warnings, ends)
+        return position, is_last, _findings(outlook, alerts, warnings)
 
-    def _close(self, before: Position) -> _Result:
+    def _close(self, before: Position) -> Findings:
         outlook = self._outlooks.at_close(before.product)
         alerts = news(before, before.product, outlook, self._compiled, closing=True)
-        return _Result(START, outlook, alerts)
+        return _findings(outlook, alerts, ())
 
     def _record(
-        self, event: Event, episode: int, seq: int, result: _Result, *, closed: bool
+        self, event: Event, episode: int, seq: int, closed: bool, findings: Findings
     ) -> Assessment:
-        outlook = result.outlook
+        spec, case_id, timestamp = self.fingerprint, event.case_id, event.timestamp
         activity = None if closed else event.activity
-        identity = (
-            f"{self.fingerprint}\0{episode}\0{seq}\0{event.case_id}\0"
-            f"{activity}\0{event.timestamp}\0{event.id}"
-        )
+        identity = f"{spec}\0{episode}\0{seq}\0{case_id}\0{activity}\0{timestamp}\0{event.id}"
+        record_id = xxh3_128_hexdigest(identity.encode())
         return Assessment(
-            SCHEMA,
-            _digest(identity, size=16),
-            self.fingerprint,
-            event.case_id,
-            seq,
-            activity,
-            event.timestamp,
-            closed,
-            outlook.verdict,
-            outlook.cost_now,
-            outlook.cost_best,
-            outlook.exact,
-            outlook.components,
-            result.alerts,
-            outlook.conflicts,
-            outlook.options,
-            outlook.recommended,
-            outlook.avoid,
-            outlook.plan,
-            result.warnings,
+            SCHEMA, record_id, spec, case_id, seq, activity, timestamp, closed, *findings
         )
 
 
-def _digest(text: str, size: int) -> str:
-    return hashlib.blake2s(text.encode(), digest_size=size).hexdigest()
+def _findings(outlook: Outlook, alerts: tuple[Alert, ...], warnings: tuple[str, ...]) -> Findings:
+    return (
+        outlook.verdict,
+        outlook.cost_now,
+        outlook.cost_best,
+        outlook.exact,
+        outlook.components,
+        alerts,
+        outlook.conflicts,
+        outlook.options,
+        outlook.recommended,
+        outlook.avoid,
+        outlook.plan,
+        warnings,
+    )

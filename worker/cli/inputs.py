@@ -36,14 +36,11 @@ budget_option = click.option(
 @contextmanager
 def compiling() -> Iterator[None]:
     """Automata live as long as the process, so the garbage collector need never look at them."""
-    gc.disable()
-    try:
-        with progress("Compiling"):
-            yield
-    finally:
-        gc.freeze()
-        gc.set_threshold(100_000, 20, 20)
-        gc.enable()
+    gc.set_threshold(100_000, 20, 20)
+    with progress("Compiling"):
+        yield
+    gc.collect()
+    gc.freeze()
 
 
 def compiled_from(spec: Path) -> Compiled:

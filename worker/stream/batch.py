@@ -1,12 +1,12 @@
 """Turns one partition's records into all that must be written for them. Writes nothing itself."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import msgspec
 from aiokafka.partitioner import murmur2
+from xxhash import xxh3_64_digest
 
 from spec_compiler import Assessment, Event, EventError
 from spec_compiler.monitor.arrival import LATE
@@ -164,4 +164,4 @@ def _kind(assessment: Assessment) -> bytes:
 def _digest(a: Assessment) -> bytes:
     standing = (a.closed, a.verdict, a.cost_now, a.cost_best, a.exact, a.components, a.conflicts)
     content = msgspec.json.encode((standing, a.options, a.recommended, a.avoid, a.plan))
-    return hashlib.blake2s(content, digest_size=8).digest()
+    return xxh3_64_digest(content)

@@ -1,7 +1,7 @@
 """Plain confluent-kafka reading and writing, outside Faust."""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -83,7 +83,7 @@ def publish(connection: Connection, topics: Topics, events: Iterable[Event]) -> 
     return sent
 
 
-def follow(connection: Connection, topics: Topics, *, from_start: bool) -> Iterator[Message | None]:
+def follow(connection: Connection, topics: Topics, *, from_start: bool) -> Generator[Message | None, None, None]:
     """Yields the alerts topic's committed records for ever, and `None` when there is a pause."""
     partitions = Admin(connection, topics).ensure(topics.alerts)
     start = OFFSET_BEGINNING if from_start else OFFSET_END
@@ -102,7 +102,19 @@ def offsets_held(
     """The first offset and the end of each partition, with open transactions included."""
     settings = {"isolation.level": "read_uncommitted"}
     with _consumer(connection, topics, settings) as consumer:
-        return [consumer.get_watermark_offsets(TopicPartition(*p), TIMEOUT) for p in partitions]
+        return [_watermarks(consumer, TopicPartition(*each)) for each in partitions]
+
+
+def _watermarks(consumer: Consumer, partition: TopicPartition) -> tuple[int, int]:
+    """A partition that was just made, or that just moved, has no leader for a moment."""
+    deadline = time.monotonic() + TIMEOUT
+    while True:
+        try:
+            return consumer.get_watermark_offsets(partition, TIMEOUT)
+        except KafkaException:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.1)
 
 
 def read_range(

@@ -1,7 +1,4 @@
-"""Stock Faust: one table write and one send an event. Takes BROKER, APP, a folder, `worker`.
-
-The output for an event says how many events its case has had.
-"""
+"""Stock Faust: one table write and one send an event. Takes BROKER, APP, a folder, `worker`."""
 
 import sys
 
@@ -16,22 +13,21 @@ app = faust.App(
     datadir=folder,
     topic_partitions=4,
     web_enabled=False,
-    broker_session_timeout=6,
+    broker_session_timeout=4,
     broker_heartbeat_interval=1,
+    broker_commit_interval=1,
 )
-events, alerts = (
-    app.topic(f"{name}.events", key_type=str),
-    app.topic(f"{name}.alerts", key_type=str),
-)
+events = app.topic(f"{name}.events", key_type=str)
+alerts = app.topic(f"{name}.alerts", key_type=str)
 counts = app.Table("counts", default=int)
 
 
 @app.agent(events)
 async def count(stream):
     async for event in stream:
-        case_id = event["case_id"]
+        case_id, activity = event["case_id"], event["activity"]
         counts[case_id] = seq = counts[case_id] + 1
-        await alerts.send(key=case_id, value={"case_id": case_id, "seq": seq})
+        await alerts.send(key=case_id, value={"case_id": case_id, "seq": seq, "activity": activity})
 
 
 app.main()

@@ -9,7 +9,7 @@ broker, name, folder = sys.argv[1:]
 
 def count(event, state):
     state.set("seq", seq := state.get("seq", 0) + 1)
-    return {"case_id": event["case_id"], "seq": seq}
+    return {"case_id": event["case_id"], "seq": seq, "activity": event["activity"]}
 
 
 app = Application(broker, consumer_group=name, auto_offset_reset="earliest", state_dir=folder)

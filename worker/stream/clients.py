@@ -83,7 +83,9 @@ def publish(connection: Connection, topics: Topics, events: Iterable[Event]) -> 
     return sent
 
 
-def follow(connection: Connection, topics: Topics, *, from_start: bool) -> Generator[Message | None, None, None]:
+def follow(
+    connection: Connection, topics: Topics, *, from_start: bool
+) -> Generator[Message | None, None, None]:
     """Yields the alerts topic's committed records for ever, and `None` when there is a pause."""
     partitions = Admin(connection, topics).ensure(topics.alerts)
     start = OFFSET_BEGINNING if from_start else OFFSET_END

@@ -1,0 +1,77 @@
+"""The faults of stock Faust on Apache Kafka that `worker/stream/workarounds.py` is there for.
+
+Each test passes while its fault exists. They depend on timing, so only `make chaos` runs them.
+"""
+
+import json
+import sys
+
+import pytest
+
+from benchmarks.measuring import PEERS
+from spec_compiler import Event
+from tests.brokers.deployment import eventually
+from tests.stream.test_faults import configure
+from worker.events.record import encode_event
+from worker.stream.admin import Admin
+
+MARK = Event("p", "mark")
+
+
+@pytest.fixture
+def start(app):
+    Admin(app.connection, app.topics).ensure(app.topics.alerts)
+    script = [sys.executable, PEERS / "plain_faust.py", app.address, app.app_id]
+    return lambda: app.run([*script, app.folder / "faust", "worker"])
+
+
+def outputs(app):
+    return [json.loads(each.value()) for each in app.records(app.topics.alerts)]
+
+
+def activities_up_to_mark(app):
+    """Case `p` has one partition, so all that came before the mark has been dealt with."""
+    app.publish([MARK])
+    eventually(lambda: any(each["activity"] == MARK.activity for each in outputs(app)), 300)
+    return [each["activity"] for each in outputs(app)][:-1]
+
+
+def test_it_processes_aborted_events(app, start):
+    writer = app.writer(transactional_id=app.app_id)
+    writer.producer.init_transactions()
+    writer.producer.begin_transaction()
+    writer.send(app.topics.events, b"p", encode_event(Event("p", "aborted")))
+    writer.flush()
+    writer.producer.abort_transaction()
+    start()
+    assert activities_up_to_mark(app) == ["aborted"]
+
+
+def test_it_moves_past_an_event_on_which_the_agent_raised(app, start):
+    app.publish([Event("p", end=True)])  # it has no activity
+    worker = start()
+    eventually(lambda: "KeyError" in worker.log())
+    assert activities_up_to_mark(app) == []
+
+
+def test_it_moves_past_a_failed_delivery(app, start):
+    configure(app, app.topics.alerts, max_message_bytes=300)
+    app.publish([Event("p", "x" * 900)])
+    worker = start()
+    eventually(lambda: "MessageSizeTooLarge" in worker.log())
+    assert activities_up_to_mark(app) == []
+
+
+@pytest.mark.parametrize("stop", ["kill", "terminate"])
+def test_it_repeats_or_skips_events_when_restarted_with_a_backlog(app, start, stop):
+    sent = [str(number) for number in range(60_000)]
+    app.publish(Event("p", activity) for activity in sent)
+    for _ in range(5):
+        before, worker = len(outputs(app)), start()
+        eventually(lambda before=before: len(outputs(app)) > before + 3_000)
+        getattr(worker.process, stop)()
+        worker.process.wait(120)
+    start()
+    got = activities_up_to_mark(app)
+    print(f"{len(got) - len(set(got))} repeated, {len(set(sent) - set(got))} skipped")
+    assert got != sent

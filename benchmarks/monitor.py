@@ -20,7 +20,7 @@ from benchmarks.measuring import (
     say,
 )
 from spec_compiler import Event, Monitor, load
-from worker.events.logs import read_log
+from tests.cases import read
 from worker.events.record import encode_event
 from worker.events.replaying import replayed
 
@@ -30,11 +30,6 @@ def simulate(spec: Path, cases: int, at_once: int = 50) -> Path:
     options = ["--cases", cases, "--at-once", at_once, "--deviations", 0.1, "--keep-open"]
     subprocess.run([*GUIDEWATCH, "simulate", spec, "-o", log, *map(str, options)], check=True)
     return log
-
-
-def events_in(log: Path) -> list[Event]:
-    with log.open("rb") as stream:
-        return list(read_log(stream, log.name))
 
 
 def whole_replay(spec: Path, log: Path) -> tuple[float, float, str]:
@@ -144,7 +139,7 @@ def declare(folder: Path) -> None:
 
 
 def against_declare4py(model: Path, log: Path) -> None:
-    monitor, events = load(model), events_in(log)
+    monitor, events = load(model), read(log)
     gc.freeze()
     start = time.perf_counter()
     cases = sum(1 for _ in replayed(monitor, events, only_last=True))
@@ -158,7 +153,7 @@ def scaling(folder: Path) -> None:
     figures = []
     for guidelines in (60, 600):
         spec = workloads.hospital(folder, guidelines, 10 * guidelines)
-        compiling, events = compile_seconds(spec), events_in(simulate(spec, 400))
+        compiling, events = compile_seconds(spec), read(simulate(spec, 400))
         monitor = load(spec)
         cold, *warm = (1e6 * stepping(monitor, events) / len(events) for _ in range(4))
         figures.append((compiling, cold, min(warm)))

@@ -1,9 +1,12 @@
 """Short ways to write specifications and run cases."""
 
+import io
 import json
 from pathlib import Path
 
 from spec_compiler import Event
+from worker.events.logs import mapped, read_log
+from worker.events.options import LogOptions
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "examples" / "comorbidity"
@@ -41,6 +44,14 @@ def variable(name, kind, more=""):
 
 def writes(*names):
     return "".join(f"<writeVariable>{name}</writeVariable>" for name in names)
+
+
+def read(data, notes=None, mapping=None, **options):
+    """The events of a log, given as a path or as its content. Notes are added to `notes`."""
+    data = data.read_bytes() if isinstance(data, Path) else data
+    stream = io.BufferedReader(io.BytesIO(data.encode() if isinstance(data, str) else data))
+    note = ([] if notes is None else notes).append
+    return list(mapped(read_log(stream, "log", LogOptions(**options), note), mapping, note))
 
 
 def run(monitor, trace, *, close=False):

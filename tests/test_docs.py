@@ -5,7 +5,7 @@ import shutil
 
 import spec_compiler
 from tests.cases import EXAMPLE, ROOT, accepts
-from worker.events.record import decode_event
+from worker.events.record import checked_event, decode_record
 
 
 def block(page, language, starting=""):
@@ -23,12 +23,16 @@ def test_the_library_example_and_its_public_names(monkeypatch):
 
 
 def test_the_event():
-    assert decode_event(block("records.md", "json").encode()).id == "e5"
+    assert checked_event(decode_record(block("records.md", "json").encode())).id == "e5"
 
 
 def test_the_specifications(monitor_of, tmp_path):
     shutil.copy(EXAMPLE / "peptic_ulcer.pnml", tmp_path)
-    assert list(monitor_of("s.toml", block("specifications.md", "toml")).costs) == ["PU", "C", "order"]
+    assert list(monitor_of("s.toml", block("specifications.md", "toml")).costs) == [
+        "PU",
+        "C",
+        "order",
+    ]
     declare = monitor_of("m.decl", block("specifications.md", "", "activity"))
     assert not accepts(declare, [("Potassium test", {"level": 6, "ward": "Ward B"})])
     ltl = monitor_of("m.ltl", block("specifications.md", "", "[]("))

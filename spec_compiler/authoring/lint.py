@@ -9,7 +9,8 @@ from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.from_net import reachability_graph
 from spec_compiler.model.formulas import Activity, Formula, atoms, comparisons
 from spec_compiler.model.nets import Net
-from spec_compiler.model.specification import Constraint
+from spec_compiler.model.specification import Constraint, Specification
+from spec_compiler.model.spelling import suggestion
 from spec_compiler.monitor.outlook import Outlook
 
 _SHORT = 3
@@ -21,7 +22,7 @@ def lint(compiled: Compiled, start: Outlook) -> list[str]:
         for part in component.model.parts:
             if isinstance(part, Net):
                 warnings += _net_faults(part, compiled)
-    return [*warnings, *_lookalikes(compiled)]
+    return [*warnings, *_lookalikes(compiled), *_unused_mappings(compiled.specification)]
 
 
 def _pointless_components(compiled: Compiled, start: Outlook) -> Iterator[str]:
@@ -62,6 +63,19 @@ def _net_faults(net: Net, compiled: Compiled) -> Iterator[str]:
             yield f"{transition.where}: the variable {name!r} is read but never written"
         if id(transition) not in fires:
             yield f"{transition.where}: the transition {transition.name!r} can never fire"
+
+
+def _unused_mappings(specification: Specification) -> Iterator[str]:
+    rules = specification.fhir.rules if specification.fhir else {}
+    activities, attributes = specification.activities(), specification.attributes()
+    for (resource, _, code), rule in rules.items():
+        named = [
+            (rule.activity, activities),
+            *((n, attributes) for n in (rule.attribute, *rule.attributes)),
+        ]
+        for name, known in named:
+            if name is not None and name not in known and (hint := suggestion(name, known, 0.85)):
+                yield f"{resource} {code} is mapped to {name!r}, which no component uses{hint}"
 
 
 def _lookalikes(compiled: Compiled) -> Iterator[str]:

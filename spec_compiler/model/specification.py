@@ -1,11 +1,12 @@
 """A specification: named, priced components."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from spec_compiler.errors import Location, SpecificationError
-from spec_compiler.model.formulas import Atom, Formula, atoms
+from spec_compiler.model.fhir import FhirMapping
+from spec_compiler.model.formulas import FALSE, Activity, Atom, Comparison, Formula, atoms
 from spec_compiler.model.nets import Net
 from spec_compiler.model.values import Kind
 
@@ -72,6 +73,10 @@ class Specification:
     components: tuple[Component, ...]
     where: Location
     ends_on: Formula | None = None
+    activity_aliases: Mapping[str, str] = field(default_factory=dict)
+    """From what events say to what the components say."""
+    attribute_aliases: Mapping[str, str] = field(default_factory=dict)
+    fhir: FhirMapping | None = None
 
     def __post_init__(self) -> None:
         if not self.components:
@@ -83,3 +88,17 @@ class Specification:
                     f"the name {component.name!r} is already taken at {earlier.where}",
                     component.where,
                 )
+
+    def activities(self) -> set[str]:
+        declared = [name for each in self.components for name in each.model.declared_activities]
+        return {atom.name for atom in self._atoms() if isinstance(atom, Activity)}.union(declared)
+
+    def attributes(self) -> set[str]:
+        """Those that are tested, written or bound."""
+        bound = [binding.attribute for each in self.components for binding in each.model.bindings]
+        return {a.attribute for a in self._atoms() if isinstance(a, Comparison)}.union(bound)
+
+    def _atoms(self) -> Iterator[Atom]:
+        yield from atoms(self.ends_on or FALSE)
+        for component in self.components:
+            yield from component.atoms()

@@ -13,7 +13,14 @@ from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.states import State
 from spec_compiler.automata.triggers import Triggers
 from spec_compiler.monitor.alerts import news
-from spec_compiler.monitor.arrival import LATE, remember, seconds
+from spec_compiler.monitor.aliases import unaliased
+from spec_compiler.monitor.arrival import (
+    FHIR_IDS_REMEMBERED,
+    IDS_REMEMBERED,
+    LATE,
+    remember,
+    seconds,
+)
 from spec_compiler.monitor.case import START, CaseState, Codec, Position
 from spec_compiler.monitor.missing import MissingValues
 from spec_compiler.monitor.outlook import Outlook, Outlooks
@@ -50,8 +57,11 @@ class Monitor:
         self._codec = Codec(compiled)
         self._advanced = lru_cache(maxsize=2_000)(self._advance)
         self._assessed = lru_cache(maxsize=2_000)(self._assess)
-        components = compiled.specification.components
-        self.name = compiled.specification.name
+        specification = compiled.specification
+        self._id_limit = IDS_REMEMBERED if specification.fhir is None else FHIR_IDS_REMEMBERED
+        self._has_aliases = bool(specification.activity_aliases or specification.attribute_aliases)
+        components = specification.components
+        self.name = specification.name
         self.costs: Mapping[str, int] = {each.name: each.cost for each in components}
         """The cost of each component, in the specification's order."""
         self.descriptions: Mapping[str, str] = {
@@ -60,8 +70,13 @@ class Monitor:
         self.notes = tuple(dict.fromkeys(note for each in components for note in each.model.notes))
         """What the author should know about how the files were read."""
         priced = [(each.cost, each.description) for each in compiled.components]
-        self.fingerprint = xxh3_64_hexdigest(ascii((compiled.behaviour, priced)).encode())
-        """Changes with the behaviour, names, costs and descriptions, but not with the layout."""
+        reading = (
+            specification.activity_aliases,
+            specification.attribute_aliases,
+            specification.fhir,
+        )
+        self.fingerprint = xxh3_64_hexdigest(ascii((compiled.behaviour, priced, *reading)).encode())
+        """Changes with anything that can change an assessment, but not with comments or layout."""
 
     def step(
         self, state: CaseState | None, event: Event, *, quiet: bool = False
@@ -75,7 +90,11 @@ class Monitor:
         """
         if state is None:
             state = _NEW_CASE
-        ids = state.recent_ids if event.id is None else remember(event.id, state.recent_ids)
+        ids = (
+            state.recent_ids
+            if event.id is None
+            else remember(event.id, state.recent_ids, self._id_limit)
+        )
         ends = event.end
         only_closes = ends and event.activity is None
         if ids is None or (only_closes and state.closed):
@@ -88,6 +107,8 @@ class Monitor:
         assessments: tuple[Assessment, ...] = ()
         if not only_closes:
             seq += 1
+            if self._has_aliases:
+                event = unaliased(event, self._compiled.specification)
             if quiet:
                 product, is_last = self._advanced(position.product, self._letter(event))
                 position = Position(product, position.lost, position.conflicts)

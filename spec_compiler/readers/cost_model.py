@@ -5,11 +5,12 @@ from pathlib import Path
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.specification import Component, Specification
+from spec_compiler.readers.dialect import Dialect
 from spec_compiler.readers.model_files import read_model
 from spec_compiler.readers.sources import Sources
 from spec_compiler.readers.text import statements
 
-_LINE = re.compile(r'"?(?P<file>[^"]+?)"?\s*[,;\t]\s*"?(?P<cost>[0-9]{1,18})"?')
+_LINE = re.compile(r'"?(?P<file>[^"]+)"? ?[,;\t] *"?(?P<cost>[0-9]{1,18})"?')
 
 
 def read_cost_model(path: Path, sources: Sources) -> Specification:
@@ -24,6 +25,6 @@ def read_cost_model(path: Path, sources: Sources) -> Specification:
                 where,
             )
         model_path = path.parent / match["file"].strip()
-        model = read_model(model_path, sources, where)
+        model = read_model(model_path, sources, where, Dialect())
         components.append(Component(model_path.stem, int(match["cost"]), model, where))
     return Specification(path.stem, tuple(components), file)

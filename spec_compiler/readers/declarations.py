@@ -12,7 +12,7 @@ from spec_compiler.model.values import Kind, as_number, as_text
 _ACTIVITY = re.compile(r"activity\s+(.+)", re.IGNORECASE)
 _BIND = re.compile(r"bind\s+(.+)", re.IGNORECASE)
 _RANGE = re.compile(r"(integer|float)\s+between\s+(\S+)\s+and\s+(\S+)", re.IGNORECASE)
-_SEPARATOR = re.compile(r":\s")
+_SEPARATOR = re.compile(r":\s|:(?=(?:integer|float)\s+between\s)", re.IGNORECASE)
 _NEVER_IN_A_DECLARATION = re.compile(r'[\[|"]')
 
 
@@ -32,6 +32,8 @@ class Declarations:
             self.activities[match[1]] = None
         elif match := _BIND.fullmatch(line):
             *activity, attributes = _SEPARATOR.split(match[1])
+            if not activity:
+                *activity, attributes = match[1].split(":", 1)
             if not activity:
                 raise SpecificationError("expected `bind ACTIVITY: ATTRIBUTE, ...`", where)
             self._bound += [(": ".join(activity).strip(), name) for name in _items(attributes)]

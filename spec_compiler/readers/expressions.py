@@ -1,6 +1,7 @@
 """Parses conditions, formulas, guards and Declare conditions (see `expressions.lark`)."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
@@ -19,6 +20,7 @@ Language = Literal["condition", "formula", "guard", "declare"]
 MAX_DEPTH = 100
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_ARITHMETIC = re.compile(r"[\w')] ?[-+*/] ?[\w(]")
 _NOUNS = {"declare": "condition"}
 
 
@@ -29,6 +31,8 @@ def parse(language: Language, text: str, where: Location) -> Formula:
         _check_depth(formula)
     except UnexpectedInput as error:
         problem = _unexpected(error, text)
+        if language in ("guard", "declare") and _ARITHMETIC.search(re.sub(r'"[^"]*"', "", text)):
+            problem = "arithmetic is not supported; compare each value with a constant"
     except SpecificationError as error:
         problem = error.cause
     else:
@@ -129,6 +133,9 @@ class _Builder(Transformer[Token, Formula]):
 
     def mirrored(self, number: Token, operator: Token, variable: str) -> Formula:
         return _compare(variable, _MIRRORED.get(operator, operator), self.number(number))
+
+    def mirrored_text(self, text: Token, operator: Token, variable: str) -> Formula:
+        return _compare(variable, operator, self.string(text))
 
     def related(self, left: str, _operator: Token, right: str) -> Formula:
         raise SpecificationError(

@@ -25,7 +25,8 @@ def resolve_guards(
         """The variable, and whether its spelling marks it as written or as stored."""
         if name.endswith("'"):
             return name[:-1], True
-        if name not in variables and name[:-2] in variables and name.endswith(("_r", "_w")):
+        could_be_marked = name[:-2] in variables or not variables
+        if name not in variables and could_be_marked and name.endswith(("_r", "_w")):
             return name[:-2], name.endswith("_w")
         return name, None
 

@@ -1,45 +1,55 @@
 """Reads the TOML manifest that names a specification's components."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.formulas import Formula
 from spec_compiler.model.specification import Component, Constraint, Model, Specification
+from spec_compiler.model.spelling import suggestion
 from spec_compiler.readers.declare import read_declare_line
+from spec_compiler.readers.dialect import Dialect
 from spec_compiler.readers.expressions import parse_typed
+from spec_compiler.readers.fhir_mapping import read_fhir_mapping
 from spec_compiler.readers.model_files import NET_SUFFIXES, read_model, split
 from spec_compiler.readers.sources import Sources
 from spec_compiler.readers.text import decode
-from spec_compiler.readers.toml import Table, read_tables
+from spec_compiler.readers.toml import Table, read_toml
 
-_TOP_KEYS = {"name": str, "ends_on": str, "component": list}
+_TOP_KEYS = {"name": str, "ends_on": str, "component": list, "aliases": dict, "fhir": dict}
+_SOURCES = ("file", "declare", "formula")
 _COMPONENT_KEYS = {
     "name": str,
     "cost": int,
-    "file": str,
-    "declare": str,
-    "formula": str,
-    "starts_on": str,
-    "description": str,
+    **dict.fromkeys((*_SOURCES, "starts_on", "description", "guards", "precedence"), str),
     "split": bool,
-    "guards": str,
+    "silent": list,
+    "final_marking": list,
 }
-_SOURCES = ("file", "declare", "formula")
 
 
 def read_manifest(path: Path, sources: Sources) -> Specification:
     where = Location(str(path))
-    top, tables = read_tables(decode(sources.read(path), where), "component", where)
+    top = read_toml(decode(sources.read(path), where), where)
     top.check(_TOP_KEYS)
     seen: Counter[str] = Counter()
     components = []
-    for table in tables:
+    for table in top.entries("component"):
         _check(table)
         components += _components(table, _model(table, path.parent, sources), seen)
-    name = top.values.get("name", path.stem)
-    return Specification(name, tuple(components), where, _condition(top, "ends_on"))
+    name, ends_on = top.values.get("name", path.stem), _condition(top, "ends_on")
+    plain = Specification(name, tuple(components), where, ends_on)
+
+    aliases = top.table("aliases")
+    aliases.check({"activities": dict, "attributes": dict})
+    return replace(
+        plain,
+        activity_aliases=_aliases(aliases.table("activities"), plain.activities()),
+        attribute_aliases=_aliases(aliases.table("attributes"), plain.attributes()),
+        fhir=read_fhir_mapping(top.table("fhir")) if "fhir" in top.values else None,
+    )
 
 
 def _check(table: Table) -> None:
@@ -85,18 +95,45 @@ def _model(table: Table, folder: Path, sources: Sources) -> Model:
         )
     source = given[0]
     text, where = values[source], table.at(source)
-    is_net = source == "file" and text.lower().endswith(NET_SUFFIXES)
-    if "guards" in values and not (is_net and values["guards"] == "primed"):
-        raise SpecificationError(
-            'guards can only be "primed", and only for a .pnml file', table.at("guards")
-        )
-    if values.get("split") and (is_net or source != "file"):
+    suffix = Path(text).suffix.lower() if source == "file" else None
+    if values.get("split") and suffix not in (".decl", ".ltl"):
         raise SpecificationError("only a .decl or .ltl file can be split", table.at("split"))
+    dialect = _dialect(table, suffix)
     if source == "file":
-        return read_model(folder / text, sources, where, primed="guards" in values)
+        return read_model(folder / text, sources, where, dialect)
     if source == "declare":
         return read_declare_line(text, where)
     return Model((Constraint(text, parse_typed("formula", text, where), where),))
+
+
+def _dialect(table: Table, suffix: str | None) -> Dialect:
+    values = table.values
+    for key in ("guards", "silent", "final_marking", "precedence"):
+        suffixes = (".decl",) if key == "precedence" else NET_SUFFIXES
+        if key in values and suffix not in suffixes:
+            raise SpecificationError(f"{key} is only for a {suffixes[0]} file", table.at(key))
+    for key, only in (("guards", "primed"), ("precedence", "reversed")):
+        if values.get(key, only) != only:
+            raise SpecificationError(f'{key} can only be "{only}"', table.at(key))
+    return Dialect(
+        primed="guards" in values,
+        silent=dict.fromkeys(table.names("silent"), table.at("silent")),
+        final_marking=[
+            (place, table.at("final_marking")) for place in table.names("final_marking")
+        ],
+        reversed_precedence="precedence" in values,
+    )
+
+
+def _aliases(table: Table, known: Collection[str]) -> dict[str, str]:
+    table.check(dict.fromkeys(table.values, str))
+    for alias, name in table.values.items():
+        if name not in known:
+            hint = suggestion(name, known)
+            raise SpecificationError(f"no component uses {name!r}{hint}", table.at(alias))
+        if alias in known:
+            raise SpecificationError(f"a component uses {alias!r} itself", table.at(alias))
+    return dict(table.values)
 
 
 def _condition(table: Table, key: str) -> Formula | None:

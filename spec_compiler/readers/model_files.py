@@ -7,6 +7,7 @@ from pathlib import Path
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.specification import Component, Constraint, Model
 from spec_compiler.readers.declare import read_declare
+from spec_compiler.readers.dialect import Dialect
 from spec_compiler.readers.ltl import read_ltl
 from spec_compiler.readers.pnml import read_pnml
 from spec_compiler.readers.sources import Sources
@@ -15,9 +16,7 @@ NET_SUFFIXES = (".pnml", ".pnmlx")
 MODEL_SUFFIXES = (*NET_SUFFIXES, ".decl", ".ltl")
 
 
-def read_model(
-    path: Path, sources: Sources, named_at: Location | None, *, primed: bool = False
-) -> Model:
+def read_model(path: Path, sources: Sources, named_at: Location | None, dialect: Dialect) -> Model:
     suffix = path.suffix.lower()
     if suffix not in MODEL_SUFFIXES:
         raise SpecificationError(
@@ -26,8 +25,8 @@ def read_model(
         )
     data, where = sources.read(path, named_at), Location(str(path))
     if suffix in NET_SUFFIXES:
-        return read_pnml(data, where, primed=primed)
-    return read_declare(data, where) if suffix == ".decl" else read_ltl(data, where)
+        return read_pnml(data, where, dialect)
+    return read_declare(data, where, dialect) if suffix == ".decl" else read_ltl(data, where)
 
 
 def split(whole: Component, seen: Counter[str]) -> list[Component]:

@@ -1,8 +1,6 @@
-"""Reads data Petri nets in PNML, as ProM writes it."""
+"""Reads data Petri nets in PNML, as ProM, pm4py and WoPeD write it."""
 
-import io
 from collections import Counter
-from collections.abc import Iterator
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.formulas import TRUE
@@ -10,52 +8,31 @@ from spec_compiler.model.nets import Marking, Net, Transition
 from spec_compiler.model.specification import Binding, Model
 from spec_compiler.model.spelling import suggestion
 from spec_compiler.model.values import Kind, Value, as_text, read_as
+from spec_compiler.readers.dialect import Dialect
 from spec_compiler.readers.expressions import parse
 from spec_compiler.readers.guards import resolve_guards
-from spec_compiler.readers.xml import Element, top_level_elements
+from spec_compiler.readers.pnml_pages import content, flat_net, tool_data
+from spec_compiler.readers.xml import Element
 
 _KINDS = {
     **dict.fromkeys(("boolean", "bool"), Kind.BOOLEAN),
     **dict.fromkeys(("integer", "int", "long", "short"), Kind.INTEGER),
     **dict.fromkeys(("double", "float", "real"), Kind.NUMBER),
-    "string": Kind.TEXT,
-}
-
-# What each element may hold. Anything else could change the net's meaning, so it is refused.
-_PRESENTATION = ("name", "graphics", "toolspecific", "position", "dimension")
-_CONTENT = ("page", "place", "transition", "arc", "finalmarkings", "variables", "source")
-_CHILDREN = {
-    "net": _CONTENT,
-    "page": _CONTENT,
-    "place": ("initialMarking", "finalMarking"),
-    "transition": ("readVariable", "writeVariable"),
-    "arc": ("inscription", "arctype"),
-    "finalmarkings": ("marking",),
-    "variables": ("variable",),
-    "variable": ("initialValue",),
-}
-_ATTRIBUTES = {
-    "place": ("id",),
-    "transition": ("id", "guard", "invisible"),
-    "arc": ("id", "source", "target"),
-    "variable": ("type", "minValue", "maxValue", "initialValue"),
+    # Dates are ISO 8601 text in events, and so cannot be put in order.
+    **dict.fromkeys(("string", "str", "date"), Kind.TEXT),
 }
 
 
-def read_pnml(data: bytes, where: Location, *, primed: bool = False) -> Model:
-    elements = list(top_level_elements(io.BytesIO(data), "pnml", where, SpecificationError))
-    nets = [element for element in elements if element.tag not in _PRESENTATION]
-    if [net.tag for net in nets] != ["net"]:
-        line = nets[-1].line if nets else None
-        raise SpecificationError("<pnml> must hold exactly one <net>", where.at(line))
-    return _NetReader(nets[0], where).model(primed)
+def read_pnml(data: bytes, where: Location, dialect: Dialect) -> Model:
+    return _NetReader(flat_net(data, where), where, dialect).model()
 
 
 class _NetReader:
-    def __init__(self, net: Element, where: Location) -> None:
+    def __init__(self, net: Element, where: Location, dialect: Dialect) -> None:
+        self._dialect = dialect
         self._where = where
         self._notes: list[str] = []
-        self._root = Element("net", {}, net.line, children=list(self._flatten(net)))
+        self._root = net
         self._places = self._root.all("place")
         ids: set[str] = set()
         for node in self._places + self._root.all("transition"):
@@ -64,14 +41,20 @@ class _NetReader:
             ids.add(node_id)
         self._index = {place.attributes["id"]: i for i, place in enumerate(self._places)}
 
-    def model(self, primed: bool) -> Model:
+    def model(self) -> Model:
         kinds, initial_values = self._variables()
-        transitions, notes = resolve_guards(self._transitions(kinds), kinds, primed, self._where)
+        transitions, notes = resolve_guards(
+            self._transitions(kinds), kinds, self._dialect.primed, self._where
+        )
         initial = self._marking("initialMarking")
         if not any(initial):
             raise self._error(self._root, "no place has an <initialMarking>")
         names = tuple(self._label(place) or place.attributes["id"] for place in self._places)
-        finals = self._final_markings() or self._sink_marking(names, transitions)
+        finals = (
+            self._given_marking(names)
+            or self._final_markings()
+            or self._sink_marking(names, transitions)
+        )
         net = Net(names, transitions, initial, finals, kinds, initial_values, self._where)
         bindings = tuple(
             Binding(transition.activity, variable, kinds.get(variable))
@@ -82,22 +65,6 @@ class _NetReader:
         activities = tuple(each.activity for each in transitions if each.activity is not None)
         return Model((net,), bindings, activities, (*self._notes, *notes))
 
-    def _flatten(self, parent: Element) -> Iterator[Element]:
-        """Every element that has a meaning, through all pages, checked for unknown content."""
-        for name in parent.attributes if parent.tag in _ATTRIBUTES else ():
-            if name not in _ATTRIBUTES[parent.tag] and not name.startswith("xml"):
-                hint = suggestion(name, _ATTRIBUTES[parent.tag])
-                raise self._error(parent, f"unknown attribute {name!r} on <{parent.tag}>{hint}")
-        for child in parent.children:
-            if child.tag in _PRESENTATION:
-                continue
-            if child.tag not in _CHILDREN[parent.tag]:
-                hint = suggestion(child.tag, _CHILDREN[parent.tag])
-                raise self._error(child, f"<{child.tag}> in <{parent.tag}> is not supported{hint}")
-            yield child
-            if child.tag in _CHILDREN:
-                yield from self._flatten(child)
-
     def _variables(self) -> tuple[dict[str, Kind], dict[str, Value]]:
         kinds: dict[str, Kind] = {}
         initial_values: dict[str, Value] = {}
@@ -105,9 +72,10 @@ class _NetReader:
             name, type_name = self._label(variable), self._attribute(variable, "type")
             if not name or name in kinds:
                 raise self._error(variable, "each variable needs a <name> of its own")
-            kind = _KINDS.get(type_name.removeprefix("java.lang.").lower())
+            kind = _KINDS.get(type_name.rpartition(".")[2].lower())
             if kind is None:
-                raise self._error(variable, f"the type {type_name!r} of {name!r} is not supported")
+                hint = suggestion(type_name, ["String", "Boolean", "Integer", "Double"])
+                raise self._error(variable, f"the type {type_name!r} is not supported{hint}")
             kinds[name] = kind
             written = variable.attributes.get("initialValue", self._text(variable, "initialValue"))
             if written:
@@ -130,6 +98,11 @@ class _NetReader:
                 raise self._error(
                     arc, f"the arc from {source!r} to {target!r} must join a place and a transition"
                 )
+        known = {*elements, *map(self._label, elements.values())}
+        for name, where in self._dialect.silent.items():
+            if name not in known:
+                hint = suggestion(name, known)
+                raise SpecificationError(f"the net has no transition {name!r}{hint}", where)
         return [
             self._transition(element, consumes[name], produces[name], kinds)
             for name, element in elements.items()
@@ -140,15 +113,19 @@ class _NetReader:
     ) -> Transition:
         where = self._where.at(element.line)
         tools = element.all("toolspecific")
-        if any(self._text(tool, "subprocess") == "true" for tool in tools):
-            raise self._error(element, "WoPeD subprocesses are not supported")
         invisible = as_text(element.attributes.get("invisible", "false"))
         if not isinstance(invisible, bool):
             raise self._error(element, f"invisible must be true or false, not {invisible!r}")
         label = self._label(element)
-        silent = invisible or any(t.attributes.get("activity") == "$invisible$" for t in tools)
+        silent = (
+            invisible
+            or "$invisible$" in (label, *(tool.attributes.get("activity") for tool in tools))
+            or not self._dialect.silent.keys().isdisjoint((label, element.attributes["id"]))
+            # WoPeD saves one task that joins and splits as two transitions around a place.
+            or any(_operators(element) & _operators(self._places[place]) for place in taken)
+        )
         for use in element.all("readVariable") + element.all("writeVariable"):
-            if kinds and (name := _content(use)) not in kinds:
+            if kinds and (name := content(use)) not in kinds:
                 hint = suggestion(name, kinds)
                 raise self._error(use, f"the variable {name!r} is not declared{hint}")
         guard = element.attributes.get("guard", "").strip()
@@ -158,12 +135,13 @@ class _NetReader:
             consumes=tuple(taken.items()),
             produces=tuple(given.items()),
             guard=parse("guard", guard, where) if guard else TRUE,
-            writes=frozenset(map(_content, element.all("writeVariable"))),
+            writes=frozenset(map(content, element.all("writeVariable"))),
             where=where,
         )
 
     def _weight(self, arc: Element) -> int:
-        if (arc_type := self._text(arc, "arctype") or "normal") != "normal":
+        arc_type = self._text(arc, "arctype") or arc.attributes.get("type", "normal")
+        if arc_type.lower() != "normal":
             raise self._error(arc, f"{arc_type} arcs are not supported")
         if inscription := self._text(arc, "inscription"):
             return self._count(arc, inscription, least=1)
@@ -173,6 +151,15 @@ class _NetReader:
 
     def _marking(self, tag: str) -> Marking:
         return tuple(sum(map(self._tokens, place.all(tag))) for place in self._places)
+
+    def _given_marking(self, names: tuple[str, ...]) -> frozenset[Marking]:
+        tokens = [0] * len(names)
+        for name, where in self._dialect.final_marking:
+            if name not in self._index and names.count(name) != 1:
+                hint = suggestion(name, self._index)
+                raise SpecificationError(f"no single place is called {name!r}{hint}", where)
+            tokens[self._index[name] if name in self._index else names.index(name)] += 1
+        return frozenset([tuple(tokens)] if any(tokens) else [])
 
     def _final_markings(self) -> frozenset[Marking]:
         markings = [self._marking("finalMarking")]
@@ -190,12 +177,13 @@ class _NetReader:
         self, names: tuple[str, ...], transitions: tuple[Transition, ...]
     ) -> frozenset[Marking]:
         drained = {place for transition in transitions for place, _ in transition.consumes}
-        sinks = [place for place in range(len(names)) if place not in drained]
+        filled = {place for transition in transitions for place, _ in transition.produces}
+        sinks = [place for place in range(len(names)) if place in filled and place not in drained]
         if len(sinks) != 1:
             raise self._error(
                 self._root,
                 f"the net has no final marking, and {len(sinks)} places without an outgoing arc; "
-                "add a <finalMarking>",
+                'add a <finalMarking>, or final_marking = ["PLACE"] to a manifest',
             )
         self._notes.append(
             f"{self._where}: the net has no final marking, so it is taken to end "
@@ -204,10 +192,10 @@ class _NetReader:
         return frozenset({tuple(int(place in sinks) for place in range(len(names)))})
 
     def _tokens(self, element: Element) -> int:
-        return self._count(element, element.attributes.get("tokens", _content(element)), least=0)
+        return self._count(element, element.attributes.get("tokens", content(element)), least=0)
 
     def _count(self, element: Element, text: str, least: int) -> int:
-        count = read_as(Kind.INTEGER, text)
+        count = read_as(Kind.INTEGER, text.removeprefix("Default,"))  # PIPE names a token class
         if not isinstance(count, int) or count < least:
             raise self._error(element, f"expected a whole number from {least} up, not {text!r}")
         return count
@@ -219,7 +207,7 @@ class _NetReader:
         found = element.all(tag)
         if len(found) > 1:
             raise self._error(found[1], f"<{element.tag}> has more than one <{tag}>")
-        return _content(found[0]) if found else ""
+        return content(found[0]) if found else ""
 
     def _attribute(self, element: Element, name: str) -> str:
         if name not in element.attributes:
@@ -230,7 +218,5 @@ class _NetReader:
         return SpecificationError(cause, self._where.at(element.line))
 
 
-def _content(element: Element) -> str:
-    """An element's text, which PNML usually wraps in <text>, and older tools in <value>."""
-    wrapped = element.all("text") or element.all("value") or [element]
-    return wrapped[0].text.strip()
+def _operators(element: Element) -> set[str | None]:
+    return {operator.attributes.get("id") for operator in tool_data(element, "operator")}

@@ -4,6 +4,8 @@ from pathlib import Path
 
 from spec_compiler.errors import Location, SpecificationError
 
+MAX_FILE_BYTES = 16 * 1024 * 1024
+
 
 class Sources:
     """Keeps every file that is read, so that the specification can be read again without a disk."""
@@ -15,8 +17,12 @@ class Sources:
         name = path.as_posix()
         if name not in self.files:
             try:
-                self.files[name] = path.read_bytes()
+                with path.open("rb") as stream:
+                    data = stream.read(MAX_FILE_BYTES + 1)
             except (OSError, ValueError) as error:
                 reason = error.strerror if isinstance(error, OSError) else error
                 raise SpecificationError(f"cannot read {path}: {reason}", named_at) from None
+            if len(data) > MAX_FILE_BYTES:
+                raise SpecificationError(f"{path} has more than {MAX_FILE_BYTES:,} bytes", named_at)
+            self.files[name] = data
         return self.files[name]

@@ -2,9 +2,15 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterator
 
 from spec_compiler.errors import Location, SpecificationError
+
+MAX_LINE_LENGTH = 100_000
+
+# A mark with a space on both sides, outside quotes and brackets: `Bed #2` is a name.
+_COMMENT = re.compile(r'"[^"]*"|\[[^\[\]]*\]|(?P<comment>\s(#|//)(\s|$))')
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -13,11 +19,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNMARKED: dict[tuple[int, ...], str] = {(1, 3): "utf-16-le", (0, 2): "utf-16-be"}
 
 
 def encoding_of(start: bytes) -> str:
-    """The encoding that a byte-order mark names, and otherwise UTF-8."""
-    return next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8-sig")
+    """The encoding that a byte-order mark names, UTF-16 if NUL bytes show it, or else UTF-8."""
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    nuls = tuple(position for position, byte in enumerate(start[:4]) if not byte)
+    return _UNMARKED.get(nuls, "utf-8-sig")
 
 
 def decode(data: bytes, where: Location) -> str:
@@ -39,7 +50,14 @@ def decode(data: bytes, where: Location) -> str:
 
 
 def statements(data: bytes, where: Location) -> Iterator[tuple[str, Location]]:
-    """Each line that is neither blank nor a comment, trimmed."""
+    """Each line that says something, trimmed and without its comment."""
     for number, line in enumerate(decode(data, where).split("\n"), start=1):
+        if len(line) > MAX_LINE_LENGTH:
+            raise SpecificationError(
+                f"the line has more than {MAX_LINE_LENGTH:,} characters", where.at(number)
+            )
         if (statement := line.strip()) and not statement.startswith(("#", "//")):
-            yield statement, where.at(number)
+            if statement.startswith(("<!", "<html")):
+                raise SpecificationError("this is an HTML page, not a model", where.at(number))
+            comment = next((m for m in _COMMENT.finditer(statement) if m["comment"]), None)
+            yield statement[: comment and comment.start()].rstrip(), where.at(number)

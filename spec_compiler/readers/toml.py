@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,16 +10,26 @@ from typing import Any
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.spelling import suggestion
 
-_TYPE_NAMES = {str: "text in quotes", int: "a whole number", bool: "true or false", list: "a list"}
+KeyPath = tuple[str | int, ...]
 
-# Strings and comments are matched only so that what is inside them is passed over.
+_TYPE_NAMES = {
+    str: "text in quotes",
+    int: "a whole number",
+    bool: "true or false",
+    list: "a list",
+    dict: "a table",
+}
+
+_STRING = r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'"""
+_KEY_PART = rf"[\w-]+|{_STRING}"
+_KEY = rf"(?:{_KEY_PART})(?:[ \t]*\.[ \t]*(?:{_KEY_PART}))*"
+# Strings, comments and values are matched only so that what is inside them is passed over.
 _TOKEN = re.compile(
-    r"""
-      ^[ \t]*\[\[?[ \t]*["']?(?P<header>[\w-]+)["']?[^\]\n]*\]
-    | (?P<quote>["']?)(?P<key>[\w-]+)(?P=quote)[ \t]*[=.]
-    | (?P<inline>\{)
-    | \"{3}(?:\\.|[^\\])*?\"{3,5} | '{3}.*?'{3,5} | "(?:\\.|[^"\\\n])*" | '[^'\n]*' | \#[^\n]*
-    | [\w-]+
+    rf"""
+      \"{{3}}(?:\\.|[^\\])*?\"{{3,5}} | '{{3}}.*?'{{3,5}} | \#[^\n]*
+    | ^[ \t]*\[(?P<array>\[)?[ \t]*(?P<header>{_KEY})[ \t]*\]\]?[ \t]*(?=$|\#)
+    | (?P<key>{_KEY})(?P<assigned>[ \t]*=)?
+    | (?P<brace>[{{}}])
     """,
     re.VERBOSE | re.MULTILINE | re.DOTALL,
 )
@@ -27,11 +38,12 @@ _TOKEN = re.compile(
 @dataclass(frozen=True, slots=True)
 class Table:
     values: Mapping[str, Any]
-    lines: Mapping[str, int]
     where: Location
+    _path: KeyPath
+    _lines: Mapping[KeyPath, int]
 
     def at(self, key: str) -> Location:
-        return self.where.at(self.lines.get(key, self.where.line))
+        return self.where.at(self._lines.get((*self._path, key), self.where.line))
 
     def check(self, types: Mapping[str, type]) -> None:
         """Refuses a key that is not in `types`, and a value of another type."""
@@ -39,47 +51,72 @@ class Table:
             if key not in types:
                 hint = suggestion(key, types) or f"; the keys here are {', '.join(types)}"
                 raise SpecificationError(f"unknown key {key!r}{hint}", self.at(key))
+            if types[key] is list and isinstance(value, dict):
+                name = ".".join(part for part in (*self._path, key) if isinstance(part, str))
+                raise SpecificationError(f"start each {key} with [[{name}]]", self.at(key))
             if type(value) is not types[key]:
                 raise SpecificationError(
                     f"{key} must be {_TYPE_NAMES[types[key]]}, not {value!r:.60}", self.at(key)
                 )
 
+    def table(self, key: str) -> "Table":
+        return Table(self.values.get(key, {}), self.at(key), (*self._path, key), self._lines)
 
-def read_tables(text: str, array: str, where: Location) -> tuple[Table, list[Table]]:
-    """The top-level table, and each table of the array of tables named `array`."""
+    def entries(self, key: str) -> list["Table"]:
+        """The tables of an array of tables."""
+        entries = []
+        for index, values in enumerate(self.values.get(key, [])):
+            if not isinstance(values, dict):
+                raise SpecificationError(f"each {key} must be a table", self.at(key))
+            path = (*self._path, key, index)
+            where = self.where.at(self._lines.get(path, self.at(key).line))
+            entries.append(Table(values, where, path, self._lines))
+        return entries
+
+    def names(self, key: str) -> list[str]:
+        names = list(self.values.get(key, []))
+        if not all(isinstance(name, str) for name in names):
+            raise SpecificationError(f"{key} must be a list of names in quotes", self.at(key))
+        return names
+
+
+def read_toml(text: str, where: Location) -> Table:
     try:
         document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise SpecificationError("the TOML nests too deep", where) from None
+    except ValueError as error:
         found = re.search(r"at line (\d+)", str(error))
         line = int(found[1]) if found else text.rstrip().count("\n") + 1
         raise SpecificationError(f"malformed TOML: {error}", where.at(line)) from None
-    top_lines, starts = _key_lines(text, array)
-    top = Table(document, top_lines, where)
-    entries = document.get(array, [])
-    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
-        raise SpecificationError(f"start each {array} with [[{array}]]", top.at(array))
-    starts += [(top_lines.get(array, 1), {})] * (len(entries) - len(starts))
-    return top, [
-        Table(entry, lines, where.at(start))
-        for entry, (start, lines) in zip(entries, starts, strict=False)
-    ]
+    return Table(document, where, (), _key_lines(text))
 
 
-def _key_lines(text: str, array: str) -> tuple[dict[str, int], list[tuple[int, dict[str, int]]]]:
-    top: dict[str, int] = {}
-    entries: list[tuple[int, dict[str, int]]] = []
-    current, line, position, has_headers = top, 1, 0, False
+def _key_lines(text: str) -> dict[KeyPath, int]:
+    """An inline table is taken for an entry of an array; if it is none, its own line will do."""
+    lines: dict[KeyPath, int] = {}
+    entries: Counter[KeyPath] = Counter()
+    open_tables: list[KeyPath] = [()]
+    path: KeyPath = ()
+    line, position = 1, 0
     for token in _TOKEN.finditer(text):
         line += text.count("\n", position, token.start())
         position = token.start()
-        if token["key"]:
-            current.setdefault(token["key"], line)
-        elif token["header"]:
-            top.setdefault(token["header"], line)
-            current, has_headers = {}, True
-            if token["header"] == array:
-                entries.append((line, current))
-        elif token["inline"] and array in top and not has_headers:
-            current = {}
-            entries.append((line, current))
-    return top, entries
+        if token["brace"] == "}":
+            path = open_tables.pop()[:-1] if len(open_tables) > 1 else path
+            continue
+        if token["header"] or token["assigned"]:
+            path = () if token["header"] else open_tables[-1]
+            for part in re.findall(_KEY_PART, token["header"] or token["key"]):
+                latest = (entries[path] - 1,) if token["header"] and entries[path] else ()
+                path = (*path, *latest, part.strip("\"'"))
+                lines.setdefault(path, line)
+        if token["array"] or token["brace"]:
+            entries[path] += 1
+            path = (*path, entries[path] - 1)
+            lines[path] = line
+        if token["header"]:
+            open_tables = [path]
+        elif token["brace"]:
+            open_tables.append(path)
+    return lines

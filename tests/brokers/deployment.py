@@ -14,6 +14,7 @@ from collections import defaultdict
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.cases import EXAMPLE, ROOT
+from worker.events.topic_records import records_for
 from worker.stream import clients
 from worker.stream.admin import Admin
 from worker.stream.settings import Connection, Topics
@@ -114,7 +115,7 @@ class Deployment:
         return self.run([*GUIDEWATCH, "worker", spec, *self.options, *usual, *options], environment)
 
     def publish(self, events):
-        clients.publish(self.connection, self.topics, events)
+        clients.publish(self.connection, self.topics, records_for(events))
 
     def writer(self, **settings):
         """A producer of raw records, with librdkafka's settings written with underscores."""

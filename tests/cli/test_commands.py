@@ -169,3 +169,19 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     output = guidewatch("demo", cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}).stdout
     assert guidewatch("replay", SPEC, LOG).stdout in output
     assert str(site) in output
+
+
+def test_names_that_never_match_are_pointed_out(write):
+    spec = write("s.toml", manifest(A="Response[CRP, Review] |A.CRP > 100"))
+    log = write("log.csv", "case,activity,time,crp\n1,crp,2026-01-01,120")
+    warnings = guidewatch("replay", spec, log, "--json").stderr
+    assert "none of the specification's activities" in warnings
+    assert (
+        "'crp' matches nothing; did you mean 'CRP'? If so, add it to [aliases.attributes]"
+        in warnings
+    )
+    write(
+        "s.toml", spec.read_text() + '\n[aliases]\nactivities.crp = "CRP"\nattributes.crp = "CRP"'
+    )
+    done = guidewatch("replay", spec, log)
+    assert (done.stderr, "final cost 1" in done.stdout) == ("", True)

@@ -76,7 +76,7 @@ NETS = [
     (net_with(children=writes("z"), variables=variable("x", "Real")), 4, "'z' is not declared"),
     (net_with('guard="z\' == 1"', variables=variable("x", "Real")), 4, "does not declare"),
     (net_with("guard='x == \"a\"'", variables=variable("x", "Real")), 4, "declared as number"),
-    (net_with(variables=variable("x", "java.util.Date")), 5, "'java.util.Date'"),
+    (net_with(variables=variable("x", "Dubble")), 5, "did you mean 'Double'"),
     (net_with(variables=variable("x", "Long", 'initialValue="1.5"')), 5, "no integer"),
     (net_with().replace('target="end"', 'target="nowhere"'), 4, "a place and a transition"),
     (net_with().replace('"t0"/>', '"t0"><arctype>inhibitor</arctype></arc>'), 4, "inhibitor arcs"),

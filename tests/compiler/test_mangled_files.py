@@ -1,15 +1,18 @@
 """However a file is damaged, it loads or is refused with a clear error. It never crashes."""
 
-import io
 import random
 
 import pytest
 
 from spec_compiler import GuidewatchError, load
-from tests.cases import EXAMPLE
-from worker.events.logs import read_log
+from spec_compiler.readers.specification import read_specification
+from tests.cases import EXAMPLE, read
 
+MAPPING = read_specification(EXAMPLE / "spec.toml").fhir
 SAMPLES = {
+    "log.json": (EXAMPLE / "bundle.json").read_text(),
+    "log.csv": 'Title\ncase;activity;time;x\n1;"a";30-12-2010:11.02;1,5\n'
+    "1;b;2 Jan 2011 1:00 PM +01:00;1.000",
     "spec.toml": (EXAMPLE / "spec.toml").read_text().replace('file = "', f'file = "{EXAMPLE}/'),
     "net.pnml": (EXAMPLE / "peptic_ulcer.pnml").read_text(),
     "rules.decl": "activity a\nbind a: x, y\nx: integer between 1 and 5\ny: p, q\n"
@@ -38,7 +41,7 @@ def test_mangled(write, name):
             data[at : at + chance.choice([0, 1, 1, 5])] = chance.choice([*PIECES, b"", b""])
         try:
             if name.startswith("log"):
-                list(read_log(io.BufferedReader(io.BytesIO(data)), name))
+                read(bytes(data), mapping=MAPPING)
             else:
                 load(write(name, bytes(data)))
         except GuidewatchError as error:

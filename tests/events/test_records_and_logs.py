@@ -1,20 +1,18 @@
 import gzip
-import io
 from datetime import UTC, datetime
 
 import msgpack
 import pytest
 
 from spec_compiler import Event, EventError
-from worker.events.logs import read_log
-from worker.events.record import decode_event, encode_event
+from tests.cases import read
+from worker.events.record import decode_record, encode_event, keyed_event
 
 EVENT = Event("p17", "IntD", {"type": "anticoag"}, "2026-03-11T14:19:38Z", "e5")
 
 
-def read(data):
-    data = data if isinstance(data, bytes) else data.encode()
-    return list(read_log(io.BufferedReader(io.BytesIO(data)), "log"))
+def decode_event(value, key=None):
+    return keyed_event(decode_record(value), key)
 
 
 def test_json_and_messagepack_are_told_apart_by_content():
@@ -45,8 +43,8 @@ def test_the_key_stands_in_only_for_a_missing_case_id():
         (b'{"case_id": "p", "activity": "a", "timestamp": "11/03/2026"}', "ISO 8601"),
         (b'{"case_id": "p", "activity": "a", "attributes": {"x": 1e999}}', "out of range"),
         (b'{"case_id": "\\ud800", "activity": "a"}', "not valid JSON"),
-        (b'{"case_id": "p", "activity": "a", "x": %s}' % (b"[" * 16 + b"]" * 16), "16 levels"),
-        (b"\x81\xa1x" + b"\x91" * 100_000, "16 levels"),
+        (b'{"case_id": "p", "activity": "a", "x": %s}' % (b"[" * 32 + b"]" * 32), "32 levels"),
+        (b"\x81\xa1x" + b"\x91" * 100_000, "32 levels"),
         (b"\x82\xa1", "not valid MessagePack"),
         (b"\x81\x81\x01\x01\x01", "not valid MessagePack"),
     ],
@@ -101,7 +99,8 @@ def test_xes():
         (XES[:-3], "log:13: malformed XML"),
         ("<!DOCTYPE html><html>", "log:1: this is an HTML page"),
         ('<!DOCTYPE log [<!ENTITY x SYSTEM "secret.txt">]><log>&x;</log>', "log:1: .* entities"),
-        ("case,activity\n1,a", "log:1: a log is XES or JSON Lines"),
+        (b"PK\x03\x04", "log: this is a ZIP archive"),
+        ("\n\n<html><body><br></body>", "log:3: this is an HTML page"),
         (gzip.compress(XES.encode())[:-30], "log: cannot read the log"),
     ],
     ids=lambda value: value if str(value).startswith("log") else "",

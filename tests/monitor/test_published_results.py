@@ -6,7 +6,7 @@ import json
 import pytest
 
 from spec_compiler import load
-from worker.events.logs import read_log
+from tests.cases import read
 from worker.events.replaying import replayed
 
 REFERENCE = "corpus/reference"
@@ -24,8 +24,7 @@ WORKLOADS = {
 
 
 def assessments(spec, log, **options):
-    with log.open("rb") as stream:
-        yield from (each for _, each in replayed(load(spec), read_log(stream, log.name), **options))
+    return (each for _, each in replayed(load(spec), read(log), **options))
 
 
 def rows(path):
@@ -60,12 +59,13 @@ def test_costs(corpus, name):
         assert {field: str(costs[field]) for field in row} == row
 
 
-def test_final_verdicts_on_the_sepsis_log(corpus):
+@pytest.mark.parametrize("log", ["Sepsis Cases.xes.gz", "sepsis.csv"])
+def test_final_verdicts_on_the_sepsis_log(corpus, log):
     spec = corpus / "corpus/declare/nodata_model.decl"
     numbers = {name: number for number, name in enumerate(load(spec).costs, start=1)}
     got = {
         each.case_id: sorted(numbers[name] for option in each.options for name in option.give_up)
-        for each in assessments(spec, corpus / "corpus/logs/Sepsis Cases.xes.gz", only_last=True)
+        for each in assessments(spec, corpus / "corpus/logs" / log, only_last=True)
     }
     assert got == {
         row["case_id"]: [int(number) for number in row["violated_constraints"].split()]

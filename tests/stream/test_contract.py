@@ -5,26 +5,22 @@ import subprocess
 
 import msgpack
 import pytest
+from msgspec.structs import replace
 
 from spec_compiler import Event
+from spec_compiler.readers.specification import read_specification
 from tests.brokers.deployment import GUIDEWATCH, by_case, eventually
-from tests.cases import EXAMPLE
+from tests.cases import EXAMPLE, read
 from tests.stream.traffic import SPEC, assert_topic_equals_replay, patients, replay
-from worker.events.logs import read_log
 from worker.events.record import MAX_RECORD_BYTES, encode_event
 
 pytestmark = pytest.mark.xdist_group("behaviour")
 
 
-def events_in(log):
-    with log.open("rb") as stream:
-        return list(read_log(stream, log.name))
-
-
 @pytest.mark.parametrize("stop", ["terminate", "kill"])
 def test_the_papers_cases_survive_a_restart_halfway(any_app, corpus, stop):
     paper = corpus / "corpus" / "reference" / "paper"
-    spec, events = paper / "costModel.txt", events_in(paper / "eventlog.xes")
+    spec, events = paper / "costModel.txt", read(paper / "eventlog.xes")
     events.sort(key=lambda event: event.timestamp[11:])  # so that every case is open halfway
     any_app.publish(events[:12])
     worker = any_app.start(spec=spec)
@@ -63,7 +59,7 @@ def test_publish_worker_and_tail_say_what_replay_says(any_app):
 
 
 def test_unreadable_records_are_set_aside_and_the_stream_goes_on(any_app):
-    huge = b'{"case_id": "secret-id", "activity": "' + b"x" * 900_000 + b'"}'
+    huge = b'{"case_id": "secret-id", "activity": "' + b"x" * 950_000 + b'"}'
     bad = {
         None: "empty",
         b"": "empty",
@@ -72,7 +68,7 @@ def test_unreadable_records_are_set_aside_and_the_stream_goes_on(any_app):
         msgpack.packb({"activity": "a", "attributes": {"x": float("nan")}}): "nan",
         b'{"case_id": ["secret-id"], "activity": "a"}': "case_id must be text",
         b'{"activity": "a", "attributes": ' + b"[" * 50_000 + b"]" * 50_000 + b"}": "nests",
-        huge: "more than 262,144 bytes",
+        huge: "more than 900,000 bytes",
     }
     writer, good = any_app.writer(), Event("secret-id", "Helicobacter pylori test")
     for value in (*bad, msgpack.packb({"activity": good.activity})):
@@ -104,7 +100,7 @@ def test_librdkafkas_own_partitioner_gives_each_case_one_state(any_app):
 
 
 def test_events_without_a_key_reach_their_case_from_any_partition(app):
-    events = [each for each in events_in(EXAMPLE / "patients.jsonl") if each.case_id == "patient-3"]
+    events = [each for each in read(EXAMPLE / "patients.jsonl") if each.case_id == "patient-3"]
     writer = app.writer()
     app.start()
     for count, event in enumerate(events, start=1):
@@ -147,3 +143,23 @@ def test_idle_cases_are_closed_and_closed_ones_leave_the_table(app):
     again = app.assessments(3)[2]
     assert (again["seq"], again["activity"]) == (1, "Intervention decision")
     eventually(lambda: table() == {b"p"})
+
+
+def test_fhir_as_a_published_file_and_as_a_whole_bundle_sent_again(any_app):
+    bundle = EXAMPLE / "bundle.json"
+    target = ["--broker", any_app.address, *any_app.options]
+    subprocess.run([*GUIDEWATCH, "publish", bundle, *target], check=True)
+    worker = any_app.start()
+    events = read(bundle, mapping=read_specification(SPEC).fhir)
+    assert_topic_equals_replay(any_app, events)
+
+    writer = any_app.writer()
+    for partition, name in enumerate([b"patient-1", b"patient-1", b"patient-2", b"patient-3"]):
+        writer.send(
+            any_app.topics.events, None, bundle.read_bytes().replace(b"patient-1", name), partition
+        )
+    writer.flush()
+    others = [replace(each, case_id=name) for name in ("patient-2", "patient-3") for each in events]
+    assert_topic_equals_replay(any_app, events + others)
+    eventually(lambda: worker.metric("guidewatch_events_total", outcome="repeated") == 10)
+    assert worker.metric("guidewatch_events_total", outcome="skipped") == 4

@@ -6,14 +6,14 @@ from itertools import islice
 
 from msgspec.structs import replace
 
-from spec_compiler import load
+from spec_compiler import Event, load
 from spec_compiler.authoring.simulate import Simulator
 from spec_compiler.automata.compiler import compile_specification
 from spec_compiler.readers.specification import read_specification
 from tests.brokers.deployment import by_case
 from tests.cases import EXAMPLE
 from worker.events.record import encode_event
-from worker.events.replaying import replayed, with_closing
+from worker.events.replaying import replayed
 
 SPEC = EXAMPLE / "spec.toml"
 
@@ -57,6 +57,6 @@ def under_load(app):
     finally:
         done.set()
         thread.join()
-    send(list(with_closing(sent))[len(sent) :])
+    send([Event(case_id, end=True) for case_id in {each.case_id for each in sent}])
     writer.flush()
     assert_topic_equals_replay(app, sent)

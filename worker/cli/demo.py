@@ -14,11 +14,12 @@ import msgspec
 
 import worker
 from spec_compiler import Assessment, Event
-from worker.cli.inputs import compiled_from, opened
+from worker.cli.inputs import compiled_from
 from worker.cli.replay import tell_stories
 from worker.cli.terminal import line, progress, show
 from worker.errors import BrokerError
-from worker.events.logs import read_log
+from worker.events.record import checked_event, decode_record
+from worker.events.topic_records import records_for
 from worker.stream import clients
 from worker.stream.embedded import embedded_broker
 from worker.stream.settings import Connection, Topics
@@ -37,8 +38,7 @@ def demo() -> None:
     folder = _example("comorbidity")
     spec, log = folder / "spec.toml", folder / "patients.jsonl"
     compiled = compiled_from(spec)
-    with opened(str(log)) as stream:
-        events = list(read_log(stream, str(log)))
+    events = [checked_event(decode_record(each)) for each in log.read_bytes().splitlines()]
     components = compiled.specification.components
     show([line(("Guidelines and rules", "bold"), " (an illustration, not medical advice)")])
     show(line(f"  cost {each.cost:>2}  {each.name}: {each.description}") for each in components)
@@ -47,7 +47,7 @@ def demo() -> None:
     with embedded_broker() as address, _worker(spec, address) as process:
         connection = Connection(address)
         with progress("Starting a worker"):
-            clients.publish(connection, _TOPICS, events)
+            clients.publish(connection, _TOPICS, records_for(events))
             arrived = _assessments(connection, process, count=len(events))
 
     descriptions = {each.name: each.description or "" for each in components}

@@ -17,10 +17,11 @@ from spec_compiler.automata.compiler import Compiled, compile_specification
 from spec_compiler.monitor.monitor import DEFAULT_BUDGET
 from spec_compiler.readers.specification import read_specification
 from worker.cli.terminal import note, progress
+from worker.events.fhir.resources import Entry
 from worker.events.logs import read_log
+from worker.events.options import LogOptions, Note
 
 spec_argument = click.argument("spec", type=click.Path(path_type=Path), envvar="GUIDEWATCH_SPEC")
-log_argument = click.argument("log", type=click.Path(allow_dash=True))
 json_option = click.option("--json", "as_json", is_flag=True, help="Write JSON, for programs.")
 budget_option = click.option(
     "--budget",
@@ -48,9 +49,9 @@ def compiled_from(spec: Path) -> Compiled:
         return compile_specification(read_specification(spec))
 
 
-def warn_of(notes: tuple[str, ...]) -> None:
-    for each in notes:
-        note("warning", each)
+def warn(*messages: str) -> None:
+    for message in messages:
+        note("warning", message)
 
 
 @contextmanager
@@ -70,10 +71,13 @@ def opened(log: str, *, rereadable: bool = False) -> Iterator[io.BufferedReader]
             yield io.BufferedReader(copy.raw)
 
 
-def events_of(stream: io.BufferedReader, log: str, doing: str) -> Iterator[Event]:
+def contents(
+    stream: io.BufferedReader, log: str, reading: LogOptions, doing: str, tell: Note = warn
+) -> Iterator[Event | Entry]:
+    name = "standard input" if log == "-" else log
     size = os.fstat(stream.fileno()).st_size if stream.seekable() else None
     with progress(doing, size) as report:
-        for count, event in enumerate(read_log(stream, "standard input" if log == "-" else log)):
+        for count, event in enumerate(read_log(stream, name, reading, tell)):
             if size and not count % 256:
                 report(stream.tell())
             yield event

@@ -2,29 +2,45 @@
 
 import click
 
-from worker.cli.inputs import events_of, log_argument, opened
+from worker.cli.inputs import contents, opened, warn
 from worker.cli.kafka_options import kafka_options
+from worker.cli.log_options import log_options
 from worker.cli.report import counted
-from worker.events.replaying import with_closing
+from worker.events.options import LogOptions
+from worker.events.topic_records import records_for
 from worker.stream import clients
 from worker.stream.settings import Connection, Topics
 
 
 @click.command()
-@log_argument
 @click.option("--close", is_flag=True, help="Close every case at the end of the log.")
+@click.option(
+    "--fhir-case",
+    type=click.Choice(["patient", "encounter"]),
+    default="patient",
+    help="What a FHIR resource's case is, for its key and for --close. Say what the manifest says.",
+)
+@log_options
 @kafka_options()
-def publish(log: str, close: bool, connection: Connection, topics: Topics) -> None:
+def publish(
+    log: str,
+    reading: LogOptions,
+    close: bool,
+    fhir_case: str,
+    connection: Connection,
+    topics: Topics,
+) -> None:
     """Publish a log's events to the events topic.
 
-    LOG is XES or JSON Lines, gzipped or not; - is standard input. The whole log is read first, so
-    one with a fault publishes nothing.
+    LOG is XES, CSV, JSON Lines or FHIR, gzipped or not; - is standard input. The whole log is read
+    first, so one with a fault publishes nothing.
     """
     with opened(log, rereadable=True) as stream:
         start = stream.tell()
-        for _ in events_of(stream, log, "Checking"):
+        for _ in records_for(contents(stream, log, reading, "Checking"), note=warn):
             pass
         stream.seek(start)
-        events = events_of(stream, log, "Publishing")
-        sent = clients.publish(connection, topics, with_closing(events) if close else events)
-    click.echo(f"published {counted(sent, 'event')} to {topics.events}", err=True)
+        items = contents(stream, log, reading, "Publishing", lambda _said_already: None)
+        records = records_for(items, close=close, fhir_case=fhir_case)
+        sent = clients.publish(connection, topics, records)
+    click.echo(f"published {counted(sent, 'record')} to {topics.events}", err=True)

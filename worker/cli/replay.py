@@ -10,43 +10,58 @@ from spec_compiler import Assessment, Event, Monitor
 from worker.cli.inputs import (
     budget_option,
     compiled_from,
-    events_of,
+    contents,
     json_option,
-    log_argument,
     opened,
     spec_argument,
-    warn_of,
+    warn,
 )
+from worker.cli.log_options import log_options
 from worker.cli.report import Report
 from worker.cli.terminal import show, show_json
+from worker.events.logs import mapped
+from worker.events.mismatches import noting_mismatches
+from worker.events.options import LogOptions
 from worker.events.replaying import replayed
 
 
 @click.command()
 @spec_argument
-@log_argument
 @json_option
 @click.option("--keep-open", is_flag=True, help="Do not close the cases at the end of the log.")
 @click.option("--summary", is_flag=True, help="Only each case's last assessment. Much faster.")
 @budget_option
+@log_options
 def replay(
-    spec: Path, log: str, as_json: bool, keep_open: bool, summary: bool, budget: int
+    spec: Path,
+    log: str,
+    reading: LogOptions,
+    as_json: bool,
+    keep_open: bool,
+    summary: bool,
+    budget: int,
 ) -> None:
     """Assess a log of events, without Kafka.
 
-    SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file. LOG is XES or JSON
-    Lines, gzipped or not; - is standard input. With --json, each line is one assessment.
+    SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file. LOG is XES, CSV, JSON
+    Lines or FHIR, gzipped or not; - is standard input. With --json, each line is one assessment.
     """
     with opened(log) as stream:
         compiled = compiled_from(spec)
         monitor = Monitor(compiled, budget)
-        warn_of(monitor.notes)
-        events = events_of(stream, log, "Replaying")
+        warn(*monitor.notes)
+        specification = compiled.specification
+        events = mapped(contents(stream, log, reading, "Replaying"), specification.fhir, warn)
+        events = noting_mismatches(events, specification, warn)
         assessed = replayed(monitor, events, close=not keep_open, only_last=summary)
         if as_json:
             show_json(assessment.to_json() for _, assessment in assessed)
         else:
-            tell_stories(assessed, monitor.descriptions, compiled.alphabet.domains)
+            tell_stories(
+                assessed,
+                monitor.descriptions,
+                {*compiled.alphabet.domains, *specification.attribute_aliases},
+            )
 
 
 def tell_stories(

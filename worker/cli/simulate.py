@@ -13,6 +13,7 @@ from worker.cli.kafka_options import kafka_options
 from worker.cli.report import counted
 from worker.cli.terminal import progress
 from worker.events.record import encode_event
+from worker.events.topic_records import records_for
 from worker.stream import clients
 from worker.stream.settings import Connection, Topics
 
@@ -51,7 +52,7 @@ def simulate(
     simulator = Simulator(compiled_from(spec), budget, seed, deviations)
     events = _with_progress(simulator.events(cases, at_once, close=not keep_open), cases)
     if output is None and connection is not None:
-        sent = clients.publish(connection, topics, events)
+        sent = clients.publish(connection, topics, records_for(events))
         click.echo(f"published {counted(sent, 'event')} to {topics.events}", err=True)
     else:
         stream = output or click.get_binary_stream("stdout")

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from spec_compiler import GuidewatchError
-from worker.cli.inputs import budget_option, compiling, spec_argument, warn_of
+from worker.cli.inputs import budget_option, compiling, spec_argument, warn
 from worker.cli.kafka_options import kafka_options, setting
 from worker.cli.terminal import CANNOT_GO_ON, log_to_stderr, report_failure
 from worker.errors import BrokerError
@@ -78,7 +78,7 @@ def worker(spec: Path, data_dir: Path | None, log_level: str, **given: Any) -> N
     log_to_stderr(log_level)
     with compiling():
         version = Version(spec, given["budget"])
-    warn_of(version.monitor.notes)
+    warn(*version.monitor.notes)
     with tempfile.TemporaryDirectory(prefix="guidewatch-") as scratch:
         folder = data_dir or Path(scratch)
         try:

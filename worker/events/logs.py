@@ -1,32 +1,77 @@
 """Opens a log and reads it in whichever format it has."""
 
-import gzip
 import io
+import re
 import zlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 
 from spec_compiler import Event, EventError
 from spec_compiler.errors import Location
+from spec_compiler.model.fhir import FhirMapping
 from spec_compiler.readers.text import encoding_of
-from worker.events.jsonl import read_jsonl
+from worker.events.csv.log import read_csv
+from worker.events.fhir.mapping import events_of
+from worker.events.fhir.resources import Entry, entries, standalone
+from worker.events.json_files import json_objects
+from worker.events.lifecycle import once_each
+from worker.events.options import LogOptions, Note, tally
+from worker.events.record import checked_event
+from worker.events.streams import unzipped, whole
 from worker.events.xes import read_xes
 
-_GZIP = b"\x1f\x8b"
+_ARCHIVES = {
+    b"PK\x03\x04": "a ZIP archive or an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+}
 
 
-def read_log(stream: io.BufferedReader, name: str) -> Iterator[Event]:
-    """Tells XES from JSON Lines by content. Either may be compressed with gzip."""
+def read_log(
+    stream: io.BufferedReader, name: str, options: LogOptions, note: Note
+) -> Iterator[Event | Entry]:
+    """Tells XES, JSON and CSV apart by content. FHIR resources are not yet mapped."""
     where = Location(name)
     try:
-        if stream.peek(2).startswith(_GZIP):
-            stream = io.BufferedReader(gzip.GzipFile(fileobj=stream))
-        start = stream.peek(1024)
-        first = start.decode(encoding_of(start), errors="ignore").lstrip().lstrip("\0")[:1]
-        if first not in ("<", "{", ""):
-            raise EventError(
-                f"a log is XES or JSON Lines (one object a line), but this starts with {first!r}",
-                where.at(1),
-            )
-        yield from read_xes(stream, where) if first == "<" else read_jsonl(stream, where)
+        stream = unzipped(stream, where)
+        start = stream.peek(4_096)
+        if archive := _ARCHIVES.get(start[:4]):
+            raise EventError(f"this is {archive}; unpack it, or save it as CSV", where)
+        text = start.decode(encoding_of(start), errors="ignore").lstrip()
+        if text.startswith("<"):
+            yield from once_each(read_xes(stream, where), options.lifecycle, note)
+        elif re.match(r"(\[\s*)?\{|$", text):
+            yield from _read_json(stream, where)
+        else:
+            events = read_csv(whole(stream, where), where, options, note)
+            yield from once_each(events, options.lifecycle, note)
     except (OSError, EOFError, zlib.error) as error:
         raise EventError(f"cannot read the log: {error}", where) from None
+
+
+def _read_json(stream: io.BufferedReader, where: Location) -> Iterator[Event | Entry]:
+    resources: list[Entry] = []
+    ends: list[Event] = []
+    for fields, at in json_objects(stream, where):
+        if "resourceType" in fields:
+            resources += entries(fields, at)
+        elif resources:  # such as the closing of a case, which must not overtake them
+            ends.append(checked_event(fields, at))
+        else:
+            yield checked_event(fields, at)
+    yield from standalone(resources)
+    yield from ends
+
+
+def mapped(
+    items: Iterable[Event | Entry], mapping: FhirMapping | None, note: Note
+) -> Iterator[Event]:
+    skipped: Counter[str] = Counter()
+    for item in items:
+        if isinstance(item, Event):
+            yield item
+        elif events := events_of(item, mapping):
+            yield from events
+        else:
+            skipped[item.resource["resourceType"]] += 1
+    if skipped:
+        note(f"skipped FHIR resources that are not mapped or did not happen: {tally(skipped)}")

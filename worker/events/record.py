@@ -2,57 +2,86 @@
 
 import math
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
 import msgspec
 
 from spec_compiler import Event, EventError
+from spec_compiler.errors import Location
 from spec_compiler.monitor.arrival import seconds
 
-MAX_RECORD_BYTES = 256 * 1024
-MAX_NESTING = 16
+MAX_RECORD_BYTES = 900_000
+"""A rejected record still fits, with its headers, in a topic with Kafka's default limit."""
+
+MAX_NESTING = 32
 MAX_NAME_LENGTH = 1_000
 """For case ids, activities and event ids, which every assessment or stored state repeats."""
 
 _TOO_DEEP = f"the record nests more than {MAX_NESTING} levels deep"
 _MESSAGEPACK_MAPS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
+_decode_map = msgspec.msgpack.Decoder(dict[str, Any]).decode
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
-def decode_event(data: bytes | None, key: bytes | None = None) -> Event:
-    """Reads JSON or MessagePack. `key` stands in for a missing `case_id`."""
+def decode_record(data: bytes | None) -> dict[str, Any]:
+    """Reads JSON or MessagePack."""
     if not data:
         raise EventError("the record is empty")
     if len(data) > MAX_RECORD_BYTES:
         raise EventError(f"the record has more than {MAX_RECORD_BYTES:,} bytes")
-    packed = data[0] in _MESSAGEPACK_MAPS
+    if is_messagepack(data):
+        fields = _decoded(_decode_map, data, "MessagePack")
+        _check_values([fields], depth=0)
+    else:
+        fields = decode_json(data)
+    if not isinstance(fields, dict):
+        raise EventError("an event must be an object with case_id and activity")
+    return fields
+
+
+def is_messagepack(data: bytes) -> bool:
+    return data[0] in _MESSAGEPACK_MAPS
+
+
+def decode_json(data: bytes) -> object:
+    value = _decoded(msgspec.json.decode, data.removeprefix(_BYTE_ORDER_MARK), "JSON")
+    # JSON has no NaN, and needs a bracket for each level.
+    if data.count(b"{") + data.count(b"[") > MAX_NESTING:
+        _check_values([value], depth=0)
+    return value
+
+
+def _decoded(decode: Callable[[bytes], object], data: bytes, language: str) -> object:
     try:
-        if packed:
-            fields = msgspec.msgpack.decode(data)
-        else:
-            fields = msgspec.json.decode(data.removeprefix(_BYTE_ORDER_MARK))
+        return decode(data)
     except RecursionError:
         raise EventError(_TOO_DEEP) from None
     except UnicodeDecodeError:
         raise EventError("the record holds text that is not UTF-8") from None
     except (ValueError, TypeError, OverflowError) as error:
-        raise EventError(f"not valid {'MessagePack' if packed else 'JSON'}: {error}") from None
-    if not isinstance(fields, dict):
-        raise EventError("an event must be an object with case_id and activity")
-    # JSON has no NaN, and needs a bracket for each level.
-    if packed or data.count(b"{") + data.count(b"[") > MAX_NESTING:
-        _check_values(fields.values(), depth=1)
+        raise EventError(f"not valid {language}: {error}") from None
+
+
+def keyed_event(fields: dict[str, Any], key: bytes | None) -> Event:
+    """A Kafka record's key stands in for a missing `case_id`."""
     if fields.get("case_id") is None and key:
         try:
             fields["case_id"] = key.decode()
         except UnicodeDecodeError:
             raise EventError("there is no case_id, and the key is not UTF-8") from None
-    return checked_event(fields)
+    return _event(fields)
 
 
-def checked_event(fields: dict[str, Any]) -> Event:
+def checked_event(fields: dict[str, Any], where: Location | None = None) -> Event:
+    try:
+        return _event(fields)
+    except EventError as error:
+        raise EventError(error.cause, where) from None
+
+
+def _event(fields: dict[str, Any]) -> Event:
     """Other fields than the event's own are left alone: producers may add their own."""
     case_id, activity = _name(fields, "case_id"), _name(fields, "activity")
     end, attributes = fields.get("end"), fields.get("attributes")
@@ -78,6 +107,8 @@ def _check_values(values: Iterable[object], depth: int) -> None:
     for value in values:
         if isinstance(value, float) and not math.isfinite(value):
             raise EventError(f"the record holds {value}, which is no number; leave the value out")
+        if isinstance(value, dict) and not all(type(key) is str for key in value):
+            raise EventError("the record has a map whose keys are not text")
         if isinstance(value, dict | list):
             _check_values(value.values() if isinstance(value, dict) else value, depth + 1)
 

@@ -38,14 +38,3 @@ def replayed(
     for before, event in latest.values():
         for assessment in monitor.step(before, event)[1]:
             yield event, assessment
-
-
-def with_closing(events: Iterable[Event]) -> Iterator[Event]:
-    """The events, and then one to close each case that they leave open."""
-    left_open: dict[str, None] = {}
-    for event in events:
-        left_open[event.case_id] = None
-        if event.end and event.id is None:  # one with an id may be a retry, which closes nothing
-            del left_open[event.case_id]
-        yield event
-    yield from (Event(case_id, end=True) for case_id in left_open)

@@ -40,13 +40,10 @@ def _event(case_id: str, element: Element, where: Location) -> Event:
     fields = {
         "case_id": case_id,
         "activity": str(attributes.pop(_NAME)),
-        "timestamp": attributes.pop("time:timestamp", None),
+        "timestamp": str(attributes.pop("time:timestamp", "")).strip() or None,
         "attributes": attributes,
     }
-    try:
-        return checked_event(fields)
-    except EventError as error:
-        raise EventError(error.cause, where.at(element.line)) from None
+    return checked_event(fields, where.at(element.line))
 
 
 def _attributes(parent: Element, where: Location) -> dict[str, Any]:

@@ -8,9 +8,10 @@ import msgspec
 from aiokafka.partitioner import murmur2
 from xxhash import xxh3_64_digest
 
-from spec_compiler import Assessment, Event, EventError
+from spec_compiler import Assessment, Event
 from spec_compiler.monitor.arrival import LATE
-from worker.events.record import MAX_RECORD_BYTES, decode_event
+from worker.events.record import MAX_RECORD_BYTES, encode_event
+from worker.events.topic_records import contents_of
 from worker.stream.settings import WorkerSettings
 from worker.stream.table import Checkpoint, Shard, StoredCase
 from worker.stream.versions import Versions
@@ -19,6 +20,8 @@ EVENTS, FORWARDED = 0, 1
 """The source topics, as indexes into lists of offsets."""
 
 MAX_REJECTED_KEY_BYTES = 4_096
+
+_EVENTS_IN_A_RECORD = MAX_RECORD_BYTES
 
 Headers = Sequence[tuple[str, bytes]]
 
@@ -65,8 +68,30 @@ class Batch:
         self._now = now
 
     def take(self, source: int, record: Record) -> None:
-        self.outcomes[self._take(source, record)] += 1
         self.checkpoint.offsets[source] = record.offset + 1
+        # Transactions keep repeats away, but the embedded broker only pretends to have them.
+        if source == FORWARDED and not self._newly_forwarded(record):
+            self.outcomes["repeated"] += 1
+            return
+        events, problems, skipped, is_fhir = contents_of(
+            record.value, record.key, self._versions.fhir
+        )
+        for index, event in enumerate(events):
+            key = event.case_id.encode()
+            known = key in self.changes or self._shard.get(key)
+            if known or (owner := owner_of(key, self._partitions)) == self._partition:
+                self.outcomes[self._take_own(key, event, source, record.offset)] += 1
+            else:
+                value = encode_event(event) if is_fhir else record.value
+                origin = f"{self._partition}:{record.offset * _EVENTS_IN_A_RECORD + index}"
+                headers = [("origin", origin.encode())]
+                self.outputs.append(Output(self._topics.forwarded, key, value, owner, headers))
+                self.outcomes["forwarded"] += 1
+        if problems:
+            self._reject(source, record, "; ".join(problems))
+            self.outcomes["rejected"] += len(problems)
+        if skipped:
+            self.outcomes["skipped"] += skipped
 
     def expire(self, key: bytes) -> None:
         """Closes an idle case."""
@@ -75,25 +100,17 @@ class Batch:
     def forget(self, key: bytes) -> None:
         self.changes[key] = None
 
-    def _take(self, source: int, record: Record) -> str:
-        try:
-            event = decode_event(record.value, record.key)
-        except EventError as error:
-            self._reject(source, record, error.cause)
-            return "rejected"
-        key = event.case_id.encode()
-        value = self.changes.get(key) or self._shard.get(key)
-        if value is None and (owner := owner_of(key, self._partitions)) != self._partition:
-            origin = [("origin", f"{self._partition}:{record.offset}".encode())]
-            self.outputs.append(Output(self._topics.forwarded, key, record.value, owner, origin))
-            return "forwarded"
-        # Transactions keep both kinds of repeat away, but the embedded broker only pretends.
-        if source == FORWARDED and not self._newly_forwarded(record):
+    def _take_own(self, key: bytes, event: Event, source: int, offset: int) -> str:
+        """Returns what became of the event."""
+        committed, changed = self._shard.get(key), self.changes.get(key)
+        stored = (
+            StoredCase.unpack(committed) if committed else StoredCase(False, 0, [0, 0], b"", b"")
+        )
+        if offset < stored.offsets[source]:
             return "repeated"
-        stored = StoredCase.unpack(value) if value else StoredCase(False, 0, [0, 0], b"", b"")
-        if record.offset < stored.offsets[source]:
-            return "repeated"
-        stored.offsets[source] = record.offset + 1
+        if changed:
+            stored = StoredCase.unpack(changed)
+        stored.offsets[source] = offset + 1
         return "applied" if self._apply(key, stored, event) else "repeated"
 
     def _apply(self, key: bytes, stored: StoredCase, event: Event) -> bool:

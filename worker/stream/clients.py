@@ -16,9 +16,7 @@ from confluent_kafka import (
     TopicPartition,
 )
 
-from spec_compiler import Event
 from worker.errors import BrokerError
-from worker.events.record import encode_event
 from worker.stream.admin import MAX_OUTPUT_BYTES, TIMEOUT, Admin, kafka_errors
 from worker.stream.settings import Connection, Topics
 
@@ -71,13 +69,15 @@ class Writer:
             raise BrokerError(f"{undelivered} records were not delivered in time")
 
 
-def publish(connection: Connection, topics: Topics, events: Iterable[Event]) -> int:
-    """Returns how many events were sent, once all are delivered."""
+def publish(
+    connection: Connection, topics: Topics, records: Iterable[tuple[bytes | None, bytes]]
+) -> int:
+    """Returns how many records were sent, once all are delivered."""
     Admin(connection, topics).ensure(topics.events)
     writer = Writer(connection)
     sent = 0
-    for event in events:
-        writer.send(topics.events, event.case_id.encode(), encode_event(event))
+    for key, value in records:
+        writer.send(topics.events, key, value)
         sent += 1
     writer.flush()
     return sent

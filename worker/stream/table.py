@@ -41,7 +41,7 @@ class Checkpoint(NamedTuple):
     offsets: list[int]
     """For each source topic, the offset from which to go on."""
     forwarded: dict[str, int]
-    """For each partition that has forwarded events here, the offset after the last of them."""
+    """For each partition that has forwarded events here, the number after that of the last."""
 
     def pack(self) -> bytes:
         return msgpack.packb((FORMAT, *self))

@@ -29,6 +29,7 @@ class Version:
         sources = Sources(files)
         compiled = compile_specification(read_specification(path, sources))
         self.monitor = Monitor(compiled, budget)
+        self.fhir = compiled.specification.fhir
         self.key = compiled.behaviour.hex().encode()
         packed_files = zlib.compress(msgpack.packb(sources.files))
         self.stored = msgpack.packb((FORMAT, path.as_posix(), packed_files))
@@ -45,6 +46,7 @@ class Version:
 class Versions:
     def __init__(self, current: Version, settings: WorkerSettings) -> None:
         self.current = current.monitor
+        self.fhir = current.fhir
         self._current = current
         self._settings = settings
         self._earlier: dict[bytes, Monitor] = {}

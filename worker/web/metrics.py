@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
-OUTCOMES = ("applied", "repeated", "forwarded", "rejected")
+OUTCOMES = ("applied", "repeated", "forwarded", "rejected", "skipped")
 ALERT_KINDS = ("conflict", "violation")
 
 
@@ -21,7 +21,9 @@ class Metrics:
         def gauge(name: str, meaning: str) -> Gauge:
             return Gauge(name, meaning, namespace="guidewatch", registry=registry)
 
-        events = counter("events", "Records read, by what became of them.", "outcome")
+        events = counter(
+            "events", "Events and FHIR resources read, by what became of them.", "outcome"
+        )
         alerts = counter("alerts", "Alerts raised.", "kind")
         self._events = {outcome: events.labels(outcome) for outcome in OUTCOMES}
         self._alerts = {kind: alerts.labels(kind) for kind in ALERT_KINDS}

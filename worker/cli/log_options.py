@@ -1,0 +1,50 @@
+"""The options of the commands that read a log."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from functools import wraps
+from typing import Any
+
+import click
+
+from worker.events.options import LogOptions
+
+
+def _separator(_context: click.Context, _option: click.Parameter, value: str | None) -> str | None:
+    value = "\t" if value in ("tab", r"\t") else value
+    if value is not None and (len(value) != 1 or value in ' "\r\n'):
+        raise click.BadParameter("expected one character, or `tab`")
+    return value
+
+
+_OPTIONS = [
+    click.argument("log", type=click.Path(allow_dash=True)),
+    click.option(
+        "--lifecycle",
+        type=click.Choice(["complete", "start", "all"]),
+        default="complete",
+        help="XES and CSV: count an activity when it completes, when it starts, or on every row.",
+    ),
+    *(
+        click.option(f"--{role}-column", metavar="NAME", help=f"CSV: the column with the {role}.")
+        for role in ("case", "activity", "time", "lifecycle")
+    ),
+    click.option("--encoding", metavar="NAME", help="CSV: the text encoding, such as cp1250."),
+    click.option("--separator", metavar="CHAR", callback=_separator, help="CSV: between cells."),
+    click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="CSV: for 01/02/2026."),
+    click.option("--decimal", type=click.Choice(["point", "comma"]), help="CSV: for 1,234."),
+]
+
+
+def log_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command `log` and `reading`."""
+
+    @wraps(command)
+    def with_options(**given: Any) -> None:
+        reading = LogOptions(**{each.name: given.pop(each.name) for each in fields(LogOptions)})
+        command(reading=reading, **given)
+
+    decorated: Callable[..., None] = with_options
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated

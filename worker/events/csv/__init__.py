@@ -1,0 +1,1 @@
+"""Reads CSV logs as spreadsheets, databases and process-mining tools write them."""

@@ -1,0 +1,43 @@
+"""Notices when a log and a specification call things by different names."""
+
+from collections.abc import Iterable, Iterator
+
+from spec_compiler import Event
+from spec_compiler.model.formulas import Comparison
+from spec_compiler.model.specification import Specification
+from spec_compiler.model.spelling import suggestion
+from worker.events.options import Note
+
+_NAMES_KEPT = 2_000
+_SHOWN = 10
+_ALIKE = 0.85
+
+
+def noting_mismatches(
+    events: Iterable[Event], specification: Specification, note: Note
+) -> Iterator[Event]:
+    """Passes the events on, and speaks up after the last."""
+    activities: set[str] = set()
+    attributes: set[str] = set()
+    for event in events:
+        if event.activity is not None and len(activities) < _NAMES_KEPT:
+            activities.add(event.activity)
+        if len(attributes) < _NAMES_KEPT:
+            attributes.update(event.attributes)
+        yield event
+    if not activities:
+        return
+    atoms = [atom for component in specification.components for atom in component.atoms()]
+    tested = {atom.attribute for atom in atoms if isinstance(atom, Comparison)}
+    for kind, seen, aliases, known in (
+        ("activities", activities, specification.activity_aliases, specification.activities()),
+        ("attributes", attributes, specification.attribute_aliases, tested),
+    ):
+        named = {aliases.get(name, name) for name in seen}
+        if known and named.isdisjoint(known):
+            examples = ", ".join(map(repr, sorted(known)[:3]))
+            note(f"the log has none of the specification's {kind}, such as {examples}")
+        unknown, unseen = sorted(named - known)[:200], known - named
+        hints = [(name, hint) for name in unknown if (hint := suggestion(name, unseen, _ALIKE))]
+        for name, hint in hints[:_SHOWN]:
+            note(f"the log's {name!r} matches nothing{hint} If so, add it to [aliases.{kind}]")

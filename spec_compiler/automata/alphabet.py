@@ -9,6 +9,7 @@ from spec_compiler.automata.diagrams import Diagram, Node, Region, T
 from spec_compiler.automata.domains import Domain
 from spec_compiler.model.formulas import Activity, And, Atom, Comparison, Formula, Iff, Not, Or
 from spec_compiler.model.specification import Binding
+from spec_compiler.model.spelling import canonical
 from spec_compiler.model.values import Kind, Value
 
 ACTIVITY = 0
@@ -35,11 +36,12 @@ class Alphabet:
         kinds: dict[str, set[Kind]] = defaultdict(set)
         for activity, attribute, kind in bindings:
             names.add(activity)
-            self._carried[activity].setdefault(attribute, []).append(kind)
+            self._carried[canonical(activity)].setdefault(attribute, []).append(kind)
             kinds[attribute].update([kind] if kind else [])
 
-        self.activities: tuple[str | None, ...] = (None, *sorted(names))
+        self.activities: tuple[str | None, ...] = (None, *sorted(set(map(canonical, names))))
         self.numbers = {name: number for number, name in enumerate(self.activities)}
+        self.numbers |= {name: self.numbers[canonical(name)] for name in names}
         self.every_activity = (1 << len(self.activities)) - 1
         # Attributes that are written side by side stay so in order, which keeps diagrams small.
         self.domains = {

@@ -1,7 +1,13 @@
-"""Hints for a name that is nearly right."""
+"""Names that look the same, and hints for one that is nearly right."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from unicodedata import normalize
+
+
+def canonical(activity: str) -> str:
+    """One spelling for all that differ only in spacing or in how accents are encoded."""
+    return " ".join(normalize("NFC", activity).split())
 
 
 def suggestion(name: str, known: Iterable[str], likeness: float = 0.6) -> str:

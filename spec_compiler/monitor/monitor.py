@@ -12,6 +12,7 @@ from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.states import State
 from spec_compiler.automata.triggers import Triggers
+from spec_compiler.model.spelling import canonical
 from spec_compiler.monitor.alerts import news
 from spec_compiler.monitor.aliases import unaliased
 from spec_compiler.monitor.arrival import (
@@ -134,7 +135,8 @@ class Monitor:
         return self._codec.unpack(data)
 
     def _letter(self, event: Event) -> Letter:
-        activity = self._numbers.get(event.activity, UNNAMED)
+        if (activity := self._numbers.get(event.activity)) is None:
+            activity = self._numbers.get(canonical(event.activity or ""), UNNAMED)
         letter: Letter = (activity,)
         for domain in self._triggers.tested_on[activity]:
             value = event.attributes.get(domain.name)

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from heapq import heappop, heappush
-from itertools import count
 from typing import NamedTuple
 
 from spec_compiler.planner.budget import Budget, Memo
@@ -50,35 +49,33 @@ class HittingSets:
         return bound
 
     def _ranked(self, key: tuple[Conflicts, int], budget: Budget) -> tuple[Choice, ...]:
-        """The first `limit` minimal hitting sets.
+        """The first `limit` minimal hitting sets, by Lawler's method.
 
-        Any other minimal set lacks a component of the cheapest, so it is the cheapest that is
-        left when some components are ruled out.
+        Any other set lacks a component of the cheapest. For each of those, one subproblem has the
+        sets that lack it and have all before it, so no set is met twice.
         """
         conflicts, limit = key
         found: list[Choice] = []
-        queue: list[tuple[Choice, int, Conflicts]] = []
-        tried: set[Conflicts] = set()
-        order = count()
+        queue: list[tuple[Choice, Choice, Conflicts]] = []
 
-        def consider(narrowed: Conflicts) -> None:
-            budget.spend(1 + len(narrowed))
-            if all(narrowed) and narrowed not in tried:
-                tried.add(narrowed)
-                best = NOTHING
-                for part in _connected(narrowed):
+        def consider(fixed: Choice, rest: Conflicts) -> None:
+            budget.spend(1 + len(rest))
+            if all(rest) and _each_is_needed(fixed, conflicts):
+                best = fixed
+                for part in _connected(rest):
                     best = best.plus(self._cheapest_connected(part, budget))
-                heappush(queue, (best, next(order), narrowed))
+                heappush(queue, (best, fixed, rest))
 
-        consider(conflicts)
+        consider(NOTHING, conflicts)
         while queue:
-            best, _, narrowed = heappop(queue)
-            if best not in found[-1:]:
+            best, fixed, rest = heappop(queue)
+            if _each_is_needed(best, conflicts):
                 found.append(best)
                 if len(found) == limit:
                     break
-            for component in best.components:
-                consider(without(narrowed, component))
+            for component in sorted(set(best.components).difference(fixed.components)):
+                consider(fixed, without(rest, component))
+                fixed, rest = fixed.plus(self.choice([component])), _unhit(rest, component)
         return tuple(found)
 
     def _solve(self, conflicts: Conflicts, budget: Budget) -> Choice:
@@ -101,8 +98,7 @@ class HittingSets:
                 (conflict,) = part
                 return self.choice([min(sorted(conflict), key=self.costs.__getitem__)])
             pivot = _pivot(part)
-            unhit = frozenset([conflict for conflict in part if pivot not in conflict])
-            best = self.choice([pivot]).plus(cheapest(unhit, depth))
+            best = self.choice([pivot]).plus(cheapest(_unhit(part, pivot), depth))
             narrowed = without(part, pivot)
             return min(best, cheapest(narrowed, depth)) if all(narrowed) else best
 
@@ -112,6 +108,17 @@ class HittingSets:
 def without(conflicts: Conflicts, component: int) -> Conflicts:
     """The conflicts when `component` may not be given up."""
     return frozenset([each - {component} if component in each else each for each in conflicts])
+
+
+def _unhit(conflicts: Conflicts, component: int) -> Conflicts:
+    """The conflicts that are left when `component` is given up."""
+    return frozenset([conflict for conflict in conflicts if component not in conflict])
+
+
+def _each_is_needed(choice: Choice, conflicts: Conflicts) -> bool:
+    """Whether each component is the only one of the choice in some conflict."""
+    hits = [conflict.intersection(choice.components) for conflict in conflicts]
+    return len({hit for hit in hits if len(hit) == 1}) == choice.size
 
 
 def _pivot(conflicts: Conflicts) -> int:

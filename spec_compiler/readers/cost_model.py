@@ -10,14 +10,17 @@ from spec_compiler.readers.model_files import read_model
 from spec_compiler.readers.sources import Sources
 from spec_compiler.readers.text import statements
 
-_LINE = re.compile(r'"?(?P<file>[^"]+)"? ?[,;\t] *"?(?P<cost>[0-9]{1,18})"?')
+_LINE = re.compile(r'"?(?P<file>[^"]+)"? ?[,;\t] *"?(?P<cost>[0-9]{1,18})(\.0+)?"?')
 
 
 def read_cost_model(path: Path, sources: Sources) -> Specification:
     file = Location(str(path))
     components = []
     for line, where in statements(sources.read(path), file):
-        match = _LINE.fullmatch(line)
+        # A spreadsheet pads its rows with separators.
+        if not (row := line.rstrip(",;\t ")):
+            continue
+        match = _LINE.fullmatch(row)
         if not match:
             raise SpecificationError(
                 f"expected `FILE,COST` with a whole cost of 0 or more, but found `{line[:80]}` "

@@ -7,9 +7,12 @@ from typing import IO
 from xml.parsers import expat
 
 from spec_compiler.errors import GuidewatchError, Location
+from spec_compiler.readers.text import encoding_of
 
 MAX_DEPTH = 100
 MAX_ELEMENT_BYTES = 16 * 1024 * 1024
+
+_CHUNK = 64 * 1024
 
 
 @dataclass(slots=True)
@@ -29,7 +32,9 @@ def top_level_elements(
     stream: IO[bytes], root: str, where: Location, error: type[GuidewatchError]
 ) -> Iterator[Element]:
     """Yields each child of the `root` element once it is complete, holding no more than that."""
-    parser = expat.ParserCreate()
+    chunk = stream.read(_CHUNK)
+    # An editor that saves as UTF-16 leaves the declaration saying UTF-8.
+    parser = expat.ParserCreate("UTF-16" if encoding_of(chunk).startswith("utf-16") else None)
     parser.buffer_text = True
     open_elements: list[Element] = []
     complete: list[Element] = []
@@ -69,7 +74,6 @@ def top_level_elements(
     parser.StartDoctypeDeclHandler = doctype
     held = 0
     while True:
-        chunk = stream.read(1 << 16)
         if (held := held + len(chunk)) > MAX_ELEMENT_BYTES:
             raise refuse(f"one element has more than {MAX_ELEMENT_BYTES:,} bytes")
         try:
@@ -86,3 +90,4 @@ def top_level_elements(
         complete.clear()
         if not chunk:
             return
+        chunk = stream.read(_CHUNK)

@@ -185,3 +185,12 @@ def test_names_that_never_match_are_pointed_out(write):
     )
     done = guidewatch("replay", spec, log)
     assert (done.stderr, "final cost 1" in done.stdout) == ("", True)
+
+
+def test_an_empty_log_is_pointed_out_and_any_terminal_can_show_any_name():
+    assert "holds no events" in guidewatch("replay", SPEC, "-", input="").stderr
+    log, narrow = (
+        json.dumps({"case_id": "Zoë", "end": True}),
+        os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert "Zo\\xeb" in guidewatch("replay", SPEC, "-", input=log, env=narrow).stdout

@@ -116,7 +116,7 @@ def test_a_file_is_one_component_unless_it_is_split_or_bare(write):
     bare = write("m.decl", "Response[A, B] | | |\nInit[A]\nResponse[A, B] |A.x > 1")
     names = ["Response[A, B]", "Init[A]", "Response[A, B] #2"]
     assert load(bare).costs == dict.fromkeys(names, 1)
-    assert load(write("costs.txt", "m.decl, 4\r\n")).costs == {"m": 4}
+    assert load(write("costs.txt", "m.decl; 4.0;\r\n;;")).costs == {"m": 4}
     split = write("s.toml", '[[component]]\nfile = "m.decl"\nsplit = true\ncost = 3')
     assert list(load(split).costs.items()) == [(name, 3) for name in names]
 
@@ -125,6 +125,12 @@ def test_a_file_is_one_component_unless_it_is_split_or_bare(write):
 def test_marked_encodings_and_windows_line_ends(monitor_of, encoding):
     content = manifest(A="Existence[Überweisung]").replace("\n", "\r\n").encode(encoding)
     assert accepts(monitor_of("s.toml", content), ["Überweisung"])
+
+
+def test_spacing_and_the_encoding_of_accents_do_not_hide_an_activity(monitor_of):
+    monitor = monitor_of("s.toml", manifest(A="Existence[Ro\u0308ntgen\xa0A]", B="Init[Röntgen A]"))
+    assert all(accepts(monitor, [name]) for name in ("Röntgen A", " Ro\u0308ntgen  A"))
+    assert not accepts(monitor, ["röntgen A"])
 
 
 def test_a_guard_without_primes_is_on_the_written_value_unless_the_manifest_says_not(write):

@@ -150,7 +150,7 @@ def test_start_and_complete_rows_count_once(count_on, expected, notes_given):
         ("case,activity\n\n,a", "log:3: the row has no case"),
         ('case,activity\n1,"a\n2,b', "log:3: malformed CSV"),
         ("case,activity,x,x\n1,a,1,2", "log:1: two columns"),
-        ("who;what\n1;a", "log:1: found no header .*'who', 'what'.* --case-column"),
+        ("who;what\n1;a", "log:1: .* no header .*'who', 'what'.* --case-column"),
         ("case,activity\n1,é\n1,".encode() + b"\xe9", "log:3: .* --encoding"),
     ],
     ids=lambda value: value if str(value).startswith("log") else "",

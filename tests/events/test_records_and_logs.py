@@ -77,8 +77,9 @@ XES = """<log xmlns="http://www.xes-standard.org/">
 </log>"""
 
 
-def test_xes():
-    assert read(XES) == [
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_xes(encoding):
+    assert read(f'<?xml version="1.0" encoding="UTF-8"?>{XES}'.encode(encoding)) == [
         Event("007", "a", {"n": 3, "x": 1.5, "b": True}, "2026-03-11T14:19:38.196+02:00"),
         Event("trace 2", "b"),
     ]

@@ -77,7 +77,10 @@ def contents(
     name = "standard input" if log == "-" else log
     size = os.fstat(stream.fileno()).st_size if stream.seekable() else None
     with progress(doing, size) as report:
-        for count, event in enumerate(read_log(stream, name, reading, tell)):
+        count = 0
+        for count, event in enumerate(read_log(stream, name, reading, tell), start=1):
             if size and not count % 256:
                 report(stream.tell())
             yield event
+    if not count:
+        tell(f"{name} holds no events")

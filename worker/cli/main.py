@@ -1,6 +1,8 @@
 """The entry point: finds the command, and turns errors into messages and exit statuses."""
 
 import gc
+import io
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -26,6 +28,8 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a patient's letters
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except (GuidewatchError, BrokerError) as error:

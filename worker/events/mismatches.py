@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from spec_compiler import Event
 from spec_compiler.model.formulas import Comparison
 from spec_compiler.model.specification import Specification
-from spec_compiler.model.spelling import suggestion
+from spec_compiler.model.spelling import canonical, suggestion
 from worker.events.options import Note
 
 _NAMES_KEPT = 2_000
@@ -21,7 +21,7 @@ def noting_mismatches(
     attributes: set[str] = set()
     for event in events:
         if event.activity is not None and len(activities) < _NAMES_KEPT:
-            activities.add(event.activity)
+            activities.add(canonical(event.activity))
         if len(attributes) < _NAMES_KEPT:
             attributes.update(event.attributes)
         yield event
@@ -30,7 +30,12 @@ def noting_mismatches(
     atoms = [atom for component in specification.components for atom in component.atoms()]
     tested = {atom.attribute for atom in atoms if isinstance(atom, Comparison)}
     for kind, seen, aliases, known in (
-        ("activities", activities, specification.activity_aliases, specification.activities()),
+        (
+            "activities",
+            activities,
+            specification.activity_aliases,
+            set(map(canonical, specification.activities())),
+        ),
         ("attributes", attributes, specification.attribute_aliases, tested),
     ):
         named = {aliases.get(name, name) for name in seen}

@@ -77,7 +77,8 @@ def table(text: str, options: LogOptions, where: Location) -> tuple[Columns, Ite
                 raise  # otherwise it is the wrong separator that leaves quotes astray
     found = ", ".join(repr(name[:30]) for name in widest[1][:12])
     raise EventError(
-        f"found no header with a case and an activity (the widest row has {found}); "
+        f"this is neither XML nor JSON, and as CSV it has no header with a case and an activity "
+        f"(the widest row has {found}); "
         "name them with --case-column and --activity-column",
         where.at(widest[0]),
     )

@@ -1,0 +1,29 @@
+from itertools import combinations
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spec_compiler.planner.budget import Budget
+from spec_compiler.planner.hitting_sets import HittingSets
+
+COMPONENTS = range(9)
+
+
+@given(
+    st.frozensets(st.frozensets(st.sampled_from(COMPONENTS), min_size=1, max_size=4), max_size=9),
+    st.lists(st.integers(0, 4), min_size=9, max_size=9),
+    st.sampled_from([1, 5, 1_000]),
+)
+def test_against_all_subsets(conflicts, costs, limit):
+    def hits(subset):
+        return all(conflict.intersection(subset) for conflict in conflicts)
+
+    minimal = sorted(
+        (sum(costs[each] for each in subset), size, subset)
+        for size in range(10)
+        for subset in combinations(COMPONENTS, size)
+        if hits(subset) and not any(hits(set(subset) - {each}) for each in subset)
+    )
+    sets = HittingSets(costs)
+    assert list(sets.ranked((conflicts, limit), Budget(10**6))) == minimal[:limit]
+    assert sets.lower_bound(conflicts) <= minimal[0][0]

@@ -20,7 +20,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 chaos: $(INSTALLED)
 	GUIDEWATCH_TEST_KILLS=20 $(BIN)/pytest --timeout 1800 tests/stream/test_faults.py tests/stream/stock_faust.py

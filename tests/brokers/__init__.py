@@ -24,7 +24,7 @@ def apache_kafka(folder, **options):
             kafka.start()
             yield kafka
         finally:
-            kafka.kill()
+            kafka.close()
     elif source == "docker":
         from testcontainers.kafka import KafkaContainer
 

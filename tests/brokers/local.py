@@ -3,10 +3,10 @@
 import fcntl
 import hashlib
 import os
-import random
 import socket
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 POM = Path(__file__).with_name("pom.xml")
@@ -35,22 +35,31 @@ def class_path():
     return cached.read_text()
 
 
-def free_ports(count):
-    """Below the range of outgoing connections, one of which could take a stopped broker's port."""
-    ports = []
-    for port in random.SystemRandom().sample(range(15_000, 30_000), 200):
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", port)):
-                ports.append(port)
-        if len(ports) == count:
-            return ports
+def listening(port):
+    with socket.socket() as probe:
+        return not probe.connect_ex(("127.0.0.1", port))
+
+
+def reserve_ports(count):
+    """A socket that keeps other test processes off a block of ports while it is open, and those.
+
+    They lie below the range of outgoing connections, which could take a stopped broker's port.
+    """
+    for first in range(21_000, 22_000, 10):
+        lock, ports = socket.socket(), range(first + 1, first + 1 + count)
+        with suppress(OSError):  # taken
+            lock.bind(("127.0.0.1", first))
+            if not any(map(listening, ports)):
+                return lock, ports
+        lock.close()
     raise OSError("no free ports")
 
 
 class LocalKafka:
     def __init__(self, folder, heap="512m", quick_start=True):
         self.folder = folder
-        self.ports = dict(zip(LISTENERS, free_ports(len(LISTENERS)), strict=True))
+        self._lock, ports = reserve_ports(len(LISTENERS))
+        self.ports = dict(zip(LISTENERS, ports, strict=True))
         self.address = self.listener("OPEN")
         self._java = ["java", f"-Xmx{heap}", "-cp", class_path()]
         self._java[1:1] = ["-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"] * quick_start
@@ -73,9 +82,8 @@ class LocalKafka:
             self._process = subprocess.Popen(command, stdout=log, stderr=log)
         deadline = time.monotonic() + 120
         while time.monotonic() < deadline and self._process.poll() is None:
-            with socket.socket() as probe:
-                if not probe.connect_ex(("127.0.0.1", self.ports["OPEN"])):
-                    return
+            if listening(self.ports["OPEN"]):
+                return
             time.sleep(0.1)
         raise RuntimeError(f"Kafka did not start:\n{(self.folder / 'kafka.log').read_text()}")
 
@@ -87,6 +95,10 @@ class LocalKafka:
         if self._process is not None:
             self._process.kill()
             self._process.wait()
+
+    def close(self):
+        self.kill()
+        self._lock.close()
 
     def _settings(self):
         listeners = ",".join(f"{name}://{self.listener(name)}" for name in LISTENERS)

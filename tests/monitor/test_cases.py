@@ -97,10 +97,12 @@ def test_an_event_after_closing_starts_a_new_episode_with_ids_of_its_own(example
     assert assessments == replayed(load(EXAMPLE / "spec.toml"), events)
 
 
-def test_a_retry_is_recognised_for_32_events_and_after_closing(example):
+def test_a_retry_is_recognised_for_32_events_and_after_closing(monitor_of):
+    monitor = monitor_of("m.decl", "Existence[a]")
+
     def seqs(*ids):
         events = [Event("p", "a", id=str(each), end=each == "last") for each in ids]
-        return [each.seq for each in replayed(example, events)]
+        return [each.seq for each in replayed(monitor, events)]
 
     assert seqs(*range(32), 0) == list(range(1, 33))
     assert seqs(*range(33), 0) == list(range(1, 35))

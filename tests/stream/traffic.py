@@ -57,6 +57,7 @@ def under_load(app):
     finally:
         done.set()
         thread.join()
-    send([Event(case_id, end=True) for case_id in {each.case_id for each in sent}])
+    latest = {event.case_id: event for event in sent}
+    send([Event(case_id, end=True) for case_id, event in latest.items() if not event.end])
     writer.flush()
     assert_topic_equals_replay(app, sent)

@@ -121,20 +121,7 @@ def library(folder: Path) -> None:
 
 def declare(folder: Path) -> None:
     workloads.declare_model(folder, 55, 16)
-    chance, xml = random.Random(4), ["<log>"]
-    for case in range(1_000):
-        # In order, but with steps left out and some repeated anywhere.
-        steps = [step for step in range(16) if chance.random() < 0.8]
-        for step in chance.choices(range(16), k=2):
-            steps.insert(chance.randrange(len(steps)), step)
-        xml.append(f'<trace><string key="concept:name" value="{case}"/>')
-        xml += [
-            f'<event><string key="concept:name" value="step{step}"/>'
-            f'<date key="time:timestamp" value="2026-01-01T08:{minute:02}:00Z"/></event>'
-            for minute, step in enumerate(steps)
-        ]
-        xml.append("</trace>")
-    (folder / "log.xes").write_text("\n".join([*xml, "</log>"]))
+    workloads.xes_log(folder / "log.xes", 1_000)
     against_declare4py(folder / "model.decl", folder / "log.xes")
 
 
@@ -147,6 +134,23 @@ def against_declare4py(model: Path, log: Path) -> None:
     rates = f"{len(events) / ours:,.0f}/s, {len(events) / theirs:,.0f}/s"
     what = f"{len(monitor.costs)} constraints on {cases:,} cases, final verdicts"
     say(what, f"{theirs / ours:.1f}x Declare4Py ({rates})")
+
+
+def logs(folder: Path) -> None:
+    spec = workloads.declare_model(folder, 55, 16)
+    for suffix, write in ((".xes", workloads.xes_log), (".csv", workloads.csv_log)):
+        seconds = []
+        for cases in (0, 1_000, 10_000):
+            write(log := folder / f"log{suffix}", cases)
+            start = time.perf_counter()
+            command = [*GUIDEWATCH, "replay", spec, log, "--summary", "--json"]
+            subprocess.run(command, check=True, capture_output=True)
+            seconds.append(time.perf_counter() - start)
+        idle, small, large = seconds
+        figures = (
+            f"{(large - idle) / (small - idle):.1f}x ({large - idle:.1f} s, {small - idle:.1f} s)"
+        )
+        say(f"ten times the {suffix} log, without start-up", figures)
 
 
 def scaling(folder: Path) -> None:
@@ -197,5 +201,5 @@ def memory(folder: Path) -> None:
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # one core, for child processes too
-    sections = [product, hospital, ladder, library, declare, scaling, compiling, memory]
+    sections = [product, hospital, ladder, library, declare, logs, scaling, compiling, memory]
     run_sections({each.__name__: each for each in sections}, [each.__name__ for each in sections])

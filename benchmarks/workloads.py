@@ -1,7 +1,8 @@
-"""Writes specifications of known shapes. Each function returns the path of the manifest."""
+"""Writes specifications of known shapes, returning each one's manifest, and logs for them."""
 
 import json
 import random
+from collections.abc import Iterator
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
@@ -121,6 +122,37 @@ def declare_model(folder: Path, constraints: int, activities: int) -> Path:
         lines.append(chance.choice([*shapes, f"Not Response[step{b}, step{a}] | | |"]))
     (folder / "model.decl").write_text("\n".join(lines))
     return write_manifest(folder, [{"name": "model", "cost": 1, "file": "model.decl"}])
+
+
+def _stories(cases: int) -> Iterator[tuple[int, list[tuple[str, str]]]]:
+    """For `declare_model`: 16 steps in order, but with some left out and some repeated anywhere."""
+    chance = random.Random(4)
+    for case in range(cases):
+        steps = [step for step in range(16) if chance.random() < 0.8]
+        for step in chance.choices(range(16), k=2):
+            steps.insert(chance.randrange(len(steps)), step)
+        yield (
+            case,
+            [(f"step{n}", f"2026-01-01T08:{minute:02}:00Z") for minute, n in enumerate(steps)],
+        )
+
+
+def xes_log(path: Path, cases: int) -> None:
+    xml = []
+    for case, story in _stories(cases):
+        xml.append(f'<trace><string key="concept:name" value="{case}"/>')
+        xml += [
+            f'<event><string key="concept:name" value="{activity}"/>'
+            f'<date key="time:timestamp" value="{time}"/></event>'
+            for activity, time in story
+        ]
+        xml.append("</trace>")
+    path.write_text("\n".join(["<log>", *xml, "</log>"]))
+
+
+def csv_log(path: Path, cases: int) -> None:
+    rows = [f"{case},{name},{time}" for case, story in _stories(cases) for name, time in story]
+    path.write_text("\n".join(["case,activity,time", *rows]))
 
 
 def many_attributes(folder: Path, attributes: int = 25) -> Path:

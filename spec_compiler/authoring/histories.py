@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import combinations, islice
+from typing import Any
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import UNNAMED
@@ -81,6 +82,7 @@ class _Graph:
             {number(after): (activity, region) for after, activity, region in self._steps(product)}
             for product in number.found
         ]
+        self._before = predecessors(self._edges)
 
     def _steps(self, product: Product) -> Iterator[tuple[Product, int, Region]]:
         moving, named = 0, 1 << UNNAMED
@@ -88,33 +90,31 @@ class _Graph:
             moving |= state.moves_on
             named |= state.uses
         for activity in diagrams.bits(moving & named & product[-1].survives):
-            variants: list[tuple[Product, Region]] = [((), self._complete[activity])]
-            for state in product:
-                branch = state.on.get(activity, state.otherwise)
-                variants = [
-                    ((*states, target), piece)
-                    for states, region in variants
-                    for target, piece in (
-                        split(region, branch) if isinstance(branch, Node) else ((branch, region),)
-                    )
-                ]
+            branches = tuple([state.on.get(activity, state.otherwise) for state in product])
+            variants: list[tuple[Any, Region]] = [(branches, self._complete[activity])]
+            for i, branch in enumerate(branches) if Node in map(type, branches) else ():
+                if isinstance(branch, Node):
+                    variants = [
+                        ((*states[:i], target, *states[i + 1 :]), piece)
+                        for states, region in variants
+                        for target, piece in split(region, branch)
+                    ]
                 if len(variants) > _MAX_VARIANTS:
                     raise TooLargeError
-            yield from ((after, activity, region) for after, region in variants)
+            for after, region in variants:
+                yield after, activity, region
 
     def conflicts(
         self, rule: int, guidelines: Sequence[int]
     ) -> Iterator[tuple[tuple[int, ...], list[Move]]]:
-        before = predecessors(self._edges)
         unmet = [{s.component for s in product if not s.accepting} for product in self._products]
-        lost = [{s.component for s in product if s.dead} for product in self._products]
         closer = self._products[0][-1]
         still_open = {i for i, product in enumerate(self._products) if product[-1] is closer}
 
         @cache
         def can_meet(components: frozenset[int]) -> set[int]:
             met = [i for i, each in enumerate(unmet) if components.isdisjoint(each)]
-            return closure(met, before.__getitem__)
+            return closure(met, self._before.__getitem__)
 
         for size in range(1, len(guidelines) + 1):
             for chosen in combinations(guidelines, size):
@@ -124,7 +124,7 @@ class _Graph:
                     places &= can_meet(conflict - {component})
                 if places:
                     # Histories in which every guideline was followed are the telling ones.
-                    faultless = {i for i in places if not lost[i]}
+                    faultless = {i for i in places if not any(s.dead for s in self._products[i])}
                     yield tuple(sorted(conflict)), self._shortest(faultless or places)
 
     def _shortest(self, goals: set[int]) -> list[Move]:
@@ -132,7 +132,7 @@ class _Graph:
         moves: list[Move] = []
         current = min(goals)
         while current:
-            parent = next(i for i, edges in enumerate(self._edges) if current in edges)
+            parent = self._before[current][0]
             activity, region = self._edges[parent][current]
             moves.append(Move(activity, diagrams.first_member(region)))
             current = parent

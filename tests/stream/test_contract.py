@@ -59,7 +59,7 @@ def test_publish_worker_and_tail_say_what_replay_says(any_app):
 
 
 def test_unreadable_records_are_set_aside_and_the_stream_goes_on(any_app):
-    huge = b'{"case_id": "secret-id", "activity": "' + b"x" * 950_000 + b'"}'
+    huge = b'{"case_id": "secret-id", "activity": "' + b"x" * 2_500_000 + b'"}'
     bad = {
         None: "empty",
         b"": "empty",

@@ -5,14 +5,21 @@ import random
 import shutil
 import signal
 import time
+from types import SimpleNamespace
 
 import pytest
+from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
 from spec_compiler import Event
 from tests.brokers.deployment import eventually
 from tests.stream.traffic import assert_topic_equals_replay, patients, under_load
+from worker.errors import BrokerError
 from worker.events.record import encode_event
+from worker.stream.admin import Admin
+from worker.stream.batch import Output, owner_of
+from worker.stream.partition import Partition
+from worker.stream.table import Shard
 
 pytestmark = pytest.mark.xdist_group("faults")
 
@@ -149,3 +156,49 @@ def test_not_ready_while_it_waits_to_recover(app):
     assert second.get("/readyz") == (503, "recovering\n")
     assert second.get("/healthz") == (200, "ok\n")
     second.ready()
+
+
+def test_a_worker_that_its_group_refuses_says_why_and_is_not_healthy(app):
+    worker = app.start("--session-timeout", "0.5s")  # less than the broker allows
+    eventually(lambda: "InvalidSessionTimeout" in worker.get("/healthz")[1])
+    assert worker.get("/healthz")[0] == 503
+
+
+def test_events_that_retention_took_first_are_reported(app):
+    events = [Event("p", f"step {number}") for number in range(5)]
+    app.publish(events[:1])
+    worker = app.start()
+    app.assessments(1)
+    worker.terminate()
+    app.publish(events[1:])
+    admin = AdminClient({"bootstrap.servers": app.address})
+    (done,) = admin.delete_records(
+        [TopicPartition(app.topics.events, owner_of(b"p", 4), 3)]
+    ).values()
+    done.result()
+    worker = app.start()
+    assert_topic_equals_replay(app, [events[0], *events[3:]])
+    assert "ERROR worker.stream.partition: Kafka deleted offsets 1 to 2" in worker.log()
+
+
+def test_a_claim_fences_the_previous_owner_and_sees_all_that_it_committed(app):
+    settings = SimpleNamespace(connection=app.connection, topics=app.topics)
+    Admin(app.connection, app.topics).prepare_for_worker()
+    old, new = (Partition(0, Shard(), settings) for _ in range(2))
+
+    def batch(value):
+        alert = Output(app.topics.alerts, b"p", value, 0, [])
+        return SimpleNamespace(
+            outputs=[alert], changes={b"p": value}, checkpoint=old.shard.checkpoint
+        )
+
+    old.claim()
+    old.commit(batch(b"before"))
+    new.claim()
+    assert new.shard.open == {b"p": b"before"}
+    new.commit(batch(b"after"))
+    with pytest.raises(BrokerError):
+        old.commit(batch(b"stale"))
+    old.claim()
+    assert old.shard.open == {b"p": b"after"}
+    assert [each.value() for each in app.records(app.topics.alerts)] == [b"before", b"after"]

@@ -19,9 +19,18 @@ from worker.web.status import Status
 log = logging.getLogger(__name__)
 
 
-def create_app(settings: WorkerSettings, owner: Owner, *, embedded: bool) -> App:
-    app = App(settings, owner, embedded=embedded)
-    app.Table("cases", key_type=bytes, value_type=bytes, help="The state of each case.")
+def create_app(
+    settings: WorkerSettings,
+    versions: Versions,
+    metrics: Metrics,
+    partitions: int,
+    *,
+    embedded: bool,
+) -> tuple[App, Owner]:
+    app = App(settings, embedded=embedded)
+    cases = app.Table("cases", key_type=bytes, value_type=bytes, help="The state of each case.")
+    app.owner = owner = Owner(settings, cases, partitions, versions, metrics)
+    metrics.open_cases.set_function(lambda: sum(len(each.open) for each in cases.shards.values()))
     events = app.topic(*settings.topics.sources, schema=PollSchema(), acks=False)
 
     async def assess(polls: AsyncIterable[Poll]) -> None:
@@ -33,7 +42,7 @@ def create_app(settings: WorkerSettings, owner: Owner, *, embedded: bool) -> App
                 owner.fail(error)
 
     app.agent(events)(assess)
-    return app
+    return app, owner
 
 
 async def run_worker(version: Version, settings: WorkerSettings) -> None:
@@ -51,10 +60,8 @@ async def run_worker(version: Version, settings: WorkerSettings) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
 
-        owner = Owner(settings, partitions, versions, metrics)
-        status.is_ready = lambda: not owner.rebalancing and len(owner.ready) == len(owner.held)
-        metrics.open_cases.set_function(lambda: sum(len(shard.open) for shard in owner.shards()))
-        app = create_app(settings, owner, embedded=embedded)
+        app, owner = create_app(settings, versions, metrics, partitions, embedded=embedded)
+        status.is_ready = owner.is_ready
         tasks = [
             asyncio.ensure_future(each)
             for each in (

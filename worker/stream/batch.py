@@ -22,6 +22,7 @@ EVENTS, FORWARDED = 0, 1
 MAX_REJECTED_KEY_BYTES = 4_096
 
 _EVENTS_IN_A_RECORD = MAX_RECORD_BYTES
+"""More than there can be, so that forwarded events can be numbered in their source's order."""
 
 Headers = Sequence[tuple[str, bytes]]
 

@@ -16,7 +16,7 @@ from worker.stream.partition import Partition
 from worker.stream.settings import WorkerSettings
 from worker.stream.table import Shard, untouched_since
 from worker.stream.versions import Versions
-from worker.stream.workarounds import Fetched, Offsets, Poll
+from worker.stream.workarounds import CaseTable, Offsets, Poll
 from worker.web.metrics import Metrics
 
 log = logging.getLogger(__name__)
@@ -34,6 +34,7 @@ class Owner:
     def __init__(
         self,
         settings: WorkerSettings,
+        table: CaseTable,
         partitions: int,
         versions: Versions,
         metrics: Metrics,
@@ -42,12 +43,13 @@ class Owner:
         self.held: dict[int, Partition] = {}
         self.ready: dict[int, Partition] = {}
         """Those that are claimed, restored and not at fault."""
+        self.failed: asyncio.Future[None] = asyncio.Future()
+        """Gets the error that keeps the worker from going on."""
         self._settings = settings
+        self._table = table
         self._partitions = partitions
         self._versions = versions
         self._metrics = metrics
-        self.failed: asyncio.Future[None] = asyncio.Future()
-        """Gets the error that keeps the worker from going on."""
         self._claiming: dict[Partition, asyncio.Task[None]] = {}
         self._generation = 0
         self._stopped = False
@@ -66,10 +68,12 @@ class Owner:
         self.rebalancing = False
         for number in self.held.keys() - partitions:
             self.held.pop(number).abandoned = True
+            del self._table.shards[number]
         # Even a partition that stays may have been elsewhere in between, so all are claimed.
         for number in sorted(partitions):
             if number not in self.held:
-                self.held[number] = Partition(number, self._settings)
+                shard = self._table.shards[number] = Shard()
+                self.held[number] = Partition(number, shard, self._settings)
             self._start_claim(self.held[number], delay=0)
         log.info("assigned partitions: %s", sorted(partitions) or "none")
 
@@ -96,8 +100,8 @@ class Owner:
         self._threads.shutdown(wait=False, cancel_futures=True)
         return offsets
 
-    def shards(self) -> list[Shard]:
-        return [partition.shard for partition in self.held.values()]
+    def is_ready(self) -> bool:
+        return not self.rebalancing and len(self.ready) == len(self.held)
 
     def offsets(self) -> Offsets:
         return {
@@ -148,7 +152,7 @@ class Owner:
 
     def _fill(self, partition: Partition, batch: Batch, poll: Poll) -> None:
         for source, topic in enumerate(self._settings.topics.sources):
-            fetched: Fetched | None = poll.fetched.get(TP(topic, partition.number))
+            fetched = poll.fetched.get(TP(topic, partition.number))
             if fetched is None or fetched.start != batch.checkpoint.offsets[source]:
                 continue
             deadline = time.monotonic() + SLICE_SECONDS

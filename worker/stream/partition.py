@@ -18,9 +18,9 @@ log = logging.getLogger(__name__)
 
 
 class Partition:
-    def __init__(self, number: int, settings: WorkerSettings) -> None:
+    def __init__(self, number: int, shard: Shard, settings: WorkerSettings) -> None:
         self.number = number
-        self.shard = Shard()
+        self.shard = shard
         self.progressed_at = time.monotonic()
         self.abandoned = False
         """Set from outside, to cut a claim short."""
@@ -31,7 +31,7 @@ class Partition:
     def claim(self) -> None:
         """Makes this worker the partition's only writer, and its shard current."""
         connection, topics = self._settings.connection, self._settings.topics
-        self.release()
+        self._release()
         # 1. Fence. Whoever wrote before can commit no more, and what they left open is aborted.
         writer = Writer(
             connection,
@@ -52,7 +52,10 @@ class Partition:
         own = [(topic, self.number) for topic in (topics.changelog, *topics.sources)]
         (first, end), *sources = offsets_held(connection, topics, own)
         if end < self._restored_to:
-            self.shard, self._restored_to = Shard(), 0
+            raise SettingsError(
+                f"partition {self.number} of {topics.changelog} has lost records that were "
+                "committed; restart the workers to go on from what it still holds"
+            )
         start, apply = max(first, self._restored_to), self.shard.apply
         for messages in read_range(connection, topics, topics.changelog, self.number, start, end):
             if self.abandoned:
@@ -98,7 +101,7 @@ class Partition:
         self.shard.checkpoint = batch.checkpoint
         self.progressed_at = time.monotonic()
 
-    def release(self) -> None:
+    def _release(self) -> None:
         if self._writer is not None:
             self._writer.producer.purge(blocking=False)
             self._writer = None

@@ -19,15 +19,15 @@ async def watch(app: App, owner: Owner, status: Status, metrics: Metrics) -> Non
     """Reports to the consumer group, measures the lag, and expires cases where there is none."""
     while True:
         await asyncio.sleep(INTERVAL_SECONDS)
-        if owner.rebalancing:
-            status.report("waiting for the consumer group")
-            continue
         began = time.monotonic()
         try:
             ends = await app.report(owner.offsets())
         except BrokerError as error:
             log.warning("%s", error)
             status.report(str(error))
+            continue
+        if owner.rebalancing:
+            status.report("waiting for the consumer group")
             continue
         reached = await owner.wanted()
         behind = {tp: end - reached.get(tp, 0) for tp, end in ends.items() if tp in reached}

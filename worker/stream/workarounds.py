@@ -11,7 +11,7 @@ or commit, because each of those can lose or repeat an event:
 - Its recovery waits for the offset before the high-water mark, which a transaction marker or
   compaction makes unreachable, and it only logs its errors. Here a `Partition` restores.
 - It reads aborted records unless `exactly_once` is on.
-- It spends about 100 microseconds on each event. Here a whole fetch is one event.
+- It spends far longer on each event than the monitor does. Here a whole fetch is one event.
 """
 
 import asyncio
@@ -59,19 +59,19 @@ class Poll:
 
 
 class Owner(Protocol):
-    """What Faust's consumer and table need of whoever holds the partitions."""
+    """What Faust's consumer needs of whoever holds the partitions."""
 
     def assign(self, partitions: set[int]) -> None: ...
     def suspend(self) -> None: ...
-    def shards(self) -> Iterable[Shard]: ...
     async def wanted(self) -> Offsets: ...
     def start_over(self, partitions: Iterable[int], reason: str) -> None: ...
 
 
 class App(faust.App):
-    def __init__(self, settings: WorkerSettings, owner: Owner, *, embedded: bool) -> None:
+    owner: Owner
+
+    def __init__(self, settings: WorkerSettings, *, embedded: bool) -> None:
         self.settings = settings
-        self.owner = owner
         super().__init__(
             settings.topics.app_id,
             datadir=settings.data_dir,
@@ -106,7 +106,9 @@ class App(faust.App):
         try:
             return dict(await asyncio.wait_for(thread.run(thread.report(offsets)), TIMEOUT))
         except (KafkaError, TimeoutError) as error:
-            raise BrokerError(f"cannot commit to the consumer group: {error!r}") from None
+            raise BrokerError(
+                f"the consumer group does not answer, or refuses: {error!r}"
+            ) from None
 
 
 class PollSchema(faust.Schema):
@@ -115,7 +117,14 @@ class PollSchema(faust.Schema):
 
 
 class CaseTable(faust.Table):
-    """The cases of all partitions that this worker holds. They change only through a `Batch`."""
+    """The cases of this worker's partitions, a shard for each. They change only through a batch.
+
+    Faust's own store is one dict, from which a lost partition cannot be dropped or read again.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.shards: dict[int, Shard] = {}
 
     def _new_store(self) -> memory.Store:
         return _Store("memory://", self.app, self, table_name=self.name)
@@ -135,7 +144,7 @@ class _Store(memory.Store):
 
     @property
     def data(self) -> ChainMap[bytes, bytes]:
-        shards = self.app.owner.shards()
+        shards = self.table.shards.values()
         return ChainMap(*[cases for shard in shards for cases in (shard.open, shard.closed)])
 
 
@@ -211,6 +220,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
 
     async def report(self, offsets: Offsets) -> Offsets:
         consumer = self._ensure_consumer()
+        consumer._coordinator.check_errors()  # it stops trying to join until its error is taken
         if not await consumer._client.force_metadata_update():
             raise KafkaError("no broker answers")
         if not offsets:

@@ -5,7 +5,7 @@ import pytest
 from spec_compiler import EventError, SpecificationError, load
 from spec_compiler.readers.specification import read_specification
 from tests.cases import EXAMPLE, manifest, read, replayed
-from worker.events.topic_records import contents_of
+from worker.events.topic_records import Contents, contents_of
 
 CODES = [
     ("Observation", "k", 'activity = "Potassium"\nattribute = "level"\nunit = "mmol/L"'),
@@ -100,11 +100,8 @@ def test_each_kind_as_a_file_and_as_a_record(mapping, given, expected):
     assert [note.endswith(f"{given['resourceType']} (1)") for note in notes] == [True] * (
         not expected
     )
-    assert contents_of(json.dumps(given).encode(), None, mapping) == (
-        events,
-        [],
-        not expected,
-        True,
+    assert contents_of(json.dumps(given).encode(), None, mapping) == Contents(
+        events, [], not expected, True
     )
 
 

@@ -65,10 +65,10 @@ def test_it_moves_past_a_failed_delivery(app, start):
 @pytest.mark.parametrize("stop", ["kill", "terminate"])
 def test_it_repeats_or_skips_events_when_restarted_with_a_backlog(app, start, stop):
     sent = [str(number) for number in range(60_000)]
-    app.publish(Event("p", activity) for activity in sent)
-    for _ in range(5):
+    for first in range(0, len(sent), 15_000):
+        app.publish(Event("p", activity) for activity in sent[first : first + 15_000])
         before, worker = len(outputs(app)), start()
-        eventually(lambda before=before: len(outputs(app)) > before + 3_000)
+        eventually(lambda before=before: len(outputs(app)) > before + 2_000)
         getattr(worker.process, stop)()
         worker.process.wait(120)
     start()

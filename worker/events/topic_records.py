@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 import msgspec
 
@@ -20,7 +19,7 @@ from worker.events.record import (
 )
 
 
-class Contents(NamedTuple):
+class Contents(msgspec.Struct, gc=False):
     events: Sequence[Event] = ()
     problems: Sequence[str] = ()
     """Why the record, or some resources in it, are rejected."""

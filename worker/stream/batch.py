@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import msgspec
 from aiokafka.partitioner import murmur2
@@ -34,7 +34,7 @@ class Record(Protocol):
     headers: Headers
 
 
-class Output(NamedTuple):
+class Output(msgspec.Struct, gc=False):
     topic: str
     key: bytes | None
     value: bytes | None
@@ -74,24 +74,22 @@ class Batch:
         if source == FORWARDED and not self._newly_forwarded(record):
             self.outcomes["repeated"] += 1
             return
-        events, problems, skipped, is_fhir = contents_of(
-            record.value, record.key, self._versions.fhir
-        )
-        for index, event in enumerate(events):
+        contents = contents_of(record.value, record.key, self._versions.fhir)
+        for index, event in enumerate(contents.events):
             key = event.case_id.encode()
             known = key in self.changes or self._shard.get(key)
             if known or (owner := owner_of(key, self._partitions)) == self._partition:
                 self.outcomes[self._take_own(key, event, source, record.offset)] += 1
             else:
-                value = encode_event(event) if is_fhir else record.value
+                value = encode_event(event) if contents.is_fhir else record.value
                 origin = f"{self._partition}:{record.offset * _EVENTS_IN_A_RECORD + index}"
                 headers = [("origin", origin.encode())]
                 self.outputs.append(Output(self._topics.forwarded, key, value, owner, headers))
                 self.outcomes["forwarded"] += 1
-        if problems:
+        if problems := contents.problems:
             self._reject(source, record, "; ".join(problems))
             self.outcomes["rejected"] += len(problems)
-        if skipped:
+        if skipped := contents.skipped:
             self.outcomes["skipped"] += skipped
 
     def expire(self, key: bytes) -> None:

@@ -81,8 +81,8 @@ class Partition:
         with kafka_errors("commit"):
             writer.producer.begin_transaction()
             # 1. Alerts, rejections and forwarded events, delivered.
-            for output in batch.outputs:
-                writer.send(*output)
+            for each in batch.outputs:
+                writer.send(each.topic, each.key, each.value, each.partition, each.headers)
             writer.flush()
             # 2. The state that follows from them.
             for key, value in batch.changes.items():

@@ -9,6 +9,7 @@ from itertools import takewhile
 from typing import Any, NamedTuple
 
 import msgpack
+from msgspec import Struct
 
 from spec_compiler import StateError
 
@@ -19,7 +20,7 @@ _CLOSED_PREFIX = bytes([FORMAT, 0xC3])
 _pack = msgpack.Packer().pack
 
 
-class StoredCase(NamedTuple):
+class StoredCase(Struct, gc=False):
     closed: bool
     touched: float
     """When a worker last changed the case, in seconds since 1970."""
@@ -30,7 +31,7 @@ class StoredCase(NamedTuple):
     state: bytes
 
     def pack(self) -> bytes:
-        return _pack((FORMAT, *self))
+        return _pack((FORMAT, self.closed, self.touched, self.offsets, self.digest, self.state))
 
     @staticmethod
     def unpack(value: bytes) -> "StoredCase":
@@ -53,14 +54,15 @@ class Checkpoint(NamedTuple):
 
 def _fields(value: bytes, count: int) -> list[Any]:
     try:
-        version, *fields = msgpack.unpackb(value)
-    except (ValueError, TypeError) as error:
+        fields: list[Any] = msgpack.unpackb(value)
+        version = fields.pop(0)
+    except (ValueError, TypeError, LookupError, AttributeError) as error:
         raise StateError(f"a changelog record is damaged: {error}") from None
     if version != FORMAT or len(fields) != count:
         raise StateError(
             "a changelog record has an unknown format; a later release may have written it"
         )
-    return list(fields)
+    return fields
 
 
 class Shard:

@@ -23,6 +23,7 @@ class Declarations:
     activities: dict[str, None] = field(default_factory=dict)
     kinds: dict[str, Kind] = field(default_factory=dict)
     _bound: list[tuple[str, str]] = field(default_factory=list)
+    _declared_at: dict[str, Location] = field(default_factory=dict)
     _tested: list[Binding] = field(default_factory=list)
     _notes: list[str] = field(default_factory=list)
 
@@ -42,6 +43,7 @@ class Declarations:
                 return False
             kind = _declared_kind(sides[1].strip(), where)
             for name in _items(sides[0]):
+                self._declared_at[name] = where
                 if self.kinds.setdefault(name, kind) is not kind:
                     raise SpecificationError(
                         f"{name!r} is already declared as {self.kinds[name]}", where
@@ -55,13 +57,27 @@ class Declarations:
         if self.activities and activity not in self.activities:
             hint = suggestion(activity, self.activities)
             self._notes.append(f"{where}: the activity {activity!r} is not declared{hint}")
-        self._tested += [Binding(activity, t.attribute, t.kind) for t in comparisons(condition)]
+        for test in comparisons(condition):
+            self._tested.append(Binding(activity, test.attribute, test.kind))
+            if self.kinds and test.attribute not in self.kinds:
+                hint = suggestion(test.attribute, self.kinds)
+                self._notes.append(
+                    f"{where}: the attribute {test.attribute!r} is not declared{hint}"
+                )
 
     def model(self, constraints: list[Constraint], where: Location) -> Model:
         if not constraints:
             raise SpecificationError("the file holds no constraint", where)
         bound = [Binding(activity, name, self.kinds.get(name)) for activity, name in self._bound]
         bindings = tuple(dict.fromkeys(bound + self._tested))
+        # A mistyped line with a colon in it reads as a declaration, and must not pass unseen.
+        used = {test.attribute for each in constraints for test in comparisons(each.formula)}
+        used.update(binding.attribute for binding in bindings)
+        self._notes += [
+            f"{at}: {name!r} is declared as an attribute, but is neither bound nor tested"
+            for name, at in self._declared_at.items()
+            if name not in used
+        ]
         return Model(tuple(constraints), bindings, tuple(self.activities), tuple(self._notes))
 
 

@@ -120,6 +120,10 @@ class _NetReader:
         silent = (
             invisible
             or "$invisible$" in (label, *(tool.attributes.get("activity") for tool in tools))
+            or any(
+                each.attributes.get("key") == "invisible" and as_text(content(each)) is True
+                for each in tool_data(element, "property")
+            )
             or not self._dialect.silent.keys().isdisjoint((label, element.attributes["id"]))
             # WoPeD saves one task that joins and splits as two transitions around a place.
             or any(_operators(element) & _operators(self._places[place]) for place in taken)
@@ -140,9 +144,12 @@ class _NetReader:
         )
 
     def _weight(self, arc: Element) -> int:
-        arc_type = self._text(arc, "arctype") or arc.attributes.get("type", "normal")
-        if arc_type.lower() != "normal":
-            raise self._error(arc, f"{arc_type} arcs are not supported")
+        types = [each.attributes.get("value") or content(each) for each in arc.all("type")]
+        for arc_type in filter(
+            None, (self._text(arc, "arctype"), arc.attributes.get("type"), *types)
+        ):
+            if arc_type.lower() != "normal":
+                raise self._error(arc, f"{arc_type} arcs are not supported")
         if inscription := self._text(arc, "inscription"):
             return self._count(arc, inscription, least=1)
         # ProM keeps the weight in the arc's name.

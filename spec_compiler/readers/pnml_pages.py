@@ -16,7 +16,7 @@ _CHILDREN = {
     "page": (*_CONTENT, *_REFERENCES, "net"),
     "place": ("initialMarking", "finalMarking"),
     "transition": ("readVariable", "writeVariable"),
-    "arc": ("inscription", "arctype"),
+    "arc": ("inscription", "arctype", "type"),
     "finalmarkings": ("marking",),
     "variables": ("variable",),
     "variable": ("initialValue",),

@@ -38,8 +38,10 @@ OPERATOR = '<toolspecific><operator id="b" type="106"/></toolspecific>'
         f'{PLACES}{A}{transition("b")}<place id="q"/><transition id="t"><name><text/></name>'
         f"</transition>{arcs('p', 't', 'q', 'b', 'e')}",
         f"{PLACES}{A}{B}".replace("<text>1</text>", "<value>Default,1</value>"),
+        f'{PLACES}{A}{transition("b")}<place id="q"/>{arcs("p", "t", "q", "b", "e")}'
+        + transition("t", '<toolspecific><property key="invisible">true</property></toolspecific>'),
     ],
-    ids=["pages", "reference", "subprocess", "operator", "zero marking", "no name", "PIPE"],
+    ids=["pages", "reference", "subprocess", "operator", "zero", "no name", "value", "property"],
 )
 def test_one_net_in_many_shapes(monitor_of, body):
     plain = monitor_of("n.pnml", pnml(("a", "start", "p"), ("b", "p", "end")))

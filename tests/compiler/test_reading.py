@@ -193,3 +193,10 @@ def test_what_was_assumed_or_left_unused_is_noted(write):
     assert "one token on 'sink'" in sink
     assert "m.decl:2: the activity 'logn' is not declared; did you mean 'login'?" in undeclared
     assert "name is not used" in name
+
+
+def test_mistyped_attributes_and_lines_that_only_look_like_declarations_are_noted(monitor_of):
+    content = "bind a: grade\ngrade: 1, 2\nResponse: a, b\nInit[a] |A.grde > 1"
+    undeclared, unused = monitor_of("m.decl", content).notes
+    assert "m.decl:4: the attribute 'grde' is not declared; did you mean 'grade'?" in undeclared
+    assert "m.decl:3: 'Response' is declared as an attribute, but" in unused

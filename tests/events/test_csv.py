@@ -102,6 +102,12 @@ def test_what_is_assumed_is_said():
         assert words in note
 
 
+def test_a_lifecycle_column_is_also_found_by_what_it_holds():
+    rows, notes = ["1,a,Start,2026-01-01", "1,a,Complete,2026-01-02"], []
+    assert activities(rows, "case,activity,Phase,time", notes=notes) == "a"
+    assert "'Phase' holds start and complete" in notes[0]
+
+
 def test_the_options_name_what_cannot_be_found():
     content = "Fall!Schritt!Wann!Wert\n1!Żółć!2026-01-01!1,234".encode("cp1250")
     columns = {"case_column": "fall", "activity_column": "Schritt", "time_column": "Wann"}

@@ -92,10 +92,6 @@ def test_xes(encoding):
         (encode_event(EVENT) + b'\n{"case_id": "\xe9"}', "log:2: .*UTF-8"),
         (XES.replace('value="3"', 'value="three"'), "log:7: 'three' is no int"),
         (XES.replace('"concept:name" value="b"', '"name" value="b"'), "log:12: .* no concept:name"),
-        (
-            XES.replace("<trace><event>", '<trace><id key="concept:name" value="007"/><event>'),
-            "log:12: .* line 3",
-        ),
         (XES.replace("2026-03", "03/2026"), "log:4: timestamp must be"),
         (XES[:-3], "log:13: malformed XML"),
         ("<!DOCTYPE html><html>", "log:1: this is an HTML page"),
@@ -109,3 +105,12 @@ def test_xes(encoding):
 def test_a_bad_log_names_the_line(content, message):
     with pytest.raises(EventError, match=f"^{message}"):
         read(content)
+
+
+def test_traces_with_one_name_stay_apart():
+    trace = '<trace><id key="concept:name" value="{}"/>'
+    trace += '<event><id key="concept:name" value="a"/></event></trace>'
+    notes = []
+    events = read(f"<log>{''.join(map(trace.format, ['p', 'p #2', 'p', 'p']))}</log>", notes)
+    assert [event.case_id for event in events] == ["p", "p #2", "p #3", "p #4"]
+    assert "repeat a name (2)" in notes[0]

@@ -19,7 +19,7 @@ from worker.cli.terminal import line, progress, show, show_json
 @json_option
 @budget_option
 def check(spec: Path, as_json: bool, budget: int) -> None:
-    """Compile a specification, and report its conflicts and likely mistakes.
+    """Report a specification's conflicts and likely mistakes.
 
     SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file.
     """

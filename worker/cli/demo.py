@@ -30,7 +30,7 @@ _PATIENCE_SECONDS = 60
 
 @click.command()
 def demo() -> None:
-    """Run three patients through an embedded Kafka broker and a real worker.
+    """Run three patients through a broker and a real worker.
 
     Each has a peptic ulcer and a venous thromboembolism. One guideline comes to call for
     amoxicillin, the other for warfarin, and a rule forbids both.

@@ -70,7 +70,7 @@ class _Duration(click.ParamType):
 @budget_option
 @kafka_options()
 def worker(spec: Path, data_dir: Path | None, log_level: str, **given: Any) -> None:
-    """Assess the events topic, and write alerts and advice to the alerts topic.
+    """Assess the events topic, and write the alerts topic.
 
     SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file. Workers with the same
     --app-id share the cases between them.

@@ -8,7 +8,7 @@ from worker.events.options import Lifecycle, Note, tally
 
 TRANSITION = "lifecycle:transition"
 
-_SPELLINGS = {
+SPELLINGS = {
     **dict.fromkeys(
         ("", "unknown", "complete", "completed", "end", "ended", "finish", "finished"), "complete"
     ),
@@ -25,7 +25,7 @@ def once_each(events: Iterable[Event], count_on: Lifecycle, note: Note) -> Itera
     others: Counter[str] = Counter()
     for event in events:
         written = str(event.attributes.get(TRANSITION, "")).strip().lower()
-        transition, instance = _SPELLINGS.get(written), (event.case_id, event.activity)
+        transition, instance = SPELLINGS.get(written), (event.case_id, event.activity)
         if transition is None:
             others[written] += 1
         elif transition == "start":

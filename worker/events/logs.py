@@ -38,7 +38,7 @@ def read_log(
             raise EventError(f"this is {archive}; unpack it, or save it as CSV", where)
         text = start.decode(encoding_of(start), errors="ignore").lstrip()
         if text.startswith("<"):
-            yield from once_each(read_xes(stream, where), options.lifecycle, note)
+            yield from once_each(read_xes(stream, where, note), options.lifecycle, note)
         elif re.match(r"(\[\s*)?\{|$", text):
             yield from _read_json(stream, where)
         else:

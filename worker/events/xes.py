@@ -1,5 +1,6 @@
 """Reads XES logs, one trace at a time."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -7,6 +8,7 @@ from spec_compiler import Event, EventError
 from spec_compiler.errors import Location
 from spec_compiler.model.values import Kind, read_as
 from spec_compiler.readers.xml import Element, top_level_elements
+from worker.events.options import Note
 from worker.events.record import checked_event
 
 _NAME = "concept:name"
@@ -14,23 +16,25 @@ _KINDS = {"int": Kind.INTEGER, "float": Kind.NUMBER, "boolean": Kind.BOOLEAN}
 _NO_NUMBERS = ("nan", "inf", "infinity")
 
 
-def read_xes(stream: IO[bytes], where: Location) -> Iterator[Event]:
+def read_xes(stream: IO[bytes], where: Location, note: Note) -> Iterator[Event]:
     """A trace's name is its case id; one without a name is called by its position."""
-    started: dict[str, int] = {}
+    taken: Counter[str] = Counter()
+    traces = renamed = 0
     for element in top_level_elements(stream, "log", where, EventError):
         if element.tag == "event":
             raise EventError("the event is in no <trace>", where.at(element.line))
         if element.tag == "trace":
-            case_id = str(_attributes(element, where).get(_NAME, f"trace {len(started) + 1}"))
-            if case_id in started:
-                raise EventError(
-                    f"the trace at line {started[case_id]} is also named {case_id!r}, "
-                    "so the two would be taken for one case",
-                    where.at(element.line),
-                )
-            started[case_id] = element.line
+            traces += 1
+            case_id = name = str(_attributes(element, where).get(_NAME, f"trace {traces}"))
+            renamed += name in taken
+            while case_id in taken:
+                taken[name] += 1
+                case_id = f"{name} #{taken[name]}"
+            taken[case_id] += 1
             for event in element.all("event"):
                 yield _event(case_id, event, where)
+    if renamed:
+        note(f"{where}: traces that repeat a name ({renamed:,}) are called `name #2` and so on")
 
 
 def _event(case_id: str, element: Element, where: Location) -> Event:

@@ -7,7 +7,7 @@ from spec_compiler.errors import Location
 from worker.events.csv.dates import read_dates
 from worker.events.csv.layout import Columns, Row, decoded, table
 from worker.events.csv.numbers import evident_styles, is_numeric, plain_number
-from worker.events.lifecycle import TRANSITION
+from worker.events.lifecycle import SPELLINGS, TRANSITION
 from worker.events.options import LogOptions, Note
 from worker.events.record import checked_event
 
@@ -18,6 +18,9 @@ def read_csv(data: bytes, where: Location, options: LogOptions, note: Note) -> I
     columns, lines = table(decoded(data, options, where, note), options, where)
     # Files that were joined end to end repeat their header.
     rows = [_full(row, columns, where) for row in lines if row[1] != columns.names]
+    if columns.lifecycle is None and (found := _lifecycle_by_content(rows, columns)) is not None:
+        note(f"{where}: {columns.names[found]!r} holds start and complete, so it is the lifecycle")
+        columns = columns._replace(lifecycle=found)
     values = _values(rows, columns, options, where)
     timestamps: list[str | None] = [None] * len(rows)
     order = list(range(len(rows)))
@@ -57,6 +60,14 @@ def _full(row: Row, columns: Columns, where: Location) -> Row:
         if not cells[index]:
             raise EventError(f"the row has no {role} in {columns.names[index]!r}", where.at(line))
     return row
+
+
+def _lifecycle_by_content(rows: list[Row], columns: Columns) -> int | None:
+    for index in range(len(columns.names)):
+        steps = {SPELLINGS.get(cell.lower()) for cell in {row[index] for _, row in rows} - {""}}
+        if steps == {"start", "complete"} and index not in (columns.case, columns.activity):
+            return index
+    return None
 
 
 def _values(

@@ -2,14 +2,18 @@
 
 import json
 import re
+from collections import Counter
 from itertools import groupby
 from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import Alphabet
-from spec_compiler.automata.diagrams import Node, Region
+from spec_compiler.automata.diagrams import Node, Region, TooLargeError
 from spec_compiler.automata.domains import ABSENT, Domain
 from spec_compiler.model.values import Value
+
+MAX_MENTIONS = 32
+"""Of one attribute in one condition."""
 
 _PLAIN_WORD = re.compile(r"[^\W\d][\w:.]*")
 _KEYWORDS = ("and", "or", "not", "in", "true", "false")
@@ -22,13 +26,24 @@ class _Text(NamedTuple):
 
 
 def describe(region: Region, complete: Region, alphabet: Alphabet) -> str | None:
-    """A condition that picks `region` from the events in `complete`; `None` if it is them all."""
+    """A condition that picks `region` from the events in `complete`; `None` if it is them all.
+
+    Where that would be too long to read, it picks only the events that are like the first.
+    """
     possible = {variable: domain.everything for variable, domain in alphabet.by_variable.items()}
     for test in diagrams.parts(complete):
         if isinstance(test, Node):
             possible[test.variable] = sum(mask for mask, child in test.edges if child)
     simple = _ignoring_impossible(region, possible, {})
-    return None if simple == 1 else _describe(simple, possible, alphabet).text
+    if simple == 1:
+        return None
+    try:
+        return _describe(simple, possible, alphabet, Counter()).text
+    except TooLargeError:
+        cells = diagrams.first_member(simple).items()
+        return _join(
+            "&&", [_cells(alphabet.by_variable[v], bit, possible[v]) for v, bit in cells]
+        ).text
 
 
 def _ignoring_impossible(
@@ -48,7 +63,9 @@ def _ignoring_impossible(
     return done[region]
 
 
-def _describe(region: Region, possible: dict[int, int], alphabet: Alphabet) -> _Text:
+def _describe(
+    region: Region, possible: dict[int, int], alphabet: Alphabet, tests: Counter[int]
+) -> _Text:
     below = diagrams.parts(region)[1:]
     assert isinstance(region, Node)
     # If every way to one leaf passes through an inner node, that node's condition factors out.
@@ -57,12 +74,17 @@ def _describe(region: Region, possible: dict[int, int], alphabet: Alphabet) -> _
             for leaf, operator in ((0, "&&"), (1, "||")):
                 if _replaced(region, inner, leaf, {}) == leaf:
                     factors = (_replaced(region, inner, 1 - leaf, {}), inner)
-                    return _join(operator, [_describe(f, possible, alphabet) for f in factors])
+                    return _join(
+                        operator, [_describe(f, possible, alphabet, tests) for f in factors]
+                    )
     domain, cells = alphabet.by_variable[region.variable], possible[region.variable]
+    tests[region.variable] += 1
+    if tests[region.variable] > MAX_MENTIONS:
+        raise TooLargeError
     terms = []
     for mask, child in region.edges:
         if child:
-            rest = [] if child == 1 else [_describe(child, possible, alphabet)]
+            rest = [] if child == 1 else [_describe(child, possible, alphabet, tests)]
             terms.append(_join("&&", [_cells(domain, mask & cells, cells), *rest]))
     return _join("||", terms)
 

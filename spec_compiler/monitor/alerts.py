@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.model.specification import Component
+from spec_compiler.model.specification import Component, Constraint
 from spec_compiler.monitor.case import Position
 from spec_compiler.monitor.outlook import Outlook
 from spec_compiler.monitor.records import Alert
@@ -32,23 +32,22 @@ def news(
 def _violation(number: int, product: Product, compiled: Compiled, closing: bool) -> Alert:
     component, slots = compiled.components[number], compiled.slots[number]
     what = "was not met when the case closed" if closing else "can no longer be met"
-    moved = {state.slot: state for state in product}
-    broken = [
-        str(getattr(part, "name", ""))
-        for slot, part in zip(slots, component.model.parts, strict=True)
-        if len(slots) > 1
-        and ((state := moved.get(slot, compiled.automata[slot][0])).dead or closing)
-        and not state.accepting
-    ]
+    broken = []
+    if len(slots) > 1:
+        moved = {state.slot: state for state in product}
+        for slot, part in zip(slots, component.model.parts, strict=True):
+            state = moved.get(slot, compiled.automata[slot][0])
+            if isinstance(part, Constraint) and (state.dead or (closing and not state.accepting)):
+                broken.append(part.name)
     if len(broken) > _CONSTRAINTS_NAMED:
         broken[_CONSTRAINTS_NAMED:] = [f"{len(broken) - _CONSTRAINTS_NAMED} more"]
     detail = f" Broken: {_listed(broken)}." if broken else ""
-    message = f"{label(component)} {what} (cost {component.cost}).{detail}"
+    message = f"{_label(component)} {what} (cost {component.cost}).{detail}"
     return Alert("violation", (component.name,), message)
 
 
 def _conflict(components: Sequence[Component]) -> Alert:
-    labels = _listed([label(component) for component in components])
+    labels = _listed([_label(component) for component in components])
     if len(components) == 1:
         message = f"{labels} cannot be met by any way in which this case can go on."
     else:
@@ -57,7 +56,7 @@ def _conflict(components: Sequence[Component]) -> Alert:
     return Alert("conflict", tuple(component.name for component in components), message)
 
 
-def label(component: Component) -> str:
+def _label(component: Component) -> str:
     if component.description is None:
         return component.name
     return f'"{component.description}" ({component.name})'

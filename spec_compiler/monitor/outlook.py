@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.diagrams import TooLargeError
 from spec_compiler.automata.states import State
 from spec_compiler.automata.triggers import Triggers
 from spec_compiler.model.formulas import Verdict
@@ -55,7 +56,7 @@ class Outlooks:
         self.while_open = lru_cache(maxsize=2_000)(self._while_open)
         self.at_close = lru_cache(maxsize=2_000)(self._at_close)
 
-    def parts(self, component: int, states: Mapping[int, State]) -> Product:
+    def _parts(self, component: int, states: Mapping[int, State]) -> Product:
         automata = self._compiled.automata
         return tuple([states.get(s) or automata[s][0] for s in self._compiled.slots[component]])
 
@@ -87,8 +88,8 @@ class Outlooks:
         exact = True
         for component in self._files.intersection(verdicts):
             try:
-                verdicts[component] = self._file_verdict(self.parts(component, states))
-            except OutOfStepsError:
+                verdicts[component] = self._file_verdict(self._parts(component, states))
+            except (OutOfStepsError, TooLargeError):
                 verdicts[component], exact = _VIOLATED, False
         violated = [component for component, verdict in verdicts.items() if verdict is _VIOLATED]
         lost = self._engine.hitting_sets.choice([c for c, v in verdicts.items() if v is _LOST])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.describe import describe
-from spec_compiler.automata.diagrams import Region
+from spec_compiler.automata.diagrams import Region, TooLargeError
 from spec_compiler.automata.states import CLOSER
 from spec_compiler.planner.budget import Budget, OutOfStepsError
 from spec_compiler.planner.hitting_sets import Choice, Conflicts
@@ -23,6 +23,7 @@ ALL_CONFLICTS_UP_TO = 12
 
 
 _LAST_STEPS = 20_000
+"""For pricing the conflicts that are known, once the budget is spent."""
 
 
 class Advice(NamedTuple):
@@ -60,19 +61,18 @@ class Adviser:
             if solver.conflicts:  # start afresh, without steps for what is given up
                 solver.schedule = engine.schedule(cluster, budget)
                 solver.schedule.repair(best.components)
-            moves = solver.schedule.moves()
+            moves = solver.schedule.moves()  # stands as the plan if trimming runs out of steps
             moves = self._plan(moves, cluster, best.cost, budget)
             events = NextEvents(engine, solver, best, budget)
             events.judge_all()
             exact = True
-        except OutOfStepsError:
+        except (OutOfStepsError, TooLargeError):
             exact, options = False, options or self._unproven_options(solver.conflicts)
         recommended = events.recommended if events else {}
+        bound = options[0].cost if options else engine.hitting_sets.lower_bound(solver.conflicts)
         return Advice(
             exact=exact,
-            cost_best=options[0].cost
-            if options
-            else engine.hitting_sets.lower_bound(solver.conflicts),
+            cost_best=bound,
             conflicts=solver.conflicts,
             options=options,
             plan=[self._plan_step(move) for move in moves],

@@ -74,6 +74,14 @@ def test_when_reads_as_it_would_be_written(monitor_of, when):
     assert [each.when for each in run(monitor, ["other"])[0].recommended] == [when]
 
 
+def test_a_condition_too_long_to_read_is_narrowed_to_its_example(monitor_of):
+    parity = " <-> ".join(f"x{n} == true" for n in range(25))
+    monitor = monitor_of("s.toml", manifest(A={"formula": f"F (test && ({parity}))"}))
+    (advice,) = run(monitor, ["other"])[0].recommended
+    assert advice.when.count("&&") == 24
+    assert run(monitor, [("test", advice.example)])[0].cost_now == 0
+
+
 def test_the_last_event_closes_the_case_and_is_avoided_while_something_is_due(monitor_of):
     rules = {"leave": "Existence[Discharge]", "check": "Response[Drug, Check]"}
     monitor = monitor_of("s.toml", manifest({"ends_on": "Discharge"}, **rules))

@@ -90,9 +90,8 @@ def _standing(assessment: Assessment) -> tuple[str, str]:
     if lost:
         state = "in conflict" if assessment.conflicts else "violated"
         return f"{state}, best cost {assessment.cost_best}", "red"
-    return (
-        "on track" if assessment.verdict is Verdict.TEMPORARILY_VIOLATED else "all met so far"
-    ), "green"
+    unfinished = assessment.verdict is Verdict.TEMPORARILY_VIOLATED
+    return "on track" if unfinished else "all met so far", "green"
 
 
 def _events(title: str, style: str, events: Iterable[Recommendation | Avoidance]) -> Iterator[Text]:

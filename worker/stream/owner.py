@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
@@ -27,7 +27,7 @@ SLICE_SECONDS = 0.25
 RETRY_SECONDS = 2.0
 """Longer than a heartbeat, so that a fenced worker hears of its loss before it claims again."""
 
-EXPIRIES_PER_BATCH = 2_000
+EXPIRIES_PER_BATCH = 10_000
 
 
 class Owner:
@@ -123,10 +123,12 @@ class Owner:
             numbers = sorted({tp.partition for tp in poll.fetched})
             await self._run(numbers, lambda partition, batch: self._fill(partition, batch, poll))
 
-    async def expire(self, caught_up: Iterable[int]) -> None:
-        """Only without a backlog, which might hold the next event of a case that looks idle."""
+    async def expire(self, horizons: Mapping[int, float]) -> None:
+        """Goes by each partition's horizon, as its backlog may hold an idle case's next event."""
         async with self._busy:
-            await self._run(caught_up, self._expire)
+            await self._run(
+                horizons, lambda p, batch: self._expire(p.shard, batch, horizons[p.number])
+            )
 
     async def _run(self, numbers: Iterable[int], fill: Callable[[Partition, Batch], None]) -> None:
         commits = []
@@ -163,8 +165,8 @@ class Owner:
             else:
                 batch.checkpoint.offsets[source] = fetched.end
 
-    def _expire(self, partition: Partition, batch: Batch) -> None:
-        shard, settings, now = partition.shard, self._settings, time.time()
+    def _expire(self, shard: Shard, batch: Batch, now: float) -> None:
+        settings = self._settings
         closed = untouched_since(shard.closed, now - settings.forget_closed_after)
         for key in islice(closed, EXPIRIES_PER_BATCH):
             batch.forget(key)

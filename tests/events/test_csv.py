@@ -27,7 +27,7 @@ EXCEL = CLEAN.replace(",", ";").replace("\n", "\r\n")
             EXCEL.encode(each)
             for each in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
         ),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.replace("\n", "\r"),
         "sep=;\n" + EXCEL,
         'Export of "Ward 3", March\n\n,,,\n' + CLEAN,

@@ -9,6 +9,7 @@ The names in `__all__` are the public interface; the subpackages are not.
 """
 
 import os
+from datetime import timedelta
 from pathlib import Path
 
 from spec_compiler.automata.compiler import compile_specification
@@ -17,7 +18,7 @@ from spec_compiler.model.formulas import Verdict
 from spec_compiler.monitor.case import CaseState
 from spec_compiler.monitor.monitor import DEFAULT_BUDGET, Monitor
 from spec_compiler.monitor.records import Alert, Assessment, Event
-from spec_compiler.planner.records import Avoidance, Option, PlanStep, Recommendation
+from spec_compiler.planner.records import Avoidance, Option, Outcome, PlanStep, Recommendation
 from spec_compiler.readers.specification import read_specification
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "GuidewatchError",
     "Monitor",
     "Option",
+    "Outcome",
     "PlanStep",
     "Recommendation",
     "SpecificationError",
@@ -39,10 +41,13 @@ __all__ = [
 ]
 
 
-def load(path: str | os.PathLike[str], *, budget: int = DEFAULT_BUDGET) -> Monitor:
+def load(
+    path: str | os.PathLike[str], *, budget: int = DEFAULT_BUDGET, due_soon: timedelta | None = None
+) -> Monitor:
     """Reads and compiles a manifest, a cost model or one model file.
 
     `budget` is the number of search steps after which planning stops and an assessment says
-    `exact=False`. Raises `SpecificationError`, which names the file, the line and the cause.
+    `exact=False`. `due_soon` is how long before a deadline to raise an alert. Raises
+    `SpecificationError`, which names the file, the line and the cause.
     """
-    return Monitor(compile_specification(read_specification(Path(path))), budget)
+    return Monitor(compile_specification(read_specification(Path(path))), budget, due_soon)

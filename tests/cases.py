@@ -10,6 +10,7 @@ from worker.events.options import LogOptions
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "examples" / "comorbidity"
+SEPSIS = ROOT / "examples" / "sepsis"
 
 
 def manifest(top=None, **components):

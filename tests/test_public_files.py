@@ -12,14 +12,6 @@ REFUSED = {
     "Unbounded.pnmlx": "unbounded.*'p3'",
     "SampleNet.pnml": "unbounded.*'p2'",
     "Ballgame.pnml": "no final marking",
-    "SepsisModel_fixed.pnml": "arithmetic",
-    "RoadFines_WithData.pnml": "arithmetic",
-    "SimpleAuction.pnmlx": "comparing two variables",
-    "DigitalWhiteboard_Transfer.pnmlx": "comparing two variables",
-    "data_model.decl": "time windows",
-    "Response.decl": "time windows",
-    "francxx96-sepsis.decl": "time windows",
-    "Model-8wd.decl": "relates two values",
 }
 
 

@@ -8,8 +8,9 @@ from spec_compiler.authoring.histories import Histories
 from spec_compiler.authoring.lint import lint
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.monitor.monitor import Monitor
-from spec_compiler.monitor.outlook import outlook_at_start
 from spec_compiler.monitor.records import Event
+from spec_compiler.monitor.times import stamp
+from spec_compiler.monitor.tracked.assessor import assessor_for
 from spec_compiler.planner.records import Option, PlanStep
 
 
@@ -41,7 +42,7 @@ def check(
     compiled: Compiled, budget: int, progress: Callable[[Sequence[int]], Iterable[int]] = iter
 ) -> Report:
     monitor = Monitor(compiled, budget)
-    start = outlook_at_start(compiled, budget)
+    start = assessor_for(compiled, budget).at_start()
     warnings = [*monitor.notes, *lint(compiled, start)]
 
     histories, alphabet = Histories(compiled), compiled.alphabet
@@ -59,8 +60,10 @@ def check(
             steps = [
                 PlanStep(alphabet.activities[m.activity], alphabet.attributes(*m)) for m in moves
             ]
-            # One constraint stood for its file, and the others may make the conflict smaller.
-            if steps and (len(compiled.slots[rule]) == 1 or _arises(monitor, names, steps)):
+            # Where one constraint stood for its file, or a relaxation for a tracker, the true
+            # conflict may be a smaller one.
+            certain = len(compiled.slots[rule]) == 1 and not compiled.trackers
+            if steps and (certain or _arises(monitor, names, steps)):
                 possible.setdefault(names, steps)
 
     states = {
@@ -84,7 +87,7 @@ def check(
 
 
 def _arises(monitor: Monitor, conflict: tuple[str, ...], history: list[PlanStep]) -> bool:
-    *earlier, last = [Event("", step.activity, step.attributes) for step in history]
+    *earlier, last = [Event("", step.activity, step.attributes, stamp(0)) for step in history]
     state = None
     for event in earlier:
         state, _ = monitor.step(state, event, quiet=True)

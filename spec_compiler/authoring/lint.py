@@ -7,8 +7,9 @@ from itertools import combinations
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.from_net import reachability_graph
-from spec_compiler.model.formulas import Activity, Formula, atoms, comparisons
+from spec_compiler.model.formulas import Activity, Formula, atoms
 from spec_compiler.model.nets import Net
+from spec_compiler.model.relations import references
 from spec_compiler.model.specification import Constraint, Specification
 from spec_compiler.model.spelling import suggestion
 from spec_compiler.monitor.outlook import Outlook
@@ -59,7 +60,7 @@ def _net_faults(net: Net, compiled: Compiled) -> Iterator[str]:
     firings = reachability_graph(net, compiled.alphabet).firings
     fires = {id(transition) for row in firings for transition, _ in row}
     for transition in net.transitions:
-        for name in sorted({test.attribute for test in comparisons(transition.guard)} - written):
+        for name in sorted({each.attribute for each in references(transition.guard)} - written):
             yield f"{transition.where}: the variable {name!r} is read but never written"
         if id(transition) not in fires:
             yield f"{transition.where}: the transition {transition.name!r} can never fire"

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
+from heapq import heappop, heappush
+from itertools import count
 from random import Random
 
 from msgspec.structs import replace
@@ -14,19 +16,23 @@ from spec_compiler.model.nets import Net
 from spec_compiler.model.values import Kind, Value
 from spec_compiler.monitor.case import CaseState
 from spec_compiler.monitor.monitor import Monitor
-from spec_compiler.monitor.outlook import Outlook, outlook_at_start
+from spec_compiler.monitor.outlook import Outlook
 from spec_compiler.monitor.records import Assessment, Event
+from spec_compiler.monitor.times import microseconds, parsed, stamp
+from spec_compiler.monitor.tracked.assessor import assessor_for
 
 UNRELATED = "Other care"
 """Stands in where a plan calls for an activity that no component names."""
 
 _BEGINNING = datetime(2026, 1, 5, 8, tzinfo=UTC)
-_MINUTES_BETWEEN_EVENTS = 20
+_SECOND = timedelta(seconds=1)
+_SECONDS_BETWEEN_EVENTS = 20 * 60
 _ATTEMPTS = 6
 _PATIENCE = 20
 """A case that wanders this many times as far as it had to goes straight to its end."""
 
 Proposal = tuple[str | None, Mapping[str, Value]]
+Story = Iterator[tuple[datetime, Event]]
 
 
 class Simulator:
@@ -34,7 +40,7 @@ class Simulator:
         self._alphabet = compiled.alphabet
         self._monitor = Monitor(compiled, budget)
         self._triggers = Triggers(compiled)
-        self._start = outlook_at_start(compiled, budget)
+        self._start = assessor_for(compiled, budget).at_start()
         self._random = Random(seed)
         self._deviations = deviations
         self._activities: dict[str, list[int]] = {}
@@ -51,21 +57,26 @@ class Simulator:
 
     def events(self, cases: int, at_once: int, *, close: bool) -> Iterator[Event]:
         """The events of `cases` cases, of which `at_once` are under way at a time."""
-        waiting = (self._case(f"case-{number}", close) for number in range(1, cases + 1))
-        active = [case for _, case in zip(range(at_once), waiting, strict=False)]
-        now = _BEGINNING
-        while active:
-            chosen = self._random.randrange(len(active))
-            if (event := next(active[chosen], None)) is not None:
-                minutes = self._random.expovariate(len(active) / _MINUTES_BETWEEN_EVENTS)
-                now += timedelta(minutes=minutes)
-                yield replace(event, timestamp=f"{now:%Y-%m-%dT%H:%M:%SZ}")
-            elif (following := next(waiting, None)) is not None:
-                active[chosen] = following
-            else:
-                del active[chosen]
+        names = (f"case-{number}" for number in range(1, cases + 1))
+        queue: list[tuple[datetime, int, Event, Story]] = []
+        order = count()
 
-    def _case(self, case_id: str, close: bool) -> Iterator[Event]:
+        def go_on(story: Story | None, now: datetime) -> None:
+            """Queues the next event of `story`, or else the first of a new case."""
+            while not (story and (upcoming := next(story, None))):
+                if (name := next(names, None)) is None:
+                    return
+                story = self._case(name, now, close)
+            heappush(queue, (upcoming[0], next(order), upcoming[1], story))
+
+        for _ in range(min(at_once, cases)):
+            go_on(None, _BEGINNING)
+        while queue:
+            now, _, event, story = heappop(queue)
+            yield event
+            go_on(story, now)
+
+    def _case(self, case_id: str, now: datetime, close: bool) -> Story:
         random = self._random
         to_start = random.sample(self._starters, min(len(self._starters), random.randint(2, 5)))
         state = CaseState()
@@ -84,20 +95,34 @@ class Simulator:
             else:
                 deviates = random.random() < self._deviations
                 proposals = self._deviating(current) if deviates else self._advised(current)
+            time = self._next_time(now, state, current, late=deviates)
             for activity, attributes in proposals:
-                event = Event(case_id, activity or UNRELATED, dict(attributes))
+                timestamp = stamp(microseconds(time))
+                event = Event(case_id, activity or UNRELATED, dict(attributes), timestamp)
                 after, assessments = self._monitor.step(state, event)
                 raised = assessments[-1].cost_best > current.cost_best
                 if raised == deviates or state.seq >= patience:
-                    state, current = after, assessments[-1]
-                    yield replace(event, id=f"{case_id}/{state.seq}")
+                    state, current, now = after, assessments[-1], time
+                    yield now, replace(event, id=f"{case_id}/{state.seq}")
                     break
             else:
                 patience -= 1
             if state.closed:
                 return
         if close and state.seq:
-            yield Event(case_id, end=True)
+            yield now, Event(case_id, timestamp=stamp(microseconds(now)), end=True)
+
+    def _next_time(
+        self, now: datetime, state: CaseState, current: Outlook | Assessment, *, late: bool
+    ) -> datetime:
+        """After any wait that the plan asks for, and in time for a deadline unless `late`."""
+        pause = timedelta(seconds=round(self._random.expovariate(1 / _SECONDS_BETWEEN_EVENTS)))
+        if current.plan and (wait := current.plan[0].not_before) and not late:
+            now = max(now, parsed(wait))
+        due = self._monitor.timer(state)
+        if due is None or due.year == datetime.max.year:
+            return now + pause
+        return due + pause if late else now + min(pause, (due - now) // (2 * _SECOND) * _SECOND)
 
     def _advised(self, current: Outlook | Assessment) -> list[Proposal]:
         step = current.plan[0]
@@ -105,7 +130,12 @@ class Simulator:
             return [(step.activity, step.attributes)]
         advice = self._random.choice(current.recommended)
         varied = [self._varied(self._alphabet.numbers[advice.activity]) for _ in range(_ATTEMPTS)]
-        return [*varied, (advice.activity, advice.example)]
+        result = self._random.choice(advice.outcomes).example if advice.outcomes else {}
+        return [
+            *varied,
+            (advice.activity, {**advice.example, **result}),
+            (step.activity, step.attributes),
+        ]
 
     def _deviating(self, current: Outlook | Assessment) -> list[Proposal]:
         """First what one guideline calls for at another's expense, then steps out of order."""

@@ -84,10 +84,18 @@ class Alphabet:
             return diagram.edges
         return ((self.every_activity, diagram),)
 
+    def cells(self, attributes: Mapping[str, object]) -> dict[int, int]:
+        """The cell of each tested attribute, by variable."""
+        return {
+            domain.variable: domain.classify(value)
+            for name, value in attributes.items()
+            if (domain := self.domains.get(name))
+        }
+
     def attributes(self, activity: int, values: Mapping[int, int]) -> dict[str, Value]:
         """The attributes of a complete event with these `values`, as `first_member` gives them."""
         attributes = {
-            name: _ANY_VALUE.get(kinds[0], "other")
+            name: _ANY_VALUE.get(next(filter(None, kinds), None), "other")
             for name, kinds in self._carried.get(self.activities[activity], {}).items()
         }
         for variable, bit in values.items():

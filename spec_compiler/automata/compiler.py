@@ -1,11 +1,12 @@
 """Compiles a whole specification."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
 from graphlib import CycleError, TopologicalSorter
+from itertools import accumulate, chain, pairwise
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import Alphabet
@@ -14,6 +15,8 @@ from spec_compiler.automata.diagrams import Diagram, Node, TooLargeError
 from spec_compiler.automata.from_formula import formula_to_dfa
 from spec_compiler.automata.from_net import net_to_dfa, reachability_graph
 from spec_compiler.automata.states import CLOSER, State, link
+from spec_compiler.automata.trackers.choice import tracker_for
+from spec_compiler.automata.trackers.tracker import Seat, Tracker
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.formulas import FALSE, HasVerdict, atoms
 from spec_compiler.model.nets import Net
@@ -30,6 +33,9 @@ class Compiled:
     slots: Sequence[range]
     """For each component, the automata of its parts."""
     automata: Sequence[Sequence[State]]
+    """For a slot that has a tracker, the relaxed automaton."""
+    trackers: Mapping[int, Tracker]
+    """By slot. One that tests a component's verdict comes after that component's."""
     closer: State
     """The initial state of an automaton that rejects any event after one that meets `ends_on`."""
     behaviour: bytes
@@ -46,26 +52,30 @@ def compile_specification(specification: Specification) -> Compiled:
             [name for component in components for name in component.model.declared_activities],
         )
         closer = minimise(Dfa([alphabet.region(ends_on), 2, 2], [True, True, False]))
-    parts = _compile_parts(components, alphabet)
-
-    slots: list[range] = []
-    automata: list[Sequence[State]] = []
-    for number, component in enumerate(components):
-        slots.append(range(len(automata), len(automata) + len(parts[component.name])))
-        for slot, dfa in zip(slots[-1], parts[component.name], strict=True):
-            automata.append(link(dfa, slot, number, alphabet))
+    ends = accumulate([len(component.model.parts) for component in components], initial=0)
+    slots = [range(*bounds) for bounds in pairwise(ends)]
+    parts = _compile_parts(components, slots, alphabet)
+    automata = [
+        part.states if isinstance(part, Tracker) else link(part, slot, number, alphabet)
+        for number, component in enumerate(components)
+        for slot, part in zip(slots[number], parts[component.name], strict=True)
+    ]
     return Compiled(
         specification,
         alphabet,
         components,
         slots,
         automata,
+        {each.seat.slot: each for each in chain(*parts.values()) if isinstance(each, Tracker)},
         link(closer, len(automata), CLOSER, alphabet)[0],
         _digest(alphabet, [("", [closer]), *sorted(parts.items())]),
     )
 
 
-def _compile_parts(components: Sequence[Component], alphabet: Alphabet) -> dict[str, list[Dfa]]:
+def _compile_parts(
+    components: Sequence[Component], slots: Sequence[range], alphabet: Alphabet
+) -> dict[str, list[Dfa | Tracker]]:
+    """A component comes after those that it watches."""
     by_name = {component.name: component for component in components}
     watches = {component.name: _watched(component, by_name) for component in components}
     try:
@@ -77,21 +87,29 @@ def _compile_parts(components: Sequence[Component], alphabet: Alphabet) -> dict[
             by_name[cycle[0]].model.parts[0].where,
         ) from None
 
-    parts: dict[str, list[Dfa]] = {}
+    numbers = {component.name: number for number, component in enumerate(components)}
+    parts: dict[str, list[Dfa | Tracker]] = {}
     whole: dict[str, Dfa] = {}
+    tracked: set[str] = set()
 
-    def compile_part(part: Net | Constraint, component: Component) -> Dfa:
+    def compile_part(part: Net | Constraint, slot: int, component: Component) -> Dfa | Tracker:
         with _within_limits(component.name, part.where):
             start = None if component.starts_on is None else alphabet.region(component.starts_on)
+            seat = Seat(slot, numbers[component.name], start, alphabet)
+            if tracker := tracker_for(part, seat, tracked):
+                tracked.add(component.name)
+                return tracker
             if isinstance(part, Net):
                 return net_to_dfa(reachability_graph(part, alphabet), start, alphabet)
             for name in watches[component.name]:
-                if name not in whole:
-                    whole[name] = reduce(lambda a, b: minimise(product(a, b)), parts[name])
+                if name not in whole and name not in tracked:
+                    automata = [each for each in parts[name] if isinstance(each, Dfa)]
+                    whole[name] = reduce(lambda a, b: minimise(product(a, b)), automata)
             return formula_to_dfa(part.formula, start, alphabet, whole)
 
     for name in order:
-        parts[name] = [compile_part(part, by_name[name]) for part in by_name[name].model.parts]
+        seated = zip(by_name[name].model.parts, slots[numbers[name]], strict=True)
+        parts[name] = [compile_part(part, slot, by_name[name]) for part, slot in seated]
     return parts
 
 
@@ -121,7 +139,7 @@ def _within_limits(name: str, where: Location) -> Iterator[None]:
         ) from None
 
 
-def _digest(alphabet: Alphabet, components: list[tuple[str, list[Dfa]]]) -> bytes:
+def _digest(alphabet: Alphabet, components: list[tuple[str, list[Dfa | Tracker]]]) -> bytes:
     digest = hashlib.blake2b(digest_size=8)
 
     def add(*values: object) -> None:
@@ -141,8 +159,12 @@ def _digest(alphabet: Alphabet, components: list[tuple[str, list[Dfa]]]) -> byte
     for region in alphabet.complete:
         add_diagram(region)
     for name, parts in components:
-        for dfa in parts:
-            add(name, list(dfa.accepting))
-            for transition in dfa.transitions:
-                add_diagram(transition)
+        for part in parts:
+            if isinstance(part, Tracker):
+                add(name, part.identity)
+                add_diagram(1 if part.seat.start is None else part.seat.start)
+            else:
+                add(name, list(part.accepting))
+                for transition in part.transitions:
+                    add_diagram(transition)
     return digest.digest()

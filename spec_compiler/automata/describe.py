@@ -10,6 +10,7 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import Alphabet
 from spec_compiler.automata.diagrams import Node, Region, TooLargeError
 from spec_compiler.automata.domains import ABSENT, Domain
+from spec_compiler.model.formulas import TRUE, And, Comparison, Formula, Not, Or, Relation
 from spec_compiler.model.values import Value
 
 MAX_MENTIONS = 32
@@ -17,6 +18,7 @@ MAX_MENTIONS = 32
 
 _PLAIN_WORD = re.compile(r"[^\W\d][\w:.]*")
 _KEYWORDS = ("and", "or", "not", "in", "true", "false")
+_OPPOSITES = {"==": "!=", "!=": "==", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 
 
 class _Text(NamedTuple):
@@ -44,6 +46,38 @@ def describe(region: Region, complete: Region, alphabet: Alphabet) -> str | None
         return _join(
             "&&", [_cells(alphabet.by_variable[v], bit, possible[v]) for v, bit in cells]
         ).text
+
+
+def narrowed(when: str | None, condition: Formula) -> str | None:
+    """`when`, which `describe` wrote, and also `condition`, which may relate values."""
+    if condition == TRUE:
+        return when
+    known = [] if when is None else [_Text(when, "||" if "||" in when else "")]
+    return _join("&&", [*known, _written(condition)]).text
+
+
+def _written(condition: Formula) -> _Text:
+    match condition:
+        case Comparison(attribute, operator, constant):
+            return _Text(f"{_name(attribute)} {operator} {_literal(constant)}")
+        case Not((Comparison(attribute, operator, constant),)):  # advice is about complete events
+            return _Text(f"{_name(attribute)} {_OPPOSITES[operator]} {_literal(constant)}")
+        case Not((operand,)):
+            return _Text(f"!({_written(operand).text})")
+        case And(operands) | Or(operands) if operands:
+            return _join("&&" if isinstance(condition, And) else "||", [*map(_written, operands)])
+        case Relation(terms, operator, constant):
+            products = [
+                ("- " if c < 0 else "+ ") + (f"{abs(c)} * " * (abs(c) != 1)) + _name(r.attribute)
+                for c, r in terms
+            ]
+            return _Text(f"{' '.join(products).removeprefix('+ ')} {operator} {constant}")
+    return _Text(_literal(condition == TRUE))
+
+
+def _name(attribute: str) -> str:
+    plain = _PLAIN_WORD.fullmatch(attribute) and attribute.lower() not in _KEYWORDS
+    return attribute if plain else _literal(attribute)
 
 
 def _ignoring_impossible(
@@ -108,8 +142,7 @@ def _join(operator: str, terms: list[_Text]) -> _Text:
 def _cells(domain: Domain, chosen: int, possible: int) -> _Text:
     if chosen & ABSENT:  # no comparison holds of an absent value
         return _Text(f"!({_cells(domain, possible & ~chosen, possible).text})")
-    plain = _PLAIN_WORD.fullmatch(domain.name) and domain.name.lower() not in _KEYWORDS
-    name = domain.name if plain else _literal(domain.name)
+    name = _name(domain.name)
     intervals: dict[int, bool] = {}
     texts: dict[Value, bool] = {}
     for cell, bit in domain.cells.items():

@@ -23,11 +23,11 @@ class Numbering(Generic[T]):
 
     def __init__(self, first: T, limit: int = MAX_STATES) -> None:
         self.found = [first]
-        self._numbers = {first: 0}
+        self.numbers = {first: 0}
         self._limit = limit
 
     def __call__(self, state: T) -> int:
-        number = self._numbers.setdefault(state, len(self.found))
+        number = self.numbers.setdefault(state, len(self.found))
         if number == len(self.found):
             if number >= self._limit:
                 raise TooLargeError(f"it has more than {self._limit:,} states")
@@ -42,9 +42,21 @@ def explore(
     cut: int | None = None,
 ) -> Dfa:
     """The states that `initial` reaches, numbered breadth first. `cut` is as for `transform`."""
-    number = Numbering(initial)
+    return explore_from([initial], successors, accepts, cut)[0]
+
+
+def explore_from(
+    entries: Sequence[T],
+    successors: Callable[[T], Diagram[T]],
+    accepts: Callable[[T], bool],
+    cut: int | None = None,
+) -> tuple[Dfa, dict[T, int]]:
+    """An automaton with several ways in, the first being initial, and each state's number."""
+    number = Numbering(entries[0])
+    for entry in entries:
+        number(entry)
     transitions = [diagrams.transform(successors(state), number, cut) for state in number.found]
-    return Dfa(transitions, [accepts(state) for state in number.found])
+    return Dfa(transitions, [accepts(state) for state in number.found]), number.numbers
 
 
 def started_by(dfa: Dfa, start: Region) -> Dfa:
@@ -65,7 +77,12 @@ def product(left: Dfa, right: Dfa) -> Dfa:
 
 
 def minimise(dfa: Dfa) -> Dfa:
-    """The minimal automaton, numbered so that equal languages give equal results.
+    """The minimal automaton, numbered so that equal languages give equal results."""
+    return minimise_from(dfa, ())[0]
+
+
+def minimise_from(dfa: Dfa, entries: Sequence[int]) -> tuple[Dfa, list[int]]:
+    """Also keeps the states `entries`, and gives their new numbers.
 
     Partition refinement. As in Hopcroft's algorithm the largest piece of a block keeps its
     number, so only the predecessors of the other pieces need another look.
@@ -95,11 +112,12 @@ def minimise(dfa: Dfa) -> Dfa:
                 blocks.append(piece)
 
     member = {block: state for state, block in enumerate(block_of)}
-    return explore(
-        block_of[0],
+    minimal, numbers = explore_from(
+        [block_of[state] for state in (0, *entries)],
         lambda block: behaviour(member[block]),
         lambda block: dfa.accepting[member[block]],
     )
+    return minimal, [numbers[block_of[state]] for state in entries]
 
 
 def colours(minimal: Dfa) -> list[Verdict]:

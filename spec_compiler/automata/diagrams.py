@@ -9,7 +9,8 @@ Leaves are never `True` or `False`: those equal 1 and 0, and would share their n
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any, Generic, TypeAlias, TypeVar
 from weakref import WeakValueDictionary
 
@@ -188,6 +189,32 @@ def substitute(diagram: Diagram[T], meaning: Callable[[int], Region | None]) -> 
         return done[current]
 
     return walk(diagram)
+
+
+def whatever(region: Region, forgotten: Container[int]) -> Region:
+    """The events that some values of the `forgotten` variables would put in `region`."""
+    return _eliminate(region, forgotten, lambda test, walk: union([walk(c) for _, c in test.edges]))
+
+
+def fixed(region: Region, values: Mapping[int, int]) -> Region:
+    """What is left to test once these variables have these values."""
+    return _eliminate(region, values, lambda test, walk: walk(follow(test, values[test.variable])))
+
+
+def _eliminate(
+    region: Region,
+    chosen: Container[int],
+    instead: Callable[[Node[int], Callable[[Region], Region]], Region],
+) -> Region:
+    @cache
+    def walk(current: Region) -> Region:
+        if not isinstance(current, Node):
+            return current
+        if current.variable in chosen:
+            return instead(current, walk)
+        return node(current.variable, [(mask, walk(child)) for mask, child in current.edges])
+
+    return walk(region)
 
 
 def evaluate(diagram: Diagram[T], values: Mapping[int, int]) -> T:

@@ -4,9 +4,10 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from fractions import Fraction
 from itertools import accumulate, count, pairwise
 from operator import or_
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spec_compiler.model.formulas import Comparison
 from spec_compiler.model.values import Kind, Value, as_number, as_text, read_as
@@ -99,7 +100,7 @@ class Domain:
                 text = None
             elif text is not None and text not in self._texts:
                 text = self.other_text
-        number = as_number(value)
+        number: Any = value if type(value) is Fraction else as_number(value)
         whole = number is not None and Kind.INTEGER in self.kinds and number % 1 == 0
         if number is not None and (whole or Kind.NUMBER in self.kinds):
             return Cell(text, self._interval(number), whole)

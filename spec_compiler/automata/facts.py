@@ -2,10 +2,11 @@
 
 A fact is a largest piece of a guard whose variables are stored and always written together. It is
 decided when they are written. So 25 variables that one guard reads cost one bit, not 2^25 states.
-A set of facts is a mask.
+A set of facts is a mask. A test that relates values is no fact, and passes here.
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from functools import cache
 
 from spec_compiler.automata import diagrams
@@ -13,6 +14,7 @@ from spec_compiler.automata.alphabet import Alphabet, cells_region
 from spec_compiler.automata.diagrams import Diagram, Region
 from spec_compiler.model.formulas import And, Formula, Not, Or, comparisons
 from spec_compiler.model.nets import Marking, Net
+from spec_compiler.model.relations import is_relation, weakened
 
 BLOCKED = -1
 """The leaf for events on which a transition's guard fails."""
@@ -25,7 +27,7 @@ class Facts:
         self._net = net
         self._alphabet = alphabet
         self._numbers: dict[tuple[Writers, Region], int] = {}
-        self._guards = [self._translate(transition.guard) for transition in net.transitions]
+        self._guards = [self._translate(weakened(t.guard, is_relation)) for t in net.transitions]
         self._regions = [region for _, region in self._numbers]
         self._reads = [self._facts_in(guard) for guard in self._guards]
         self._writes = [
@@ -35,14 +37,10 @@ class Facts:
         self._outcomes = cache(self._decide)
         self.readable = cache(self._readable)
 
-    def initial(self) -> int:
-        values = {
-            domain.variable: domain.classify(value)
-            for name, value in self._net.initial_values.items()
-            if (domain := self._alphabet.domains.get(name))
-        }
+    def of(self, variables: Mapping[str, object], marking: Marking) -> int:
+        values = self._alphabet.cells(variables)
         facts = sum(diagrams.evaluate(each, values) << i for i, each in enumerate(self._regions))
-        return facts & self.readable(self._net.initial)
+        return facts & self.readable(marking)
 
     def after(self, transition: int, facts: int, target: Marking) -> Diagram[int]:
         """For each event, the facts after it fires `transition` into `target`, or `BLOCKED`."""

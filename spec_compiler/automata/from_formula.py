@@ -12,14 +12,19 @@ from spec_compiler.automata.alphabet import Alphabet
 from spec_compiler.automata.dfa import Dfa, colours, explore, minimise, started_by
 from spec_compiler.automata.diagrams import Diagram, Region
 from spec_compiler.model.formulas import (
+    Activity,
     And,
     AtLeast,
+    Atom,
+    Comparison,
     Formula,
     HasVerdict,
     Iff,
+    InWindow,
     Next,
     Not,
     Or,
+    Relation,
     Until,
     atoms,
     negation,
@@ -30,9 +35,8 @@ def formula_to_dfa(
     formula: Formula, start: Region | None, alphabet: Alphabet, components: Mapping[str, Dfa]
 ) -> Dfa:
     """The minimal automaton. `components` has that of each one whose verdict `formula` tests."""
-    tests = dict.fromkeys(atom for atom in atoms(formula) if isinstance(atom, HasVerdict))
-    verdicts = {test: i for i, test in enumerate(tests, start=alphabet.first_free_variable)}
-    dfa = _Progression(alphabet, verdicts).automaton(formula)
+    dfa, switches = with_switches(formula, alphabet)
+    verdicts = {atom: i for atom, i in switches.items() if isinstance(atom, HasVerdict)}
     if start is not None:
         dfa = started_by(dfa, start)
     if verdicts:
@@ -40,11 +44,20 @@ def formula_to_dfa(
     return minimise(dfa)
 
 
+def with_switches(formula: Formula, alphabet: Alphabet) -> tuple[Dfa, dict[Atom, int]]:
+    """An automaton that tests a `switch` variable for each atom that no letter decides."""
+    tests: list[Atom] = [a for a in atoms(formula) if not isinstance(a, Activity | Comparison)]
+    switches = {
+        test: i for i, test in enumerate(dict.fromkeys(tests), start=alphabet.first_free_variable)
+    }
+    return _Progression(alphabet, switches).automaton(formula), switches
+
+
 class _Progression:
-    def __init__(self, alphabet: Alphabet, verdicts: Mapping[HasVerdict, int]) -> None:
+    def __init__(self, alphabet: Alphabet, switches: Mapping[Atom, int]) -> None:
         self._alphabet = alphabet
-        self._verdicts = verdicts
-        self._first_obligation = alphabet.first_free_variable + len(verdicts)
+        self._switches = switches
+        self._first_obligation = alphabet.first_free_variable + len(switches)
         self._variables: dict[Formula, int] = {}
         self._obligations: dict[int, Formula] = {}
         self._unfolded: dict[Formula, Region] = {}
@@ -74,8 +87,8 @@ class _Progression:
 
     def _unfold_temporal(self, formula: Formula) -> Region:
         match formula:
-            case HasVerdict():
-                return diagrams.switch(self._verdicts[formula])
+            case HasVerdict() | Relation() | InWindow():
+                return diagrams.switch(self._switches[formula])
             case Next((operand,)):
                 return self._next(operand)
             case Until((held, goal), weak):

@@ -11,7 +11,7 @@ from spec_compiler.automata.dfa import (
     Dfa,
     Numbering,
     closure,
-    explore,
+    explore_from,
     minimise,
     predecessors,
     started_by,
@@ -34,14 +34,16 @@ Runs = frozenset[int]
 @dataclass(frozen=True, slots=True)
 class ReachabilityGraph:
     net: Net
-    markings: list[Marking]
+    facts: Facts
+    numbers: dict[Configuration, int]
     firings: list[list[tuple[Transition, Diagram[int]]]]
     """For each configuration, what can fire and where each event then leads, or `BLOCKED`."""
 
 
 def reachability_graph(net: Net, alphabet: Alphabet) -> ReachabilityGraph:
     facts = Facts(net, alphabet)
-    number: Numbering[Configuration] = Numbering((net.initial, facts.initial()), MAX_CONFIGURATIONS)
+    first = (net.initial, facts.of(net.initial_values, net.initial))
+    number: Numbering[Configuration] = Numbering(first, MAX_CONFIGURATIONS)
     parents: list[int] = [-1]
     firings = []
 
@@ -56,14 +58,14 @@ def reachability_graph(net: Net, alphabet: Alphabet) -> ReachabilityGraph:
         outcomes = [
             (transition, fire(index, known, target))
             for index, transition in enumerate(net.transitions)
-            if (target := _fired(marking, transition)) is not None
+            if (target := fired(marking, transition)) is not None
         ]
         firings.append([firing for firing in outcomes if firing[1] != BLOCKED])
         parents += [current] * (len(number.found) - len(parents))
-    return ReachabilityGraph(net, [marking for marking, _ in number.found], firings)
+    return ReachabilityGraph(net, facts, number.numbers, firings)
 
 
-def _fired(marking: Marking, transition: Transition) -> Marking | None:
+def fired(marking: Marking, transition: Transition) -> Marking | None:
     for place, weight in transition.consumes:
         if marking[place] < weight:
             return None
@@ -88,56 +90,70 @@ def _refuse_unbounded(
         earlier, known_then = configurations[ancestor]
         if known_then == known and all(map(ge, marking, earlier)):
             place = next(p for p, a, b in zip(net.places, marking, earlier, strict=True) if a > b)
-            raise SpecificationError(
-                f"the net is unbounded: tokens can pile up without limit on the place {place!r}",
-                net.where,
-            )
+            cause = f"the net is unbounded: tokens can pile up without limit on the place {place!r}"
+            if net.relates_values:
+                cause += ", if the guards that relate values are left aside"
+            raise SpecificationError(cause, net.where)
         if (ancestor := parents[ancestor]) < 0:
             return
 
 
 def net_to_dfa(graph: ReachabilityGraph, start: Region | None, alphabet: Alphabet) -> Dfa:
     """The minimal automaton. It passes over activities that label no transition."""
-    targets = [[_targets(outcome) for _, outcome in firings] for firings in graph.firings]
-    finals = {i for i, marking in enumerate(graph.markings) if marking in graph.net.finals}
-    before = predecessors([t for each in row for t in each] for row in targets)
-    hopeful = closure(finals, before.__getitem__)
-    silent = [
-        [
-            target
-            for (transition, _), reached in zip(firings, row, strict=True)
-            if transition.activity is None
-            for target in hopeful.intersection(reached)
+    subsets = Subsets(graph, alphabet)
+    dfa, _ = subsets.automaton(subsets.settled(frozenset({0})))
+    return minimise(dfa if start is None else started_by(dfa, start))
+
+
+class Subsets:
+    """The subset construction."""
+
+    def __init__(self, graph: ReachabilityGraph, alphabet: Alphabet) -> None:
+        self._graph = graph
+        self._alphabet = alphabet
+        targets = [[_targets(outcome) for _, outcome in firings] for firings in graph.firings]
+        ends = graph.net.finals
+        self._finals = {i for (marking, _), i in graph.numbers.items() if marking in ends}
+        before = predecessors([t for each in row for t in each] for row in targets)
+        self.hopeful = closure(self._finals, before.__getitem__)
+        """The configurations from which a final marking can be reached."""
+        self._silent = [
+            [
+                target
+                for (transition, _), reached in zip(firings, row, strict=True)
+                if transition.activity is None
+                for target in self.hopeful.intersection(reached)
+            ]
+            for firings, row in zip(graph.firings, targets, strict=True)
         ]
-        for firings, row in zip(graph.firings, targets, strict=True)
-    ]
-    labels = {alphabet.numbers[t.activity] for t in graph.net.transitions if t.activity is not None}
-    foreign = alphabet.every_activity ^ sum(1 << label for label in labels)
+        activities = {each.activity for each in graph.net.transitions} - {None}
+        self.labels = sum({1 << alphabet.numbers[activity] for activity in activities})
+        self._followed = 0
+        self.settled = cache(self._settle)
 
-    followed = 0
+    def automaton(self, runs: Runs) -> tuple[Dfa, dict[Runs, int]]:
+        return explore_from(
+            [runs], self._successors, lambda each: not self._finals.isdisjoint(each)
+        )
 
-    @cache
-    def settled(runs: Runs) -> Runs:
-        nonlocal followed
-        reached = frozenset(closure(runs & hopeful, silent.__getitem__))
-        if (followed := followed + len(reached)) > MAX_RUNS:
+    def _settle(self, runs: Runs) -> Runs:
+        reached = frozenset(closure(runs & self.hopeful, self._silent.__getitem__))
+        self._followed += len(reached)
+        if self._followed > MAX_RUNS:
             raise TooLargeError(f"its states stand for more than {MAX_RUNS:,} markings in all")
         return reached
 
-    def successors(runs: Runs) -> Diagram[Runs]:
+    def _successors(self, runs: Runs) -> Diagram[Runs]:
         outcomes: dict[int, list[Diagram[int]]] = defaultdict(list)
         for configuration in runs:
-            for transition, outcome in graph.firings[configuration]:
+            for transition, outcome in self._graph.firings[configuration]:
                 if transition.activity is not None:
-                    outcomes[1 << alphabet.numbers[transition.activity]].append(outcome)
+                    outcomes[1 << self._alphabet.numbers[transition.activity]].append(outcome)
         edges: list[tuple[int, Diagram[Runs]]] = [
-            (bit, diagrams.transform(_any_of(each), settled)) for bit, each in outcomes.items()
+            (bit, diagrams.transform(_any_of(each), self.settled)) for bit, each in outcomes.items()
         ]
-        refused = alphabet.every_activity ^ foreign ^ sum(outcomes)
+        foreign, refused = self._alphabet.every_activity ^ self.labels, self.labels ^ sum(outcomes)
         return diagrams.node(ACTIVITY, [*edges, (foreign, runs), (refused, frozenset())])
-
-    dfa = explore(settled(frozenset({0})), successors, lambda runs: not finals.isdisjoint(runs))
-    return minimise(dfa if start is None else started_by(dfa, start))
 
 
 def _targets(outcome: Diagram[int]) -> list[int]:

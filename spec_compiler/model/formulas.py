@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from fractions import Fraction
 
 from spec_compiler.model.values import Kind, Value
 
@@ -27,6 +28,16 @@ class Activity:
 
 
 @dataclass(frozen=True, slots=True)
+class Reference:
+    """A value that is tested. With no `kind`, any number, text or boolean will do."""
+
+    attribute: str
+    kind: Kind | None = None
+    stored: bool = False
+    """It is a net's variable, or the value of the other event of a pair, and not this event's."""
+
+
+@dataclass(frozen=True, slots=True)
 class Comparison:
     """False, whatever the operator, when the attribute is absent or is not of type `kind`."""
 
@@ -35,7 +46,32 @@ class Comparison:
     constant: Value
     kind: Kind
     stored: bool = False
-    """In a net's guard: the test is on the net's variable, not on the event being read."""
+
+    @property
+    def reference(self) -> Reference:
+        return Reference(self.attribute, self.kind, self.stored)
+
+
+@dataclass(frozen=True, slots=True)
+class Relation:
+    """Compares a weighted sum of values with a constant. False when one of them is absent.
+
+    Values that are not numbers can only be the same or different, which is `x - y == 0` or `!=`.
+    """
+
+    terms: tuple[tuple[Fraction, Reference], ...]
+    operator: str
+    constant: Fraction
+
+    @property
+    def numeric(self) -> bool:
+        kind = self.terms[0][1].kind
+        return kind is not None and kind.numeric
+
+
+@dataclass(frozen=True, slots=True)
+class InWindow:
+    """Holds at an event that lies in its constraint's time window."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +125,7 @@ class AtLeast:
     count: int
 
 
-Atom = Activity | Comparison | HasVerdict
+Atom = Activity | Comparison | Relation | InWindow | HasVerdict
 Formula = Atom | Not | And | Or | Iff | Next | Until | AtLeast
 
 TRUE = And(())

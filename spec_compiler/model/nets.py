@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from spec_compiler.errors import Location
-from spec_compiler.model.formulas import Formula
+from spec_compiler.model.formulas import Formula, Relation, atoms
 from spec_compiler.model.values import Kind, Value
 
 Marking = tuple[int, ...]
@@ -36,3 +36,7 @@ class Net:
     """The declared type of each variable."""
     initial_values: Mapping[str, Value]
     where: Location
+
+    @property
+    def relates_values(self) -> bool:
+        return any(isinstance(a, Relation) for each in self.transitions for a in atoms(each.guard))

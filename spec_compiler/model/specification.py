@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.fhir import FhirMapping
-from spec_compiler.model.formulas import FALSE, Activity, Atom, Comparison, Formula, atoms
+from spec_compiler.model.formulas import FALSE, Activity, Atom, Formula, atoms
 from spec_compiler.model.nets import Net
+from spec_compiler.model.pairings import Argument, Pairing, Window
+from spec_compiler.model.relations import references
 from spec_compiler.model.values import Kind
 
 MAX_COST = 10**12
@@ -26,7 +28,13 @@ class Binding(NamedTuple):
 class Constraint:
     name: str
     formula: Formula
+    """With a `pairing`, only the plain template, which says what events are tested."""
     where: Location
+    arguments: tuple[Argument, ...] = ()
+    """Of a Declare template, the activation first."""
+    window: Window | None = None
+    """Between the events of a pair; without a `pairing`, from the first event."""
+    pairing: Pairing | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +85,8 @@ class Specification:
     """From what events say to what the components say."""
     attribute_aliases: Mapping[str, str] = field(default_factory=dict)
     fhir: FhirMapping | None = None
+    observed: frozenset[str] = frozenset()
+    """The attributes whose values are found out, and that nobody can choose."""
 
     def __post_init__(self) -> None:
         if not self.components:
@@ -89,6 +99,14 @@ class Specification:
                     component.where,
                 )
 
+    def timed(self) -> list[Component]:
+        """The components that have a time window."""
+        return [
+            component
+            for component in self.components
+            if any(isinstance(part, Constraint) and part.window for part in component.model.parts)
+        ]
+
     def activities(self) -> set[str]:
         declared = [name for each in self.components for name in each.model.declared_activities]
         return {atom.name for atom in self._atoms() if isinstance(atom, Activity)}.union(declared)
@@ -96,9 +114,15 @@ class Specification:
     def attributes(self) -> set[str]:
         """Those that are tested, written or bound."""
         bound = [binding.attribute for each in self.components for binding in each.model.bindings]
-        return {a.attribute for a in self._atoms() if isinstance(a, Comparison)}.union(bound)
+        return self.tested().union(bound)
+
+    def tested(self) -> set[str]:
+        return {reference.attribute for atom in self._atoms() for reference in references(atom)}
 
     def _atoms(self) -> Iterator[Atom]:
         yield from atoms(self.ends_on or FALSE)
         for component in self.components:
             yield from component.atoms()
+            for part in component.model.parts:
+                if isinstance(part, Constraint) and part.pairing:
+                    yield from atoms(part.pairing.link)

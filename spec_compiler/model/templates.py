@@ -19,12 +19,12 @@ from spec_compiler.model.formulas import (
     weak_next,
 )
 
-Relation = Callable[[Formula, Formula], Formula]
+Binary = Callable[[Formula, Formula], Formula]
 
 
 @dataclass(frozen=True, slots=True)
 class BinaryTemplate:
-    formula: Relation
+    formula: Binary
     second_activates: bool = False
     """The activation, and so the first condition, belongs to the second argument."""
 
@@ -73,7 +73,7 @@ def _never_between(outer: Formula, inner: Formula) -> Formula:
     return _never_after(outer, all_of(inner, Next((eventually(outer),))))
 
 
-def _family(prefix: str, response: Relation, precedence: Relation) -> dict[str, BinaryTemplate]:
+def _family(prefix: str, response: Binary, precedence: Binary) -> dict[str, BinaryTemplate]:
     return {
         f"{prefix}Response": BinaryTemplate(response),
         f"{prefix}Precedence": BinaryTemplate(precedence, second_activates=True),

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 
+from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.states import State
 from spec_compiler.model.specification import Component, Constraint
 from spec_compiler.monitor.case import Position
 from spec_compiler.monitor.outlook import Outlook
 from spec_compiler.monitor.records import Alert
+from spec_compiler.planner.results import Risk
 from spec_compiler.planner.search import Product
 
 _CONSTRAINTS_NAMED = 3
@@ -26,7 +29,39 @@ def news(
             for conflict in outlook.conflict_numbers
             if not any(map(set(conflict).issubset, before.conflicts))
         ]
+    alerts += [
+        _at_risk(risk, outlook.cost_best + risk.rise, compiled)
+        for risk, numbers in zip(outlook.risks, outlook.risk_numbers, strict=True)
+        if numbers not in before.risks
+    ]
     return tuple(alerts)
+
+
+def about_deadline(waiting: State, due: str, missed: bool, compiled: Compiled) -> Alert:
+    component, names = compiled.components[waiting.component], compiled.alphabet.activities
+    awaited = [
+        names[activity] or ""
+        for activity, branch in sorted(waiting.on.items())
+        if any(s.distance < waiting.distance and not s.dead for s in diagrams.leaves(branch))
+    ]
+    what = " or ".join(awaited) or "The next step"
+    if missed:
+        message = f"{what} was due by {due}: {_label(component)} is missed (cost {component.cost})."
+        return Alert("deadline", (component.name,), message, due)
+    message = f"{what} is due by {due}, for {_label(component)}."
+    return Alert("due_soon", (component.name,), message, due)
+
+
+def _at_risk(risk: Risk, cost: int, compiled: Compiled) -> Alert:
+    components = [compiled.components[number] for number in risk.conflict]
+    labels = _listed([_label(component) for component in components])
+    every = {1: "", 2: " both"}.get(len(components), " all")
+    activity = compiled.alphabet.activities[risk.activity] or "the next event"
+    message = (
+        f"If {activity} comes with {risk.when or 'another result'}, {labels} "
+        f"can no longer{every} be met (best cost {cost})."
+    )
+    return Alert("at_risk", tuple(component.name for component in components), message)
 
 
 def _violation(number: int, product: Product, compiled: Compiled, closing: bool) -> Alert:

@@ -3,12 +3,16 @@
 Format 1 is a MessagePack array, whose last element is a packed array of its own:
 
     [1, behaviour, episode, seq, closed, time, recent ids, position]
-    position: [[slot, state, slot, state, ...], lost components, conflicts]
+    position: [[slot, state, slot, state, ...], lost components, conflicts, risks, tracks, now]
+
+The last three are left out while they are empty. A number that MessagePack cannot hold is the
+extension type 1, with `numerator/denominator` in hexadecimal.
 
 `behaviour` is the digest of the automata, so state is never read against other automata than
 those it was written for.
 """
 
+from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,10 +20,26 @@ import msgpack
 import msgspec
 
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.trackers.tracker import Memory
 from spec_compiler.errors import StateError
+from spec_compiler.model.relations import plainest
 from spec_compiler.planner.search import Product
 
 FORMAT = 1
+
+_RATIO = 1
+
+
+class Track(NamedTuple):
+    """Where one tracker stands."""
+
+    slot: int
+    memory: Memory | None
+    """`None` once its part is violated for good."""
+    missed: int | None = None
+    """The deadline by which it was."""
+    warned: int | None = None
+    """The deadline that has been reported as due soon."""
 
 
 class Position(NamedTuple):
@@ -31,6 +51,11 @@ class Position(NamedTuple):
     """The components whose violation has been reported."""
     conflicts: tuple[tuple[int, ...], ...] = ()
     """Those of the previous assessment."""
+    risks: tuple[tuple[int, ...], ...] = ()
+    """Those of the previous assessment: each an activity, then the components of a conflict."""
+    tracks: tuple[Track, ...] = ()
+    now: int = 0
+    """Of the last event or timer, in microseconds since 1970. Only a timed case keeps it."""
 
 
 START = Position()
@@ -59,7 +84,7 @@ class OtherBehaviourError(StateError):
 class Codec:
     def __init__(self, compiled: Compiled) -> None:
         self._compiled = compiled
-        self._pack = msgpack.Packer().pack
+        self._pack = msgpack.Packer(default=_packed_ratio, unicode_errors="surrogatepass").pack
         self._packed = lru_cache(maxsize=2_000)(self._pack_position)
         self._unpacked = lru_cache(maxsize=2_000)(self._unpack_position)
 
@@ -78,14 +103,27 @@ class Codec:
             if behaviour != self._compiled.behaviour and not closed:
                 raise OtherBehaviourError(behaviour)
             return CaseState(self._unpacked(packed), seq, closed, episode, time, recent_ids)
-        except (ValueError, TypeError, LookupError) as error:
+        except (ValueError, TypeError, LookupError, ZeroDivisionError) as error:
             raise StateError(f"the stored state is damaged: {error}") from None
 
     def _pack_position(self, position: Position) -> bytes:
         flat = [number for state in position.product for number in (state.slot, state.number)]
-        return self._pack((flat, position.lost, position.conflicts))
+        return self._pack((flat, *position[1 : None if any(position[3:]) else 3]))
 
     def _unpack_position(self, packed: bytes) -> Position:
-        flat, lost, conflicts = msgpack.unpackb(packed, use_list=False)
+        flat, lost, conflicts, *more = msgpack.unpackb(
+            packed, use_list=False, ext_hook=_unpacked_ratio, unicode_errors="surrogatepass"
+        )
+        risks, tracks, now = more or START[3:]
         automata, pairs = self._compiled.automata, zip(flat[::2], flat[1::2], strict=True)
-        return Position(tuple([automata[slot][number] for slot, number in pairs]), lost, conflicts)
+        product = tuple([automata[slot][number] for slot, number in pairs])
+        return Position(product, lost, conflicts, risks, tuple(map(Track._make, tracks)), now)
+
+
+def _packed_ratio(number: int | Fraction) -> msgpack.ExtType:
+    return msgpack.ExtType(_RATIO, f"{number.numerator:x}/{number.denominator:x}".encode())
+
+
+def _unpacked_ratio(_code: int, data: bytes) -> object:
+    numerator, denominator = data.split(b"/")
+    return plainest(Fraction(int(numerator, 16), int(denominator, 16)))

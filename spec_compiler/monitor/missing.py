@@ -74,6 +74,10 @@ class MissingValues:
         return done[branch]
 
     def _sentence(self, variable: int, kind: Kind | None, components: Iterable[str]) -> str:
-        attribute = self._compiled.alphabet.by_variable[variable].name
-        problem = "is absent" if kind is None else f"is not of type {kind}, so it counts as absent"
-        return f"the attribute {attribute!r}, needed by {', '.join(sorted(components))}, {problem}"
+        return lack_of(self._compiled.alphabet.by_variable[variable].name, kind, components)
+
+
+def lack_of(attribute: str, expected: Kind | None, components: Iterable[str]) -> str:
+    """`expected` is given if the value is there, but of another type."""
+    problem = f"is not of type {expected}, so it counts as absent" if expected else "is absent"
+    return f"the attribute {attribute!r}, needed by {', '.join(sorted(components))}, {problem}"

@@ -1,46 +1,23 @@
 """The one function that takes a case's state and an event to a new state and assessments."""
 
 from collections.abc import Mapping
-from functools import lru_cache
-from operator import attrgetter
-from typing import Any
+from datetime import datetime, timedelta
 
 from msgspec.structs import replace
 from xxhash import xxh3_64_hexdigest, xxh3_128_hexdigest
 
-from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.automata.states import State
-from spec_compiler.automata.triggers import Triggers
-from spec_compiler.model.spelling import canonical
-from spec_compiler.monitor.alerts import news
 from spec_compiler.monitor.aliases import unaliased
-from spec_compiler.monitor.arrival import (
-    FHIR_IDS_REMEMBERED,
-    IDS_REMEMBERED,
-    LATE,
-    remember,
-    seconds,
-)
+from spec_compiler.monitor.arrival import FHIR_IDS_REMEMBERED, IDS_REMEMBERED, LATE, remember
+from spec_compiler.monitor.assessor import Findings
 from spec_compiler.monitor.case import START, CaseState, Codec, Position
-from spec_compiler.monitor.missing import MissingValues
-from spec_compiler.monitor.outlook import Outlook, Outlooks
-from spec_compiler.monitor.records import SCHEMA, Alert, Assessment, Event
-from spec_compiler.planner.search import Product
+from spec_compiler.monitor.records import SCHEMA, Assessment, Event
+from spec_compiler.monitor.times import MICROSECOND, microseconds, moment_at, parsed, stamp
+from spec_compiler.monitor.tracked.assessor import assessor_for
 
 DEFAULT_BUDGET = 500_000
 
-Letter = tuple[int, ...]
-"""An event as the automata see it: its activity, then a cell for each attribute tested on it.
-
-An attribute that the event does not have is 0, which tells it from one of the wrong type.
-"""
-
-Findings = tuple[Any, ...]
-"""An assessment's fields from `verdict` on, which all cases in the same position share."""
-
 _NEW_CASE = CaseState()
-_SLOT = attrgetter("slot")
 
 
 class Monitor:
@@ -49,20 +26,22 @@ class Monitor:
     Get one from `load`. A monitor is not safe to share between threads.
     """
 
-    def __init__(self, compiled: Compiled, budget: int = DEFAULT_BUDGET) -> None:
+    def __init__(
+        self, compiled: Compiled, budget: int = DEFAULT_BUDGET, due_soon: timedelta | None = None
+    ) -> None:
+        if due_soon is not None and due_soon <= timedelta(0):
+            raise ValueError(f"due_soon must be more than no time, not {due_soon}")
+        lead = None if due_soon is None else due_soon // MICROSECOND
         self._compiled = compiled
-        self._numbers = compiled.alphabet.numbers
-        self._triggers = Triggers(compiled)
-        self._outlooks = Outlooks(compiled, self._triggers, budget)
-        self._missing = MissingValues(compiled)
+        self._assessor = assessor_for(compiled, budget, lead)
         self._codec = Codec(compiled)
-        self._advanced = lru_cache(maxsize=2_000)(self._advance)
-        self._assessed = lru_cache(maxsize=2_000)(self._assess)
         specification = compiled.specification
         self._id_limit = IDS_REMEMBERED if specification.fhir is None else FHIR_IDS_REMEMBERED
         self._has_aliases = bool(specification.activity_aliases or specification.attribute_aliases)
         components = specification.components
         self.name = specification.name
+        self.timed = bool(specification.timed())
+        """Whether a component has a time window, so that every event needs a timestamp."""
         self.costs: Mapping[str, int] = {each.name: each.cost for each in components}
         """The cost of each component, in the specification's order."""
         self.descriptions: Mapping[str, str] = {
@@ -75,6 +54,7 @@ class Monitor:
             specification.activity_aliases,
             specification.attribute_aliases,
             specification.fhir,
+            *sorted(specification.observed),
         )
         self.fingerprint = xxh3_64_hexdigest(ascii((compiled.behaviour, priced, *reading)).encode())
         """Changes with anything that can change an assessment, but not with comments or layout."""
@@ -84,10 +64,10 @@ class Monitor:
     ) -> tuple[CaseState, tuple[Assessment, ...]]:
         """Applies `event` to a case, whose `state` is `None` before its first event.
 
-        Gives one assessment for the event, and one more if it closes the case. A retry (an `id`
-        seen lately) and the closing of a closed case give none; any other event starts a closed
-        case again. With `quiet` the event itself is not assessed, which is much faster, and its
-        alerts wait for the next assessment.
+        Gives one assessment for the event, after those that `advance` gives up to its time, and
+        one more if it closes the case. A retry (an `id` seen lately) and the closing of a closed
+        case give none; any other event starts a closed case again. With `quiet` only closing is
+        assessed, which is much faster, and alerts wait for the next assessment.
         """
         if state is None:
             state = _NEW_CASE
@@ -103,28 +83,49 @@ class Monitor:
         if state.closed:
             state = CaseState(episode=state.episode + 1)
         position, seq, episode = state.position, state.seq, state.episode
-        time = state.time if event.timestamp is None else seconds(event.timestamp)
-
         assessments: tuple[Assessment, ...] = ()
+        time = state.time
+        if event.timestamp is not None:
+            moment = parsed(event.timestamp)
+            time = moment.timestamp()
+            if self.timed and not quiet:
+                position, assessments = self._ring(state, event.case_id, moment)
+
         if not only_closes:
             seq += 1
             if self._has_aliases:
                 event = unaliased(event, self._compiled.specification)
             if quiet:
-                product, is_last = self._advanced(position.product, self._letter(event))
-                position = Position(product, position.lost, position.conflicts)
+                position, is_last = self._assessor.skim(position, event)
             else:
-                position, is_last, findings = self._assessed(position, self._letter(event))
+                position, is_last, findings = self._assessor.assess(position, event)
                 record = self._record(event, episode, seq, False, findings)
                 if time is not None and state.time is not None and time < state.time:
                     record = replace(record, warnings=(*record.warnings, LATE))
-                assessments = (record,)
+                assessments += (record,)
             ends = ends or is_last
         if ends:
             seq += 1
-            assessments += (self._record(event, episode, seq, True, self._close(position)),)
+            assessments += (
+                self._record(event, episode, seq, True, self._assessor.close(position)),
+            )
             position = START
         return CaseState(position, seq, ends, episode, time, ids), assessments
+
+    def timer(self, state: CaseState) -> datetime | None:
+        """The moment after which `advance` has something to say about this case."""
+        time = self._assessor.timer(state.position)
+        return None if time is None else moment_at(time)
+
+    def advance(
+        self, state: CaseState, case_id: str, now: datetime
+    ) -> tuple[CaseState, tuple[Assessment, ...]]:
+        """Lets time pass without an event, and gives an assessment for each timer before `now`.
+
+        They are the same, ids included, however often and however late this is called.
+        """
+        position, assessments = self._ring(state, case_id, now)
+        return replace(state, position=position) if assessments else state, assessments
 
     def pack(self, state: CaseState) -> bytes:
         """`state` as versioned MessagePack, which every later release can read."""
@@ -134,52 +135,15 @@ class Monitor:
         """Raises `StateError` unless the specification behaves as it did when `data` was packed."""
         return self._codec.unpack(data)
 
-    def _letter(self, event: Event) -> Letter:
-        if (activity := self._numbers.get(event.activity)) is None:
-            activity = self._numbers.get(canonical(event.activity or ""), UNNAMED)
-        letter: Letter = (activity,)
-        for domain in self._triggers.tested_on[activity]:
-            value = event.attributes.get(domain.name)
-            letter += (0 if value is None else domain.classify(value),)
-        return letter
-
-    def _values(self, letter: Letter) -> dict[int, int]:
-        """The cells of the attributes that the event has, by variable."""
-        cells = zip(self._triggers.tested_on[letter[0]], letter[1:], strict=True)
-        return {domain.variable: cell for domain, cell in cells if cell}
-
-    def _listeners(self, product: Product, activity: int) -> list[State]:
-        """The automata that have moved before, then those that this activity may move first."""
-        moved = set(map(_SLOT, product))
-        return [*product, *[s for s in self._triggers.woken_by[activity] if s.slot not in moved]]
-
-    def _advance(self, product: Product, letter: Letter) -> tuple[Product, bool]:
-        """The next product, and whether this event is the case's last."""
-        activity, values = letter[0], self._values(letter)
-        bit = 1 << activity
-        listeners = self._listeners(product, activity)
-        after = [state.step(activity, values) if state.sees & bit else state for state in listeners]
-        if len(after) > len(product):
-            after[len(product) :] = [state for state in after[len(product) :] if state.number]
-            after.sort(key=_SLOT)
-        closer = self._compiled.closer
-        return tuple(after), closer.step(activity, values) is not closer
-
-    def _assess(self, before: Position, letter: Letter) -> tuple[Position, bool, Findings]:
-        product, is_last = self._advance(before.product, letter)
-        outlook = self._outlooks.while_open(product)
-        alerts = news(before, product, outlook, self._compiled, closing=False)
-        warnings: tuple[str, ...] = ()
-        if len(letter) > 1:
-            listeners, values = self._listeners(before.product, letter[0]), self._values(letter)
-            warnings = self._missing.warnings(listeners, letter[0], values)
-        position = Position(product, outlook.lost, outlook.conflict_numbers)
-        return position, is_last, _findings(outlook, alerts, warnings)
-
-    def _close(self, before: Position) -> Findings:
-        outlook = self._outlooks.at_close(before.product)
-        alerts = news(before, before.product, outlook, self._compiled, closing=True)
-        return _findings(outlook, alerts, ())
+    def _ring(
+        self, state: CaseState, case_id: str, now: datetime
+    ) -> tuple[Position, tuple[Assessment, ...]]:
+        position, assessments = state.position, []
+        while rung := self._assessor.ring(position, microseconds(now)):
+            position, findings = rung
+            timer = Event(case_id, timestamp=stamp(position.now), id="timer")
+            assessments.append(self._record(timer, state.episode, state.seq, False, findings))
+        return position, tuple(assessments)
 
     def _record(
         self, event: Event, episode: int, seq: int, closed: bool, findings: Findings
@@ -191,20 +155,3 @@ class Monitor:
         return Assessment(
             SCHEMA, record_id, spec, case_id, seq, activity, timestamp, closed, *findings
         )
-
-
-def _findings(outlook: Outlook, alerts: tuple[Alert, ...], warnings: tuple[str, ...]) -> Findings:
-    return (
-        outlook.verdict,
-        outlook.cost_now,
-        outlook.cost_best,
-        outlook.exact,
-        outlook.components,
-        alerts,
-        outlook.conflicts,
-        outlook.options,
-        outlook.recommended,
-        outlook.avoid,
-        outlook.plan,
-        warnings,
-    )

@@ -1,8 +1,10 @@
 """The part of an assessment that follows from the product state alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.diagrams import TooLargeError
@@ -12,9 +14,12 @@ from spec_compiler.model.formulas import Verdict
 from spec_compiler.planner.advice import ALL_CONFLICTS_UP_TO, OPTIONS_SHOWN, Advice, Adviser
 from spec_compiler.planner.budget import Budget, OutOfStepsError
 from spec_compiler.planner.clusters import Clusters
+from spec_compiler.planner.hitting_sets import Choice
 from spec_compiler.planner.records import Avoidance, Option, PlanStep, ReadOnly, Recommendation
-from spec_compiler.planner.search import Product
+from spec_compiler.planner.results import Risk
+from spec_compiler.planner.search import Move, Product
 from spec_compiler.planner.solver import Engine
+from spec_compiler.planner.wording import Wording
 
 VERDICT_STEPS = 500_000
 """For deciding whether a file's constraints can still be met together, whatever the budget."""
@@ -36,6 +41,10 @@ class Outlook(NamedTuple):
     recommended: tuple[Recommendation, ...] = ()
     avoid: tuple[Avoidance, ...] = ()
     plan: tuple[PlanStep, ...] = ()
+    choices: Sequence[Choice] = ()
+    """The options by number. With nothing to give up, that is the one choice."""
+    risks: Sequence[Risk] = ()
+    risk_numbers: tuple[tuple[int, ...], ...] = ()
 
 
 class Outlooks:
@@ -45,7 +54,8 @@ class Outlooks:
         self._compiled = compiled
         self._engine = Engine(compiled)
         self._clusters = Clusters(compiled, triggers)
-        self._adviser = Adviser(self._engine, steps)
+        self.wording = Wording(compiled)
+        self._adviser = Adviser(self._engine, self.wording, steps)
         self._names = [component.name for component in compiled.components]
         self._costs = self._engine.hitting_sets.costs
         self._files = {number for number, slots in enumerate(compiled.slots) if len(slots) > 1}
@@ -56,6 +66,29 @@ class Outlooks:
         self.while_open = lru_cache(maxsize=2_000)(self._while_open)
         self.at_close = lru_cache(maxsize=2_000)(self._at_close)
 
+    def unmet(self, product: Product) -> set[int]:
+        return {state.component for state in self._states(product).values() if not state.accepting}
+
+    def verdict_of(self, component: int, product: Product) -> Verdict:
+        parts = self._parts(component, self._states(product))
+        try:
+            return self._file_verdict(parts) if len(parts) > 1 else parts[0].verdict
+        except (OutOfStepsError, TooLargeError):
+            return _VIOLATED
+
+    def moves(self, product: Product, given_up: Collection[int]) -> list[Move] | None:
+        """A trace that meets all other components, if one is found."""
+        states = self._states(product)
+        unmet = [s for s in states.values() if not s.accepting and s.component not in given_up]
+        if any(state.dead for state in unmet):
+            return None
+        moves = []
+        for cluster in self._clusters.find(states, {s.component for s in unmet}, given_up):
+            if (own := self._adviser.moves(cluster)) is None:
+                return None
+            moves += own
+        return moves
+
     def _parts(self, component: int, states: Mapping[int, State]) -> Product:
         automata = self._compiled.automata
         return tuple([states.get(s) or automata[s][0] for s in self._compiled.slots[component]])
@@ -65,7 +98,7 @@ class Outlooks:
 
     def _at_close(self, product: Product) -> Outlook:
         states = self._states(product).values()
-        lost = self._engine.hitting_sets.choice({s.component for s in states if not s.accepting})
+        lost = self._engine.hitting_sets.choice(self.unmet(product))
         components = {self._names[state.component]: _MET for state in states}
         components |= dict.fromkeys(self._named(lost.components), _LOST)
         options = (Option(self._named(lost.components), lost.cost),) if lost.size else ()
@@ -106,7 +139,7 @@ class Outlooks:
             verdict = _LOST
         else:
             verdict = _VIOLATED if violated else _MET if self._all_settled(product) else _SATISFIED
-        names = self._names
+        names, risks = self._names, [risk for part in advice for risk in part.risks]
         return Outlook(
             verdict=verdict,
             cost_now=lost.cost + sum([self._costs[component] for component in violated]),
@@ -117,9 +150,12 @@ class Outlooks:
             conflict_numbers=tuple(conflicts),
             conflicts=tuple(map(self._named, conflicts)),
             options=tuple([Option(self._named(o.components), o.cost) for o in options if o.size]),
-            recommended=_recommended(advice),
+            recommended=_recommended(advice, cost_best),
             avoid=_avoid(advice, cost_best),
             plan=tuple([step for part in advice for step in part.plan]),
+            choices=options,
+            risks=risks,
+            risk_numbers=tuple([(risk.activity, *risk.conflict) for risk in risks]),
         )
 
     def _file_verdict(self, parts: Product) -> Verdict:
@@ -138,18 +174,19 @@ class Outlooks:
         return tuple([self._names[component] for component in components])
 
 
-def outlook_at_start(compiled: Compiled, steps: int) -> Outlook:
-    return Outlooks(compiled, Triggers(compiled), steps).while_open(())
-
-
-def _recommended(advice: Sequence[Advice]) -> tuple[Recommendation, ...]:
+def _recommended(advice: Sequence[Advice], cost_best: int) -> tuple[Recommendation, ...]:
     first = next((part for part in advice if part.plan), None)
     events = [
-        event
+        _priced(event, cost_best) if event.outcomes else event
         for part in advice
         for event in (part.recommended_if_first if part is first else part.recommended)
     ]
     return tuple(sorted(events, key=lambda event: event.activity or ""))
+
+
+def _priced(event: Recommendation, cost_best: int) -> Recommendation:
+    outcomes = [replace(each, cost_best=cost_best + each.cost_best) for each in event.outcomes]
+    return replace(event, outcomes=tuple(outcomes))
 
 
 def _avoid(advice: Sequence[Advice], cost_best: int) -> tuple[Avoidance, ...]:

@@ -27,12 +27,17 @@ class Event(Struct, frozen=True, omit_defaults=True):
     end: bool = False
 
 
-class Alert(Struct, frozen=True, gc=False):
+AlertKind = Literal["deadline", "conflict", "violation", "at_risk", "due_soon"]
+"""The most urgent first."""
+
+
+class Alert(Struct, frozen=True, gc=False, omit_defaults=True):
     """News that somebody should read."""
 
-    kind: Literal["violation", "conflict"]
+    kind: AlertKind
     components: tuple[str, ...]
     message: str
+    due: str | None = None
 
 
 class Assessment(Struct, frozen=True, gc=False):

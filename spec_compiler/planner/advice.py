@@ -5,16 +5,17 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
-from spec_compiler.automata.describe import describe
 from spec_compiler.automata.diagrams import Region, TooLargeError
 from spec_compiler.automata.states import CLOSER
 from spec_compiler.planner.budget import Budget, OutOfStepsError
 from spec_compiler.planner.hitting_sets import Choice, Conflicts
 from spec_compiler.planner.next_events import NextEvents
 from spec_compiler.planner.plan import trimmed
-from spec_compiler.planner.records import PlanStep, ReadOnly, Recommendation
+from spec_compiler.planner.records import PlanStep, Recommendation
+from spec_compiler.planner.results import Results, Risk
 from spec_compiler.planner.search import Move, Product, split
 from spec_compiler.planner.solver import Engine, Solver
+from spec_compiler.planner.wording import Wording
 
 OPTIONS_SHOWN = 5
 
@@ -33,18 +34,29 @@ class Advice(NamedTuple):
     options: Sequence[Choice]
     plan: Sequence[PlanStep]
     recommended: Sequence[Recommendation]
+    """The costs of their outcomes are what these add to the best cost."""
     recommended_if_first: Sequence[Recommendation]
     """With the plan's first step, for the cluster whose plan comes first."""
     avoid: Sequence[tuple[Recommendation, int]]
     """Events, and how much they add to the best cost."""
+    risks: Sequence[Risk]
 
 
 class Adviser:
-    def __init__(self, engine: Engine, steps: int) -> None:
+    def __init__(self, engine: Engine, wording: Wording, steps: int) -> None:
         self._engine = engine
+        self._wording = wording
         self._steps = steps
         self.advise = lru_cache(maxsize=20_000)(self._advise)
-        self._describe = lru_cache(maxsize=10_000)(self._description)
+        self.moves = lru_cache(maxsize=20_000)(self._moves)
+
+    def _moves(self, cluster: Product) -> list[Move] | None:
+        """A trace that meets the whole cluster, if there is one and the budget finds it."""
+        schedule = self._engine.schedule(cluster, Budget(self._steps))
+        try:
+            return None if schedule.repair(()) else schedule.moves()
+        except (OutOfStepsError, TooLargeError):
+            return None
 
     def _advise(self, cluster: Product) -> Advice:
         engine, budget = self._engine, Budget(self._steps)
@@ -53,6 +65,8 @@ class Adviser:
         options: Sequence[Choice] = ()
         moves: list[Move] = []
         events: NextEvents | None = None
+        results = Results(engine, self._wording, cluster, {})
+        risks: Sequence[Risk] = ()
         try:
             options = solver.options(OPTIONS_SHOWN)
             if solver.conflicts and components <= ALL_CONFLICTS_UP_TO:
@@ -65,6 +79,8 @@ class Adviser:
             moves = self._plan(moves, cluster, best.cost, budget)
             events = NextEvents(engine, solver, best, budget)
             events.judge_all()
+            results = Results(engine, self._wording, cluster, events.results)
+            risks = results.risks(solver.conflicts, budget)
             exact = True
         except (OutOfStepsError, TooLargeError):
             exact, options = False, options or self._unproven_options(solver.conflicts)
@@ -75,13 +91,11 @@ class Adviser:
             cost_best=bound,
             conflicts=solver.conflicts,
             options=options,
-            plan=[self._plan_step(move) for move in moves],
-            recommended=self._described(recommended),
-            recommended_if_first=self._described(self._with_step(recommended, moves, cluster)),
-            avoid=[
-                (self._describe(activity, region), rise)
-                for (activity, rise), region in (events.avoid.items() if events else ())
-            ],
+            plan=[self._wording.step(a, engine.alphabet.attributes(a, v)) for a, v in moves],
+            recommended=results.recommended(recommended),
+            recommended_if_first=results.recommended(self._with_step(recommended, moves, cluster)),
+            avoid=results.avoid(events.avoid) if events else (),
+            risks=risks,
         )
 
     def _plan(self, moves: list[Move], cluster: Product, best: int, budget: Budget) -> list[Move]:
@@ -113,16 +127,3 @@ class Adviser:
             pieces = dict(split(region, state.on.get(activity, state.otherwise)))
             region = pieces[state.step(activity, values)]
         return {**recommended, activity: diagrams.either(known, region)}
-
-    def _described(self, regions: Mapping[int, Region]) -> list[Recommendation]:
-        return [self._describe(activity, region) for activity, region in regions.items()]
-
-    def _description(self, activity: int, region: Region) -> Recommendation:
-        alphabet = self._engine.alphabet
-        example = alphabet.attributes(activity, diagrams.first_member(region))
-        when = describe(region, alphabet.complete[activity], alphabet)
-        return Recommendation(alphabet.activities[activity], when, ReadOnly(example))
-
-    def _plan_step(self, move: Move) -> PlanStep:
-        alphabet = self._engine.alphabet
-        return PlanStep(alphabet.activities[move.activity], ReadOnly(alphabet.attributes(*move)))

@@ -1,6 +1,7 @@
 """Sorts the events that are called for into those to recommend and those to avoid."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from enum import Enum
 from functools import cmp_to_key
 from itertools import count
@@ -31,6 +32,8 @@ class NextEvents:
         self.recommended: dict[int, Region] = defaultdict(int)
         self.avoid: dict[tuple[int, int], Region] = defaultdict(int)
         """By activity, and by how much the event raises the best cost."""
+        self.results: dict[int, dict[int, Region]] = {}
+        """For each observation that is called for, its events by how much they raise it."""
         self._engine = engine
         self._solver = solver
         self._best = best.cost
@@ -46,11 +49,41 @@ class NextEvents:
         for state in self._product:
             for activity in diagrams.bits(state.moves_on) if state.component in violated else ():
                 branch = state.on.get(activity, state.otherwise)
-                for target, region in split(complete[activity], branch):
-                    if target is not state and not target.dead:
-                        self._judge(state.component, activity, region)
+                pieces = [each for each in split(complete[activity], branch) if not each[0].dead]
+                for target, region in pieces:
+                    if target is not state:
+                        self._sort(state.component, activity, region)
+                if self._is_observation(activity):
+                    self._weigh(state, activity, pieces)
 
-    def _judge(self, caller: int, activity: int, region: Region) -> None:
+    def _sort(self, caller: int, activity: int, called_for: Region) -> None:
+        for effect, region in self._judge(caller, activity, called_for):
+            if effect is _Effect.SERVES:
+                self.recommended[activity] = either(self.recommended[activity], region)
+            elif isinstance(effect, int):
+                key = (activity, effect - self._best)
+                self.avoid[key] = either(self.avoid[key], region)
+
+    def _is_observation(self, activity: int) -> bool:
+        observed = self._engine.observed
+        return bool(observed) and any(
+            observed & diagrams.variables(state.on.get(activity, state.otherwise))
+            for state in self._product
+        )
+
+    def _weigh(self, caller: State, activity: int, pieces: list[tuple[State, Region]]) -> None:
+        """Prices every result that `caller` admits, even one that leaves it where it is."""
+        moving = diagrams.union([region for target, region in pieces if target is not caller])
+        called_for = diagrams.whatever(moving, self._engine.observed)
+        for _, piece in pieces:
+            if admitted := diagrams.both(piece, called_for):
+                for effect, region in self._judge(caller.component, activity, admitted):
+                    if effect is not _Effect.RUINS_CALLER:
+                        rises = self.results.setdefault(activity, {})
+                        rise = effect - self._best if isinstance(effect, int) else 0
+                        rises[rise] = either(rises.get(rise, 0), region)
+
+    def _judge(self, caller: int, activity: int, region: Region) -> Iterator[tuple[Effect, Region]]:
         """Splits `region` only where the effect differs: tests that do not matter cost little."""
         bit = 1 << activity
         watchers = [state for state in self._product if state.sees & bit]
@@ -73,11 +106,8 @@ class NextEvents:
             effect, decisive = self._common_effect(caller, activity, moved, ranges)
             if effect is None:
                 pending += [piece for _, piece in undecided[decisive]]
-            elif effect is _Effect.SERVES:
-                self.recommended[activity] = either(self.recommended[activity], region)
-            elif isinstance(effect, int):
-                key = (activity, effect - self._best)
-                self.avoid[key] = either(self.avoid[key], region)
+            else:
+                yield effect, region
 
     def _common_effect(
         self, caller: int, activity: int, moved: list[State], ranges: list[list[State]]

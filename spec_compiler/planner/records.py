@@ -32,24 +32,40 @@ class Option(Struct, frozen=True, gc=False):
     cost: int
 
 
-class Recommendation(Struct, frozen=True, gc=False):
+class Outcome(Struct, frozen=True, gc=False):
+    """Results that an observation may have, and the best cost after them."""
+
+    when: str | None
+    example: Mapping[str, Value]
+    cost_best: int
+
+
+class Recommendation(Struct, frozen=True, gc=False, omit_defaults=True):
     """Events worth doing next. An `activity` of `None` is any that no component names."""
 
     activity: str | None
     when: str | None
     """The condition on the event's attributes, or `None` if any values will do."""
     example: Mapping[str, Value]
+    due: str | None = None
+    not_before: str | None = None
+    outcomes: tuple[Outcome, ...] = ()
 
 
-class Avoidance(Struct, frozen=True, gc=False):
+class Avoidance(Struct, frozen=True, gc=False, omit_defaults=True):
     """Events that a component calls for, but that would raise the best cost to `cost_best`."""
 
     activity: str | None
     when: str | None
     example: Mapping[str, Value]
     cost_best: int
+    until: str | None = None
+    """When the time window ends that stands in their way."""
 
 
-class PlanStep(Struct, frozen=True, gc=False):
+class PlanStep(Struct, frozen=True, gc=False, omit_defaults=True):
     activity: str | None
     attributes: Mapping[str, Value]
+    not_before: str | None = None
+    assumes: Mapping[str, Value] | None = None
+    """Those of the attributes that are observed, and so may turn out otherwise."""

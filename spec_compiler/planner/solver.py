@@ -20,6 +20,9 @@ class Engine:
 
     def __init__(self, compiled: Compiled) -> None:
         self.alphabet = compiled.alphabet
+        names, domains = compiled.specification.observed, compiled.alphabet.domains
+        self.observed = frozenset(domains[name].variable for name in names & domains.keys())
+        """The variables of the attributes that are observed."""
         seen = contested = 0
         for initial, *_ in compiled.automata:
             contested |= seen & initial.named

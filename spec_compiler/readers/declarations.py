@@ -1,10 +1,11 @@
 """The `activity`, `bind` and attribute lines that `.decl` and `.ltl` files share."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from spec_compiler.errors import Location, SpecificationError
-from spec_compiler.model.formulas import Formula, comparisons
+from spec_compiler.model.formulas import Reference, comparisons
 from spec_compiler.model.specification import Binding, Constraint, Model
 from spec_compiler.model.spelling import suggestion
 from spec_compiler.model.values import Kind, as_number, as_text
@@ -52,18 +53,22 @@ class Declarations:
             return False
         return True
 
-    def use(self, activity: str, condition: Formula, where: Location) -> None:
-        """Records that a constraint names `activity`, and tests `condition` on its events."""
+    def use(self, activity: str, tested: Iterable[Reference], where: Location) -> None:
+        """Records that a constraint names `activity`, and tests these values of its events."""
         if self.activities and activity not in self.activities:
             hint = suggestion(activity, self.activities)
-            self._notes.append(f"{where}: the activity {activity!r} is not declared{hint}")
-        for test in comparisons(condition):
-            self._tested.append(Binding(activity, test.attribute, test.kind))
-            if self.kinds and test.attribute not in self.kinds:
-                hint = suggestion(test.attribute, self.kinds)
-                self._notes.append(
-                    f"{where}: the attribute {test.attribute!r} is not declared{hint}"
-                )
+            self.note(f"the activity {activity!r} is not declared{hint}", where)
+        self.bind(activity, tested, where)
+
+    def bind(self, activity: str, tested: Iterable[Reference], where: Location) -> None:
+        for reference in tested:
+            self._tested.append(Binding(activity, reference.attribute, reference.kind))
+            if self.kinds and reference.attribute not in self.kinds:
+                hint = suggestion(reference.attribute, self.kinds)
+                self.note(f"the attribute {reference.attribute!r} is not declared{hint}", where)
+
+    def note(self, text: str, where: Location) -> None:
+        self._notes.append(f"{where}: {text}")
 
     def model(self, constraints: list[Constraint], where: Location) -> Model:
         if not constraints:

@@ -1,24 +1,22 @@
 """Reads Declare constraints in the `.decl` syntax of RuM and Declare4Py."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from itertools import filterfalse
 
 from spec_compiler.errors import Location, SpecificationError
-from spec_compiler.model.formulas import TRUE, Activity, Atom, Comparison, Formula, all_of, rewrite
+from spec_compiler.model.formulas import TRUE, Formula, InWindow, all_of
+from spec_compiler.model.pairings import CLAUSES, Argument, Pairing
+from spec_compiler.model.relations import conjuncts, references
 from spec_compiler.model.specification import Constraint, Model
 from spec_compiler.model.spelling import suggestion
 from spec_compiler.model.templates import BINARY, COUNTING, UNARY
-from spec_compiler.readers.declarations import Declarations, split_at_bars
+from spec_compiler.readers.declarations import Declarations
+from spec_compiler.readers.declare_fields import condition_of, fields_of
 from spec_compiler.readers.dialect import Dialect
-from spec_compiler.readers.expressions import Bare, parse, with_kind
 from spec_compiler.readers.text import statements
 
 _CONSTRAINT = re.compile(r"(?P<template>[^\[\]|]+)\[(?P<arguments>[^|]*)\](?P<rest>\s*(\|.*)?)")
 _COUNT = re.compile(r"[0-9]{1,9}")
-_SUM = re.compile(r"[\d.]+ [-+*/] [\d.]+")
-_RELATED = re.compile(r"(^|\(|\b(and|or|not)\s)\s*(same|different)\s", re.IGNORECASE)
-_WINDOW = re.compile(r"[\d.]+\s*,\s*[\d.]+\s*,\s*[smhd]", re.IGNORECASE)
 _ROLES = {"A": "activation", "T": "target", "B": "target"}
 
 
@@ -71,21 +69,51 @@ def _constraint(
     arguments = [_aliased(each, match["rest"], declared) for each in activities[::order]]
     own_roles = ("activation", "target")[:arity]
     roles = _ROLES | {a: role for (_, a), role in zip(arguments, own_roles, strict=True) if a}
-    events = []
-    fields = _fields(match["rest"], arity, where)
-    for (activity, _), text, role in zip(arguments, fields, own_roles, strict=True):
-        condition = _condition(text, role, {activity: role, **roles}, declared, where)
-        declared.use(activity, condition, where)
-        events.append(all_of(Activity(activity), condition))
-    events = events[::order]
+    fields, window = fields_of(match["rest"], arity, where)
+    conditions = [
+        condition_of(text, role, {activity: role, **roles}, declared.kinds, where)
+        for (activity, _), text, role in zip(arguments, fields, own_roles, strict=True)
+    ]
+    # What the second condition says of the activation pairs the events; the rest picks targets.
+    link = all_of(*filter(_relates, conjuncts(conditions[-1])))
+    conditions[-1] = all_of(*filterfalse(_relates, conjuncts(conditions[-1])))
+    own = [Argument(name, each) for (name, _), each in zip(arguments, conditions, strict=True)]
+    for argument in own:
+        declared.use(argument.activity, references(argument.condition), where)
+    if link != TRUE:
+        _declare_link(template, own, link, declared, where)
 
+    paired = template in CLAUSES and (window is not None or link != TRUE)
+    timely = TRUE if paired or window is None else InWindow()
+    events = [all_of(argument.event, timely) for argument in own][::order]
     if template in BINARY:
         formula = BINARY[template].formula(*events)
     elif template in UNARY:
         formula = UNARY[template](*events)
     else:
         formula = COUNTING[template](events[0], 1 if count is None else count)
-    return Constraint(line[: match.start("rest")], formula, where)
+    pairing = Pairing(template, link) if paired else None
+    return Constraint(line[: match.start("rest")], formula, where, tuple(own), window, pairing)
+
+
+def _relates(condition: Formula) -> bool:
+    return any(reference.stored for reference in references(condition))
+
+
+def _declare_link(
+    template: str, own: list[Argument], link: Formula, declared: Declarations, where: Location
+) -> None:
+    if template not in CLAUSES:
+        raise SpecificationError(
+            f"{template} has no activation and target, so a condition cannot relate its events",
+            where,
+        )
+    for argument, stored in zip(own, (True, False), strict=True):
+        declared.bind(argument.activity, [r for r in references(link) if r.stored == stored], where)
+    if all(reference.stored for reference in references(link)):
+        declared.note(
+            "the second condition tests the activation; to pick activations, use the first", where
+        )
 
 
 def _template(written: str, where: Location) -> tuple[str, int | None]:
@@ -120,54 +148,3 @@ def _aliased(argument: str, conditions: str, declared: Declarations) -> tuple[st
         used = re.search(rf"(?<![\w.]){re.escape(alias)}\.\D", conditions)
         is_alias = bool(activity and used) and alias not in _ROLES
     return (activity, alias) if is_alias else (argument, None)
-
-
-def _fields(rest: str, arity: int, where: Location) -> list[str]:
-    """The activation's condition and, for a binary template, the target's."""
-    fields = split_at_bars(rest, double_is_or=False)[1:] + [""] * arity
-    for position, text in enumerate(fields):
-        if _WINDOW.fullmatch(text):
-            raise SpecificationError(f"time windows such as `{text}` are not supported", where)
-        if text and position >= arity:
-            raise SpecificationError(
-                f"`{text}` stands after the last condition that this template takes; "
-                "inside a condition, write `or` for `||`",
-                where,
-            )
-    return fields[:arity]
-
-
-def _condition(
-    text: str, role: str, roles: Mapping[str, str], declared: Declarations, where: Location
-) -> Formula:
-    """`roles` says for each prefix whether it means the activation or the target."""
-    relates = SpecificationError(
-        f"`{text}` relates two values, which is not supported; compare with a constant", where
-    )
-
-    def resolve(atom: Atom) -> Formula:
-        assert isinstance(atom, Comparison), "the grammar has no other atom"
-        if isinstance(atom.constant, Bare):
-            prefixes = "|".join(map(re.escape, roles))
-            if re.search(rf"(?<![\w.])({prefixes})\.[^\W\d]", atom.constant):
-                raise relates
-        prefix, dot, attribute = atom.attribute.partition(".")
-        if re.search(r"\s[-+*/]\s|[+*]", atom.attribute) or _SUM.fullmatch(str(atom.constant)):
-            raise SpecificationError(f"`{text}` uses arithmetic, which is not supported", where)
-        if dot and prefix in roles:
-            if roles[prefix] != role:
-                raise SpecificationError(
-                    f"{atom.attribute} belongs to the {roles[prefix]}, but stands in the {role} "
-                    "condition; relating the two events is not supported",
-                    where,
-                )
-            atom = replace(atom, attribute=attribute)
-        elif dot and atom.attribute not in declared.kinds:
-            raise SpecificationError(
-                f"{atom.attribute} starts with none of {', '.join(f'{p}.' for p in roles)}", where
-            )
-        return with_kind(atom, declared.kinds, where)
-
-    if _RELATED.search(text):
-        raise relates
-    return rewrite(parse("declare", text, where), resolve) if text else TRUE

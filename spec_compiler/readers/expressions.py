@@ -1,9 +1,9 @@
 """Parses conditions, formulas, guards and Declare conditions (see `expressions.lark`)."""
 
 import json
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from functools import cache
 from importlib.resources import files
 from typing import Literal
@@ -12,27 +12,28 @@ from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_a
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model import formulas
-from spec_compiler.model.formulas import Atom, Comparison, Formula, Verdict
+from spec_compiler.model.formulas import Atom, Comparison, Formula, Reference, Relation, Verdict
+from spec_compiler.model.relations import MIRRORED, exact
 from spec_compiler.model.values import Kind, Value, as_number, kind_of, read_as
+from spec_compiler.readers.arithmetic import Sum, related, with_kinds
 
 Language = Literal["condition", "formula", "guard", "declare"]
 
 MAX_DEPTH = 100
 
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
-_ARITHMETIC = re.compile(r"[\w')] ?[-+*/] ?[\w(]")
+Side = Formula | Sum | Value
+"""What a piece of a guard can turn out to be."""
+
 _NOUNS = {"declare": "condition"}
 
 
 def parse(language: Language, text: str, where: Location) -> Formula:
     """Every comparison in the result has the type of its constant: see `with_kind`."""
     try:
-        formula: Formula = _parser(language).parse(text)  # type: ignore[assignment]
+        formula = _as_formula(_parser(language).parse(text))  # type: ignore[arg-type]
         _check_depth(formula)
     except UnexpectedInput as error:
         problem = _unexpected(error, text)
-        if language in ("guard", "declare") and _ARITHMETIC.search(re.sub(r'"[^"]*"', "", text)):
-            problem = "arithmetic is not supported; compare each value with a constant"
     except SpecificationError as error:
         problem = error.cause
     else:
@@ -53,22 +54,26 @@ def with_kind(test: Comparison, kinds: Mapping[str, Kind], where: Location) -> C
         raise SpecificationError(
             f"{test.attribute!r} is declared as {kind}, but is compared with {written!r}", where
         )
-    if test.operator in _MIRRORED and not kind.numeric:
+    if test.operator in MIRRORED and not kind.numeric:
         raise SpecificationError(
             f"`{test.operator}` needs numbers, but {test.attribute!r} is compared as {kind}", where
         )
     return replace(test, constant=constant, kind=kind)
 
 
+def with_types(formula: Formula, kinds: Mapping[str, Kind], where: Location) -> Formula:
+    def typed(atom: Atom) -> Formula:
+        if isinstance(atom, Relation):
+            return with_kinds(atom, kinds, where)
+        return with_kind(atom, kinds, where) if isinstance(atom, Comparison) else atom
+
+    return formulas.rewrite(formula, typed)
+
+
 def parse_typed(
     language: Language, text: str, where: Location, kinds: Mapping[str, Kind] | None = None
 ) -> Formula:
-    """Parses, and applies `with_kind` to every comparison."""
-
-    def typed(atom: Atom) -> Formula:
-        return with_kind(atom, kinds or {}, where) if isinstance(atom, Comparison) else atom
-
-    return formulas.rewrite(parse(language, text, where), typed)
+    return with_types(parse(language, text, where), kinds or {}, where)
 
 
 class Bare(str):
@@ -84,13 +89,49 @@ def _compare(attribute: str, operator: str, constant: Value) -> Formula:
     return Comparison(str(attribute), "==" if operator == "=" else str(operator), constant, kind)
 
 
+def _name(side: Side) -> str | None:
+    """The variable that `side` is, if it is just that."""
+    names = list(side.terms) if isinstance(side, Sum) else []
+    return names[0] if names and side == Sum.of(names[0]) else None
+
+
+def _as_formula(side: Side) -> Formula:
+    if isinstance(side, bool):
+        return formulas.TRUE if side else formulas.FALSE
+    if name := _name(side):
+        return _compare(name, "==", True)
+    if isinstance(side, Sum | Value):
+        raise SpecificationError("a value stands where a condition should")
+    return side
+
+
+def _as_sum(side: Side) -> Sum:
+    if isinstance(side, int | float) and not isinstance(side, bool):
+        return Sum(constant=Fraction(exact(side)))
+    if not isinstance(side, Sum):
+        raise SpecificationError("text or a condition stands where a number should")
+    return side
+
+
+def _on_formulas(function: Callable[..., Formula]) -> Callable[..., Formula]:
+    return staticmethod(lambda *sides: function(*map(_as_formula, sides)))
+
+
+def _on_sums(function: Callable[[Sum, Sum], Sum]) -> Callable[..., Sum]:
+    return staticmethod(lambda left, right: function(_as_sum(left), _as_sum(right)))
+
+
 @v_args(inline=True)
 class _Builder(Transformer[Token, Formula]):
     """One method for each rule of the grammar."""
 
-    disjunction = staticmethod(formulas.any_of)
-    conjunction = staticmethod(formulas.all_of)
-    negation = staticmethod(formulas.negation)
+    disjunction = _on_formulas(formulas.any_of)
+    conjunction = _on_formulas(formulas.all_of)
+    negation = _on_formulas(formulas.negation)
+    plus = _on_sums(Sum.plus)
+    minus = _on_sums(Sum.minus)
+    times = _on_sums(Sum.times)
+    divided_by = _on_sums(Sum.divided_by)
     implies = staticmethod(formulas.implies)
     release = staticmethod(formulas.release)
     weak_next = staticmethod(formulas.weak_next)
@@ -122,25 +163,37 @@ class _Builder(Transformer[Token, Formula]):
     def truth(self, value: bool) -> Formula:
         return formulas.TRUE if value else formulas.FALSE
 
-    def flag(self, variable: str) -> Formula:
-        return _compare(variable, "==", True)
-
     def equal(self, attribute: str, constant: Value) -> Formula:
         return _compare(attribute, "==", constant)
 
     def unequal(self, attribute: str, constant: Value) -> Formula:
         return _compare(attribute, "!=", constant)
 
-    def mirrored(self, number: Token, operator: Token, variable: str) -> Formula:
-        return _compare(variable, _MIRRORED.get(operator, operator), self.number(number))
+    def same(self, attribute: str, operator: str = "==") -> Formula:
+        own, other = Reference(str(attribute)), Reference(str(attribute), stored=True)
+        return Relation(((Fraction(1), own), (Fraction(-1), other)), operator, Fraction(0))
 
-    def mirrored_text(self, text: Token, operator: Token, variable: str) -> Formula:
-        return _compare(variable, operator, self.string(text))
+    def different(self, attribute: str) -> Formula:
+        return self.same(attribute, "!=")
 
-    def related(self, left: str, _operator: Token, right: str) -> Formula:
-        raise SpecificationError(
-            f"comparing two variables ({left} and {right}) is not supported; text needs quotes"
-        )
+    def variable(self, token: Token) -> Sum:
+        return Sum.of(str(token))
+
+    def negative(self, operand: Side) -> Sum:
+        return Sum().minus(_as_sum(operand))
+
+    def sides(self, left: Side, token: Token, right: Side) -> Formula:
+        operator = "==" if token == "=" else str(token)
+        if (name := _name(left)) and isinstance(right, Value):
+            return _compare(name, operator, right)
+        if (name := _name(right)) and isinstance(left, Value):
+            return _compare(name, MIRRORED.get(operator, operator), left)
+        return related(_as_sum(left), operator, _as_sum(right))
+
+    def variable_among(self, side: Side, constants: tuple[Value, ...]) -> Formula:
+        if (name := _name(side)) is None:
+            raise SpecificationError("`in` needs a variable on its left")
+        return self.among(name, constants)
 
     def among(self, attribute: str, constants: tuple[Value, ...]) -> Formula:
         return formulas.any_of(*(_compare(attribute, "==", each) for each in constants))

@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from spec_compiler.errors import Location, SpecificationError
-from spec_compiler.model.formulas import Atom, Comparison, Formula, comparisons, rewrite
+from spec_compiler.model.formulas import Reference, atoms
 from spec_compiler.model.nets import Transition
+from spec_compiler.model.relations import is_relation, redirected, references
+from spec_compiler.model.spelling import suggestion
 from spec_compiler.model.values import Kind
-from spec_compiler.readers.expressions import with_kind
+from spec_compiler.readers.expressions import with_types
 
 
 def resolve_guards(
@@ -31,16 +33,15 @@ def resolve_guards(
         return name, None
 
     primed = primed or any(
-        spelled(test.attribute)[1] is not None
+        spelled(reference.attribute)[1] is not None
         for transition in transitions
-        for test in comparisons(transition.guard)
+        for reference in references(transition.guard)
     )
     guessed: dict[str, None] = {}
 
     def resolve(transition: Transition) -> Transition:
-        def resolve_atom(atom: Atom) -> Formula:
-            assert isinstance(atom, Comparison), "the grammar has no other atom"
-            variable, written = spelled(atom.attribute)
+        def resolve_name(reference: Reference) -> Reference:
+            variable, written = spelled(reference.attribute)
             if written and kinds and variable not in variables:
                 raise SpecificationError(
                     f"the guard writes {variable!r}, which the net does not declare",
@@ -49,16 +50,30 @@ def resolve_guards(
             if not primed and variable in transition.writes:
                 written = True
                 guessed[variable] = None
-            test = replace(atom, attribute=variable, stored=not written)
-            return with_kind(test, kinds, transition.where)
+            return replace(reference, attribute=variable, stored=not written)
 
-        guard = rewrite(transition.guard, resolve_atom)
-        implied = {test.attribute for test in comparisons(guard) if not test.stored}
+        guard = with_types(redirected(transition.guard, resolve_name), kinds, transition.where)
+        implied = {each.attribute for each in references(guard) if not each.stored}
         return replace(transition, guard=guard, writes=transition.writes | implied)
 
     resolved = tuple(map(resolve, transitions))
+    _refuse_bare_text(resolved, variables)
     note = (
         f"{where}: no guard has a prime, so {', '.join(guessed)} is read as the value being "
         'written on transitions that write it; set guards = "primed" to read the stored value'
     )
     return resolved, [note] if guessed else []
+
+
+def _refuse_bare_text(transitions: Sequence[Transition], declared: set[str]) -> None:
+    """In `type == mech`, a name that nothing gives a value is more likely text than a variable."""
+    variables = declared.union(*(transition.writes for transition in transitions))
+    for transition in transitions:
+        for relation in filter(is_relation, atoms(transition.guard)):
+            for reference in references(relation):
+                if (name := reference.attribute) not in variables:
+                    raise SpecificationError(
+                        f"the guard reads {name!r}, which the net neither declares nor writes"
+                        f"{suggestion(name, variables) or '; text needs quotes'}",
+                        transition.where,
+                    )

@@ -9,7 +9,6 @@ from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.formulas import (
     TRUE,
     Activity,
-    And,
     Atom,
     Formula,
     all_of,
@@ -17,6 +16,7 @@ from spec_compiler.model.formulas import (
     comparisons,
     rewrite,
 )
+from spec_compiler.model.relations import conjuncts, is_relation, references
 from spec_compiler.model.specification import Constraint, Model
 from spec_compiler.readers.declarations import Declarations, split_at_bars
 from spec_compiler.readers.expressions import parse, parse_typed, with_kind
@@ -37,12 +37,12 @@ def _constraint(line: str, declared: Declarations, where: Location) -> Constrain
     }
     for field in filter(None, fields):
         condition = parse("declare", field, where)
-        for clause in condition.operands if isinstance(condition, And) else (condition,):
+        for clause in conjuncts(condition):
             activity = _subject(clause, list(narrowed), field, where)
             own = _without_prefix(clause, activity, declared, where)
             narrowed[activity] = all_of(narrowed[activity], own)
     for activity, condition in narrowed.items():
-        declared.use(activity, condition, where)
+        declared.use(activity, references(condition), where)
 
     def narrow(atom: Atom) -> Formula:
         return all_of(atom, narrowed[atom.name]) if isinstance(atom, Activity) else atom
@@ -53,8 +53,12 @@ def _constraint(line: str, declared: Declarations, where: Location) -> Constrain
 def _subject(clause: Formula, activities: list[str], field: str, where: Location) -> str:
     """The one activity whose attributes `clause` tests."""
     tests = comparisons(clause)
-    if any(str(test.constant).startswith(f"{name}.") for test in tests for name in activities):
-        raise SpecificationError(f"`{field}` relates two values, which is not supported", where)
+    prefixes = tuple(f"{name}." for name in activities)
+    constants = [str(test.constant) for test in tests]
+    if any(map(is_relation, atoms(clause))) or any(c.startswith(prefixes) for c in constants):
+        raise SpecificationError(
+            f"`{field}` relates two values, which only a Declare constraint or a net can do", where
+        )
     for activity in sorted(activities, key=len, reverse=True):
         if tests and all(test.attribute.startswith(f"{activity}.") for test in tests):
             return activity

@@ -18,13 +18,21 @@ from spec_compiler.readers.sources import Sources
 from spec_compiler.readers.text import decode
 from spec_compiler.readers.toml import Table, read_toml
 
-_TOP_KEYS = {"name": str, "ends_on": str, "component": list, "aliases": dict, "fhir": dict}
+_TOP_KEYS = {
+    "name": str,
+    "ends_on": str,
+    "observed": list,
+    "component": list,
+    "aliases": dict,
+    "fhir": dict,
+}
 _SOURCES = ("file", "declare", "formula")
 _COMPONENT_KEYS = {
     "name": str,
     "cost": int,
     **dict.fromkeys((*_SOURCES, "starts_on", "description", "guards", "precedence"), str),
     "split": bool,
+    "observed": list,
     "silent": list,
     "final_marking": list,
 }
@@ -49,7 +57,17 @@ def read_manifest(path: Path, sources: Sources) -> Specification:
         activity_aliases=_aliases(aliases.table("activities"), plain.activities()),
         attribute_aliases=_aliases(aliases.table("attributes"), plain.attributes()),
         fhir=read_fhir_mapping(top.table("fhir")) if "fhir" in top.values else None,
+        observed=_observed([top, *top.entries("component")], plain.attributes()),
     )
+
+
+def _observed(tables: list[Table], known: Collection[str]) -> frozenset[str]:
+    marked = {name: table.at("observed") for table in tables for name in table.names("observed")}
+    for name, where in marked.items():
+        if name not in known:
+            hint = suggestion(name, known)
+            raise SpecificationError(f"no component uses the attribute {name!r}{hint}", where)
+    return frozenset(marked)
 
 
 def _check(table: Table) -> None:

@@ -98,7 +98,7 @@ def test_xes(encoding):
         ('<!DOCTYPE log [<!ENTITY x SYSTEM "secret.txt">]><log>&x;</log>', "log:1: .* entities"),
         (b"PK\x03\x04", "log: this is a ZIP archive"),
         ("\n\n<html><body><br></body>", "log:3: this is an HTML page"),
-        (gzip.compress(XES.encode())[:-30], "log: cannot read the log"),
+        (gzip.compress(XES.encode(), mtime=0)[:-30], "log: cannot read the log"),
     ],
     ids=lambda value: value if str(value).startswith("log") else "",
 )

@@ -2,11 +2,14 @@
 
 import csv
 import json
+from collections import defaultdict
+from datetime import datetime
 
 import pytest
 
 from spec_compiler import load
-from tests.cases import read
+from tests.cases import SEPSIS, read
+from tests.oracles.timed import Rule
 from worker.events.replaying import replayed
 
 REFERENCE = "corpus/reference"
@@ -59,9 +62,16 @@ def test_costs(corpus, name):
         assert {field: str(costs[field]) for field in row} == row
 
 
-@pytest.mark.parametrize("log", ["Sepsis Cases.xes.gz", "sepsis.csv"])
-def test_final_verdicts_on_the_sepsis_log(corpus, log):
-    spec = corpus / "corpus/declare/nodata_model.decl"
+@pytest.mark.parametrize(
+    ("model", "log"),
+    [
+        ("nodata_model", "Sepsis Cases.xes.gz"),
+        ("nodata_model", "sepsis.csv"),
+        ("data_model", "Sepsis Cases.xes.gz"),  # the CSV has other names for the attributes
+    ],
+)
+def test_final_verdicts_on_the_sepsis_log(corpus, model, log):
+    spec = corpus / f"corpus/declare/{model}.decl"
     numbers = {name: number for number, name in enumerate(load(spec).costs, start=1)}
     got = {
         each.case_id: sorted(numbers[name] for option in each.options for name in option.give_up)
@@ -69,5 +79,24 @@ def test_final_verdicts_on_the_sepsis_log(corpus, log):
     }
     assert got == {
         row["case_id"]: [int(number) for number in row["violated_constraints"].split()]
-        for row in rows(corpus / "expected/sepsis-nodata_model.csv")
+        for row in rows(corpus / f"expected/sepsis-{model}.csv")
+    }
+
+
+def test_the_sepsis_example_on_the_public_log(corpus):
+    events = read(corpus / "corpus/logs/Sepsis Cases.xes.gz")
+    traces = defaultdict(list)
+    for each in events:
+        time = datetime.fromisoformat(each.timestamp).timestamp()
+        traces[each.case_id].append((each.activity, {}, time))
+    triage = "ER Sepsis Triage"
+    rules = {
+        "antibiotics": Rule("Response", (triage, "IV Antibiotics"), window=(0, 3_600)),
+        "lactate": Rule("Responded Existence", (triage, "LacticAcid"), window=(0, 10_800)),
+    }
+    found = [each for _, each in replayed(load(SEPSIS / "spec.toml"), events)]
+    missed = {(a.case_id, *x.components) for a in found for x in a.alerts if x.kind == "deadline"}
+    assert all(each.exact for each in found)
+    assert missed == {
+        (case, name) for case in traces for name in rules if not rules[name].holds(traces[case])
     }

@@ -26,11 +26,16 @@ STORY = [
 
 
 def taken(shard, records, emit="all", source=EVENTS, spec=EXAMPLE / "spec.toml"):
-    settings = SimpleNamespace(topics=Topics("app", "events", "alerts", "rejected"), emit=emit)
+    settings = SimpleNamespace(
+        topics=Topics("app", "events", "alerts", "rejected"), emit=emit, clock="wall"
+    )
     batch = Batch(0, 1, shard, Versions(Version(spec, 10_000), settings), settings, now=100.0)
     for offset, event, *headers in records:
         value = encode_event(event)
-        batch.take(source, SimpleNamespace(offset=offset, key=None, value=value, headers=headers))
+        batch.take(
+            source,
+            SimpleNamespace(offset=offset, timestamp=0, key=None, value=value, headers=headers),
+        )
     for key, value in batch.changes.items():
         shard.apply(key, value)
     return batch

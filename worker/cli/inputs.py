@@ -8,20 +8,31 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 
 import click
 
 from spec_compiler import Event, EventError
 from spec_compiler.automata.compiler import Compiled, compile_specification
+from spec_compiler.errors import Location
 from spec_compiler.monitor.monitor import DEFAULT_BUDGET
 from spec_compiler.readers.specification import read_specification
+from worker.cli.durations import Duration
 from worker.cli.terminal import note, progress
 from worker.events.fhir.resources import Entry
 from worker.events.logs import read_log
 from worker.events.options import LogOptions, Note
 
 spec_argument = click.argument("spec", type=click.Path(path_type=Path), envvar="GUIDEWATCH_SPEC")
+due_soon_option = click.option(
+    "--due-soon",
+    type=Duration(),
+    envvar="GUIDEWATCH_DUE_SOON",
+    show_envvar=True,
+    callback=lambda _context, _option, seconds: seconds and timedelta(seconds=seconds),
+    help="Raise an alert this long before a deadline, such as 15m.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Write JSON, for programs.")
 budget_option = click.option(
     "--budget",
@@ -71,10 +82,23 @@ def opened(log: str, *, rereadable: bool = False) -> Iterator[io.BufferedReader]
             yield io.BufferedReader(copy.raw)
 
 
+@contextmanager
+def blaming(log: str) -> Iterator[None]:
+    """The monitor does not know where an event came from."""
+    try:
+        yield
+    except EventError as error:
+        raise EventError(error.cause, error.where or Location(_name(log))) from None
+
+
+def _name(log: str) -> str:
+    return "standard input" if log == "-" else log
+
+
 def contents(
     stream: io.BufferedReader, log: str, reading: LogOptions, doing: str, tell: Note = warn
 ) -> Iterator[Event | Entry]:
-    name = "standard input" if log == "-" else log
+    name = _name(log)
     size = os.fstat(stream.fileno()).st_size if stream.seekable() else None
     with progress(doing, size) as report:
         count = 0

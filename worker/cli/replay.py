@@ -2,15 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
+from datetime import timedelta
 from pathlib import Path
 
 import click
 
 from spec_compiler import Assessment, Event, Monitor
 from worker.cli.inputs import (
+    blaming,
     budget_option,
     compiled_from,
     contents,
+    due_soon_option,
     json_option,
     opened,
     spec_argument,
@@ -30,6 +33,7 @@ from worker.events.replaying import replayed
 @json_option
 @click.option("--keep-open", is_flag=True, help="Do not close the cases at the end of the log.")
 @click.option("--summary", is_flag=True, help="Only each case's last assessment. Much faster.")
+@due_soon_option
 @budget_option
 @log_options
 def replay(
@@ -39,6 +43,7 @@ def replay(
     as_json: bool,
     keep_open: bool,
     summary: bool,
+    due_soon: timedelta | None,
     budget: int,
 ) -> None:
     """Assess a log of events, without Kafka.
@@ -46,9 +51,9 @@ def replay(
     SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file. LOG is XES, CSV, JSON
     Lines or FHIR, gzipped or not; - is standard input. With --json, each line is one assessment.
     """
-    with opened(log) as stream:
+    with opened(log) as stream, blaming(log):
         compiled = compiled_from(spec)
-        monitor = Monitor(compiled, budget)
+        monitor = Monitor(compiled, budget, due_soon)
         warn(*monitor.notes)
         specification = compiled.specification
         events = mapped(contents(stream, log, reading, "Replaying"), specification.fhir, warn)
@@ -60,7 +65,7 @@ def replay(
             tell_stories(
                 assessed,
                 monitor.descriptions,
-                {*compiled.alphabet.domains, *specification.attribute_aliases},
+                {*specification.tested(), *specification.attribute_aliases},
             )
 
 

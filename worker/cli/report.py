@@ -5,11 +5,12 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from rich.text import Text
 
-from spec_compiler import Assessment, Avoidance, Option, Recommendation, Verdict
+from spec_compiler import Alert, Assessment, Avoidance, Option, Recommendation, Verdict
 from worker.cli.terminal import line
 
 _INDENT = " " * 7
 _COLUMN = 58
+_LOST = Verdict.PERMANENTLY_VIOLATED
 
 
 class Report:
@@ -36,15 +37,17 @@ class Report:
         prefix: str = "",
     ) -> Iterator[Text]:
         """One line, and more where there is an alert or where `advise` asks for it."""
-        self._count(assessment)
+        self._count(assessment, last=advise)
         values = ", ".join(f"{name} = {value}" for name, value in attributes.items())
         what = f"{assessment.seq:>5}  {assessment.activity}" + (f" ({values})" if values else "")
         if assessment.closed:
             what = f"{_INDENT}case closed"
+        elif assessment.activity is None:
+            what = f"{_INDENT}time passes: {assessment.timestamp}"
         yield line((prefix, "bold"), f"{what:<{_COLUMN}}  ", _standing(assessment))
         for alert in assessment.alerts:
-            yield line(_INDENT, (f"{alert.kind.upper()}  ", "bold red"), (alert.message, "bold"))
-        if not assessment.closed and (assessment.alerts or advise):
+            yield line(_INDENT, _heading(alert), (alert.message, "bold"))
+        if not assessment.closed and (assessment.alerts or advise or _has_deadline(assessment)):
             yield from self.ways_out(assessment.options if assessment.conflicts else ())
             yield from _events("Do next", "green", assessment.recommended)
         if not assessment.closed and (assessment.alerts or advise or assessment.cost_best == 0):
@@ -68,25 +71,41 @@ class Report:
     def totals(self) -> Iterator[Text]:
         counts = self._counts
         facts = [counted(counts[name], name) for name in ("case", "event", "conflict", "violation")]
+        facts += [counted(missed, "missed deadline")] if (missed := counts["deadline"]) else []
         yield line((", ".join(facts), "bold"))
         for component, cases in self._violated.most_common():
             yield line(f"  not met in {counted(cases, 'case')}: {self.label(component)}")
 
-    def _count(self, assessment: Assessment) -> None:
+    def _count(self, assessment: Assessment, last: bool) -> None:
         self._counts.update(alert.kind for alert in assessment.alerts)
-        self._violated.update(a.components[0] for a in assessment.alerts if a.kind == "violation")
+        if assessment.closed or last:
+            self._violated.update(
+                n for n, verdict in assessment.components.items() if verdict is _LOST
+            )
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def _heading(alert: Alert) -> tuple[str, str]:
+    is_forecast = alert.kind in ("at_risk", "due_soon")
+    return (
+        f"{alert.kind.upper().replace('_', ' '):<8}  ",
+        f"bold {'yellow' if is_forecast else 'red'}",
+    )
+
+
+def _has_deadline(assessment: Assessment) -> bool:
+    return any(event.due for event in assessment.recommended)
+
+
 def _standing(assessment: Assessment) -> tuple[str, str]:
-    lost = assessment.verdict is Verdict.PERMANENTLY_VIOLATED
+    lost = assessment.verdict is _LOST
     if assessment.closed:
         return (f"final cost {assessment.cost_now}", "bold red") if lost else ("all met", "green")
     if not assessment.exact:
-        return f"too hard to decide; cost at least {assessment.cost_best}", "magenta"
+        return f"not proven; cost at least {assessment.cost_best}", "magenta"
     if lost:
         state = "in conflict" if assessment.conflicts else "violated"
         return f"{state}, best cost {assessment.cost_best}", "red"
@@ -98,5 +117,15 @@ def _events(title: str, style: str, events: Iterable[Recommendation | Avoidance]
     for position, event in enumerate(events):
         text = event.activity or "any unrelated activity"
         text += f" with {event.when}" if event.when else ""
-        text += f" (best cost would be {event.cost_best})" if isinstance(event, Avoidance) else ""
-        yield line(_INDENT, (f"{'' if position else title:<10}", style), text)
+        yield line(_INDENT, (f"{'' if position else title:<10}", style), text + _terms(event))
+
+
+def _terms(event: Recommendation | Avoidance) -> str:
+    if isinstance(event, Avoidance):
+        until = f" until {event.until}" if event.until else ""
+        return f"{until} (best cost would be {event.cost_best})"
+    text = f", not before {event.not_before}" if event.not_before else ""
+    text += f", due by {event.due}" if event.due else ""
+    if len({outcome.cost_best for outcome in event.outcomes}) > 1:
+        text += f" (best cost {', '.join(f'{o.cost_best} if {o.when}' for o in event.outcomes)})"
+    return text

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import os
-import re
 import sys
 import tempfile
 from pathlib import Path
@@ -12,26 +11,13 @@ from typing import Any
 import click
 
 from spec_compiler import GuidewatchError
-from worker.cli.inputs import budget_option, compiling, spec_argument, warn
+from worker.cli.durations import Duration
+from worker.cli.inputs import budget_option, compiling, due_soon_option, spec_argument, warn
 from worker.cli.kafka_options import kafka_options, setting
 from worker.cli.terminal import CANNOT_GO_ON, log_to_stderr, report_failure
 from worker.errors import BrokerError
 from worker.stream.settings import WorkerSettings
 from worker.stream.versions import Version
-
-_SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
-
-
-class _Duration(click.ParamType):
-    name = "duration"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> float:
-        match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]+)?)([smhd])", str(value))
-        if not match or not float(match[1]):
-            self.fail(f"expected a duration such as 90s, 15m, 12h or 7d, not {value!r}", param, ctx)
-        return float(match[1]) * _SECONDS[match[2]]
 
 
 @click.command()
@@ -50,15 +36,28 @@ class _Duration(click.ParamType):
     type=click.Path(file_okay=False, path_type=Path),
 )
 @setting(
-    "--forget-closed-after", "How long to remember a closed case.", type=_Duration(), default="7d"
+    "--forget-closed-after", "How long to remember a closed case.", type=Duration(), default="7d"
 )
 @setting(
-    "--expire-idle-after", "Close a case that has had no event for this long.", type=_Duration()
+    "--expire-idle-after", "Close a case that has had no event for this long.", type=Duration()
 )
+@setting(
+    "--clock",
+    "What makes a deadline pass: the time of day, or the timestamps of other cases' events.",
+    type=click.Choice(["wall", "event"]),
+    default="wall",
+)
+@setting(
+    "--lateness",
+    "How long a timer waits for events that happened in time but are still on their way.",
+    type=Duration(may_be_zero=True),
+    default="5s",
+)
+@due_soon_option
 @setting(
     "--session-timeout",
     "How long a silent worker keeps its partitions. /healthz fails after three of these.",
-    type=_Duration(),
+    type=Duration(),
     default="10s",
 )
 @setting(
@@ -77,8 +76,10 @@ def worker(spec: Path, data_dir: Path | None, log_level: str, **given: Any) -> N
     """
     log_to_stderr(log_level)
     with compiling():
-        version = Version(spec, given["budget"])
+        version = Version(spec, given["budget"], given["due_soon"])
     warn(*version.monitor.notes)
+    if given["due_soon"] and given["due_soon"].total_seconds() <= given["lateness"]:
+        warn("--due-soon is no longer than --lateness, so its alerts come after the deadline")
     with tempfile.TemporaryDirectory(prefix="guidewatch-") as scratch:
         folder = data_dir or Path(scratch)
         try:

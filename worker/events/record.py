@@ -10,7 +10,7 @@ import msgspec
 
 from spec_compiler import Event, EventError
 from spec_compiler.errors import Location
-from spec_compiler.monitor.arrival import seconds
+from spec_compiler.monitor.times import parsed
 
 MAX_RECORD_BYTES = 900_000
 """A rejected record still fits, with its headers, in a topic with Kafka's default limit."""
@@ -131,7 +131,7 @@ def _timestamp(value: object) -> str | None:
         return value.isoformat().replace("+00:00", "Z")
     if not isinstance(value, str) or len(value) > MAX_NAME_LENGTH:
         raise _wrong("timestamp", "ISO 8601 text such as 2026-03-11T14:19:38Z", value)
-    seconds(value)
+    parsed(value)
     return value
 
 

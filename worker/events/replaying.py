@@ -2,8 +2,10 @@
 
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
+from datetime import datetime
 
 from spec_compiler import Assessment, CaseState, Event, Monitor
+from spec_compiler.monitor.times import parsed
 
 CLOSED_CASES_KEPT = 100_000
 """A closed case is remembered for a while, as in the worker, to recognise a retry of its end."""
@@ -12,12 +14,20 @@ CLOSED_CASES_KEPT = 100_000
 def replayed(
     monitor: Monitor, events: Iterable[Event], *, close: bool = True, only_last: bool = False
 ) -> Iterator[tuple[Event, Assessment]]:
-    """Each assessment, with the event that it answers."""
+    """Each assessment, with the event that brought it about.
+
+    A case's timers ring at its own next event, or else by the log's latest time once the log has
+    ended. So they are right even if the log tells one case after another.
+    """
+    clock: datetime | None = None
     states: dict[str, CaseState] = {}
     closed: OrderedDict[str, CaseState] = OrderedDict()
     latest: dict[str, tuple[CaseState | None, Event]] = {}
     for event in events:
         case_id = event.case_id
+        if monitor.timed and event.timestamp is not None:
+            time = parsed(event.timestamp)
+            clock = max(clock or time, time)
         before = states.get(case_id) or closed.pop(case_id, None)
         state, assessments = monitor.step(before, event, quiet=only_last)
         if state.closed:
@@ -33,8 +43,13 @@ def replayed(
         for assessment in assessments:
             yield event, assessment
 
-    if close:
-        latest = {case_id: (state, Event(case_id, end=True)) for case_id, state in states.items()}
-    for before, event in latest.values():
-        for assessment in monitor.step(before, event)[1]:
+    for case_id, state in states.items():
+        assessments = ()
+        if case_id in latest:
+            state, assessments = monitor.step(*latest[case_id])
+        if clock is not None and not (only_last and close):
+            state, rung = monitor.advance(state, case_id, clock)
+            assessments += rung
+        event = latest[case_id][1] if case_id in latest else Event(case_id, end=True)
+        for assessment in assessments + (monitor.step(state, event)[1] if close else ()):
             yield event, assessment

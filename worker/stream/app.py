@@ -99,7 +99,7 @@ async def _stop(app: App, owner: Owner) -> None:
     async def leave() -> None:
         try:
             if offsets := await owner.stop():
-                await app.report(offsets)
+                await app.report(offsets, ())
         finally:
             await app.stop()
 

@@ -2,33 +2,43 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, get_args
 
 import msgspec
 from aiokafka.partitioner import murmur2
+from msgspec.structs import replace
 from xxhash import xxh3_64_digest
 
-from spec_compiler import Assessment, Event
+from spec_compiler import Assessment, CaseState, Event, Monitor
 from spec_compiler.monitor.arrival import LATE
+from spec_compiler.monitor.records import AlertKind
+from spec_compiler.monitor.times import microseconds, moment_at, parsed, stamp
 from worker.events.record import MAX_RECORD_BYTES, encode_event
 from worker.events.topic_records import contents_of
 from worker.stream.settings import WorkerSettings
-from worker.stream.table import Checkpoint, Shard, StoredCase
+from worker.stream.table import Shard, StoredCase
 from worker.stream.versions import Versions
 
 EVENTS, FORWARDED = 0, 1
 """The source topics, as indexes into lists of offsets."""
+
+SLICE_SECONDS = 0.25
+"""How long one partition may compute before the others have their turn."""
 
 MAX_REJECTED_KEY_BYTES = 4_096
 
 _EVENTS_IN_A_RECORD = MAX_RECORD_BYTES
 """More than there can be, so that forwarded events can be numbered in their source's order."""
 
+_BY_URGENCY = get_args(AlertKind)
+
 Headers = Sequence[tuple[str, bytes]]
 
 
 class Record(Protocol):
     offset: int
+    timestamp: int | None
+    """In milliseconds since 1970."""
     key: bytes | None
     value: bytes | None
     headers: Headers
@@ -56,7 +66,7 @@ class Batch:
         self.outputs: list[Output] = []
         self.changes: dict[bytes, bytes | None] = {}
         """The new value of each case that changed, in the order of the last change."""
-        self.checkpoint = Checkpoint([*shard.checkpoint.offsets], {**shard.checkpoint.forwarded})
+        self.checkpoint = shard.checkpoint.copy()
         self.outcomes: Counter[str] = Counter()
         self.alerts: Counter[str] = Counter()
         self.late = self.inexact = 0
@@ -66,6 +76,7 @@ class Batch:
         self._versions = versions
         self._topics = settings.topics
         self._emit = settings.emit
+        self._keeps_event_time = settings.clock == "event"
         self._now = now
 
     def take(self, source: int, record: Record) -> None:
@@ -79,11 +90,14 @@ class Batch:
             key = event.case_id.encode()
             known = key in self.changes or self._shard.get(key)
             if known or (owner := owner_of(key, self._partitions)) == self._partition:
-                self.outcomes[self._take_own(key, event, source, record.offset)] += 1
+                self.outcomes[self._take_own(key, event, source, record)] += 1
             else:
                 value = encode_event(event) if contents.is_fhir else record.value
                 origin = f"{self._partition}:{record.offset * _EVENTS_IN_A_RECORD + index}"
-                headers = [("origin", origin.encode())]
+                headers = [
+                    ("origin", origin.encode()),
+                    ("sent", b"%d" % self._sent(source, record)),
+                ]
                 self.outputs.append(Output(self._topics.forwarded, key, value, owner, headers))
                 self.outcomes["forwarded"] += 1
         if problems := contents.problems:
@@ -94,38 +108,66 @@ class Batch:
 
     def expire(self, key: bytes) -> None:
         """Closes an idle case."""
-        self._apply(key, StoredCase.unpack(self._shard.open[key]), Event(key.decode(), end=True))
+        stored = StoredCase.unpack(self._shard.open[key])
+        monitor, state = self._versions.open(stored.state)
+        self._store(key, stored, monitor, *monitor.step(state, Event(key.decode(), end=True)))
+
+    def ring(self, key: bytes, now: int) -> None:
+        """Rings a case's timers before `now`."""
+        stored = StoredCase.unpack(self._shard.open[key])
+        monitor, state = self._versions.open(stored.state)
+        self._store(key, stored, monitor, *monitor.advance(state, key.decode(), moment_at(now)))
 
     def forget(self, key: bytes) -> None:
         self.changes[key] = None
 
-    def _take_own(self, key: bytes, event: Event, source: int, offset: int) -> str:
+    def _take_own(self, key: bytes, event: Event, source: int, record: Record) -> str:
         """Returns what became of the event."""
         committed, changed = self._shard.get(key), self.changes.get(key)
         stored = (
             StoredCase.unpack(committed) if committed else StoredCase(False, 0, [0, 0], b"", b"")
         )
-        if offset < stored.offsets[source]:
+        if record.offset < stored.offsets[source]:
             return "repeated"
         if changed:
             stored = StoredCase.unpack(changed)
-        stored.offsets[source] = offset + 1
-        return "applied" if self._apply(key, stored, event) else "repeated"
-
-    def _apply(self, key: bytes, stored: StoredCase, event: Event) -> bool:
+        stored.offsets[source] = record.offset + 1
         versions = self._versions
         monitor, state = versions.open(stored.state) if stored.state else (versions.current, None)
+        if monitor.timed and event.timestamp is None and event.activity is not None:
+            event = replace(event, timestamp=stamp(1000 * self._sent(source, record)))
         state, assessments = monitor.step(state, event)
         if not assessments:
-            return False
+            return "repeated"
+        if self._keeps_event_time and event.timestamp is not None:
+            self.checkpoint.event_time = microseconds(parsed(event.timestamp))
+        self._store(key, stored, monitor, state, assessments)
+        return "applied"
+
+    def _sent(self, source: int, record: Record) -> int:
+        """Kafka's timestamp for the record that the producer wrote, in milliseconds."""
+        if source == FORWARDED and (sent := dict(record.headers).get("sent") or b"").isdigit():
+            return int(sent)
+        return (
+            record.timestamp if record.timestamp and record.timestamp > 0 else int(1000 * self._now)
+        )
+
+    def _store(
+        self,
+        key: bytes,
+        stored: StoredCase,
+        monitor: Monitor,
+        state: CaseState,
+        assessments: Sequence[Assessment],
+    ) -> None:
         digest = stored.digest
         for assessment in assessments:
             digest = self._publish(key, assessment, digest)
         self.changes.pop(key, None)
+        timer = microseconds(moment) if monitor.timed and (moment := monitor.timer(state)) else None
         self.changes[key] = StoredCase(
-            state.closed, self._now, stored.offsets, digest, monitor.pack(state)
+            state.closed, self._now, stored.offsets, digest, monitor.pack(state), timer
         ).pack()
-        return True
 
     def _publish(self, key: bytes, assessment: Assessment, previous: bytes) -> bytes:
         """Adds the assessment to the outputs if `--emit` asks for it, and returns its digest."""
@@ -172,8 +214,7 @@ def owner_of(key: bytes, partitions: int) -> int:
 
 def _kind(assessment: Assessment) -> bytes:
     if assessment.alerts:
-        kinds = {alert.kind for alert in assessment.alerts}
-        return b"conflict" if "conflict" in kinds else b"violation"
+        return min([alert.kind for alert in assessment.alerts], key=_BY_URGENCY.index).encode()
     return b"closed" if assessment.closed else b"update"
 
 

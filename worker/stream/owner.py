@@ -5,29 +5,25 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
 
 from faust.types import TP
 
 from worker.errors import BrokerError
 from worker.stream.admin import partitions_changed
-from worker.stream.batch import Batch
+from worker.stream.batch import SLICE_SECONDS, Batch
+from worker.stream.clock import pass_time
+from worker.stream.horizons import Horizon
 from worker.stream.partition import Partition
 from worker.stream.settings import WorkerSettings
-from worker.stream.table import Shard, untouched_since
+from worker.stream.table import Shard
 from worker.stream.versions import Versions
 from worker.stream.workarounds import CaseTable, Offsets, Poll
 from worker.web.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
-SLICE_SECONDS = 0.25
-"""How long one partition may compute before the others have their turn."""
-
 RETRY_SECONDS = 2.0
 """Longer than a heartbeat, so that a fenced worker hears of its loss before it claims again."""
-
-EXPIRIES_PER_BATCH = 10_000
 
 
 class Owner:
@@ -123,11 +119,24 @@ class Owner:
             numbers = sorted({tp.partition for tp in poll.fetched})
             await self._run(numbers, lambda partition, batch: self._fill(partition, batch, poll))
 
-    async def expire(self, horizons: Mapping[int, float]) -> None:
-        """Goes by each partition's horizon, as its backlog may hold an idle case's next event."""
+    def feeders(self) -> dict[int, list[TP]]:
+        """For each partition that is ready, those that have forwarded events to it."""
+        return {
+            number: [
+                TP(self._settings.topics.events, int(n)) for n in each.shard.checkpoint.forwarded
+            ]
+            for number, each in self.ready.items()
+        }
+
+    def event_time(self) -> int | None:
+        times = [each.shard.checkpoint.event_time for each in self.ready.values()]
+        return max((time for time in times if time is not None), default=None)
+
+    async def pass_time(self, horizons: Mapping[int, Horizon]) -> None:
         async with self._busy:
             await self._run(
-                horizons, lambda p, batch: self._expire(p.shard, batch, horizons[p.number])
+                horizons,
+                lambda p, batch: pass_time(p.shard, batch, horizons[p.number], self._settings),
             )
 
     async def _run(self, numbers: Iterable[int], fill: Callable[[Partition, Batch], None]) -> None:
@@ -164,16 +173,6 @@ class Owner:
                     break
             else:
                 batch.checkpoint.offsets[source] = fetched.end
-
-    def _expire(self, shard: Shard, batch: Batch, now: float) -> None:
-        settings = self._settings
-        closed = untouched_since(shard.closed, now - settings.forget_closed_after)
-        for key in islice(closed, EXPIRIES_PER_BATCH):
-            batch.forget(key)
-        if settings.expire_idle_after is not None:
-            idle = untouched_since(shard.open, now - settings.expire_idle_after)
-            for key in islice(idle, EXPIRIES_PER_BATCH):
-                batch.expire(key)
 
     async def _commit(self, partition: Partition, batch: Batch) -> None:
         if batch.outcomes or batch.changes:

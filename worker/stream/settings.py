@@ -3,6 +3,7 @@
 import logging
 import ssl
 from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, Literal
 
@@ -138,3 +139,6 @@ class WorkerSettings:
     session_timeout: float
     forget_closed_after: float
     expire_idle_after: float | None
+    clock: Literal["wall", "event"]
+    lateness: float
+    due_soon: timedelta | None

@@ -6,6 +6,7 @@ The key of a version is its behaviour digest in hexadecimal, and its value is th
 """
 
 import zlib
+from datetime import timedelta
 from pathlib import Path
 
 import msgpack
@@ -25,22 +26,28 @@ _PARTITIONS = b"partitions"
 
 
 class Version:
-    def __init__(self, path: Path, budget: int, files: dict[str, bytes] | None = None) -> None:
+    def __init__(
+        self,
+        path: Path,
+        budget: int,
+        due_soon: timedelta | None = None,
+        files: dict[str, bytes] | None = None,
+    ) -> None:
         sources = Sources(files)
         compiled = compile_specification(read_specification(path, sources))
-        self.monitor = Monitor(compiled, budget)
+        self.monitor = Monitor(compiled, budget, due_soon)
         self.fhir = compiled.specification.fhir
         self.key = compiled.behaviour.hex().encode()
         packed_files = zlib.compress(msgpack.packb(sources.files))
         self.stored = msgpack.packb((FORMAT, path.as_posix(), packed_files))
 
     @staticmethod
-    def unpack(stored: bytes, budget: int) -> "Version":
+    def unpack(stored: bytes, budget: int, due_soon: timedelta | None = None) -> "Version":
         version, *fields = msgpack.unpackb(stored)
         if version > FORMAT:
             raise StateError(f"a specification has format {version}, which a later release wrote")
         path, files = fields
-        return Version(Path(path), budget, msgpack.unpackb(zlib.decompress(files)))
+        return Version(Path(path), budget, due_soon, msgpack.unpackb(zlib.decompress(files)))
 
 
 class Versions:
@@ -78,7 +85,7 @@ class Versions:
                 f"a case began under version {key.decode()} of the specification, which is not in "
                 f"{self._settings.topics.specs}; start a worker once with that version"
             )
-        return Version.unpack(stored, self._settings.budget).monitor
+        return Version.unpack(stored, self._settings.budget, self._settings.due_soon).monitor
 
     def _read(self) -> dict[bytes, bytes]:
         connection, topics = self._settings.connection, self._settings.topics

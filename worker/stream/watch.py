@@ -7,8 +7,9 @@ import time
 from itertools import count
 
 from worker.errors import BrokerError
+from worker.stream.horizons import Horizon, Horizons
 from worker.stream.owner import Owner
-from worker.stream.workarounds import App, Offsets
+from worker.stream.workarounds import App
 from worker.web.metrics import Metrics
 from worker.web.status import Status
 
@@ -20,16 +21,17 @@ _TICKS_BETWEEN_FULL_COLLECTIONS = 60
 
 
 async def watch(app: App, owner: Owner, status: Status, metrics: Metrics) -> None:
-    """Reports to the consumer group, measures the lag, and expires cases."""
+    """Reports to the consumer group, measures the lag, rings timers and expires cases."""
     horizons = Horizons()
     for tick in count(1):
         await asyncio.sleep(INTERVAL_SECONDS)
         # A dropped fetch is a reference cycle around a large buffer, and a steady stream allocates
         # too little to set the collector off.
         gc.collect(0 if tick % _TICKS_BETWEEN_FULL_COLLECTIONS else 2)
-        began, asked_at = time.monotonic(), time.time()
+        began, now = time.monotonic(), Horizon(time.time(), owner.event_time())
+        feeders = owner.feeders()
         try:
-            ends = await app.report(owner.offsets())
+            progress = await app.report(owner.offsets(), set().union(*feeders.values()))
         except BrokerError as error:
             log.warning("%s", error)
             status.report(str(error))
@@ -38,7 +40,7 @@ async def watch(app: App, owner: Owner, status: Status, metrics: Metrics) -> Non
             status.report("waiting for the consumer group")
             continue
         reached = await owner.wanted()
-        lags = {tp: max(0, end - reached[tp]) for tp, end in ends.items() if tp in reached}
+        lags = {tp: max(0, end - reached[tp]) for tp, end in progress.ends.items() if tp in reached}
         metrics.lag.set(sum(lags.values()))
         idle = {tp.partition for tp in lags} - {tp.partition for tp in lags if lags[tp]}
         stuck = [
@@ -47,25 +49,4 @@ async def watch(app: App, owner: Owner, status: Status, metrics: Metrics) -> Non
             if number not in idle and partition.progressed_at < began - INTERVAL_SECONDS
         ]
         status.report(f"no progress on partitions {sorted(stuck)}" if stuck else None)
-        await owner.expire(horizons.passed(ends, asked_at, reached))
-
-
-class Horizons:
-    """Finds a time for each partition before which all of its events have been assessed.
-
-    A busy partition is never without lag, but it does pass where it ended a moment ago.
-    """
-
-    def __init__(self) -> None:
-        self._marks: dict[int, tuple[Offsets, float]] = {}
-
-    def passed(self, ends: Offsets, now: float, reached: Offsets) -> dict[int, float]:
-        """`ends` are the ends of the partitions at the time `now`."""
-        passed = {}
-        for number in sorted({tp.partition for tp in ends}):
-            own = {tp: end for tp, end in ends.items() if tp.partition == number}
-            marked, marked_at = self._marks.setdefault(number, (own, now))
-            if all(reached.get(tp, -1) >= end for tp, end in marked.items()):
-                passed[number] = marked_at
-                self._marks[number] = (own, now)
-        return passed
+        await owner.pass_time(horizons.passed(now, progress, reached, feeders))

@@ -16,7 +16,7 @@ or commit, because each of those can lose or repeat an event:
 
 import asyncio
 from collections import ChainMap
-from collections.abc import AsyncIterator, Coroutine, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Collection, Coroutine, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -48,6 +48,12 @@ class Fetched(NamedTuple):
     start: int
     records: Sequence[Record]
     end: int
+
+
+class Progress(NamedTuple):
+    committed: Offsets
+    """How far the group has got. This was read before the ends."""
+    ends: Offsets
 
 
 @dataclass(slots=True)
@@ -97,18 +103,21 @@ class App(faust.App):
         super().on_rebalance_start()
         self.loop.call_soon_threadsafe(self.owner.suspend)
 
-    async def report(self, offsets: Offsets) -> Offsets:
-        """Commits `offsets` to the group, for lag monitors only. Raises `BrokerError`.
+    async def report(self, offsets: Offsets, others: Collection[TP]) -> Progress:
+        """Commits `offsets` to the group, for others to read: no worker resumes from them.
 
-        Returns the end of each of those partitions.
+        Returns the group's offsets for `others`, and the ends of both. Raises `BrokerError`.
         """
         thread = self.consumer._thread
         try:
-            return dict(await asyncio.wait_for(thread.run(thread.report(offsets)), TIMEOUT))
+            progress: Progress = await asyncio.wait_for(
+                thread.run(thread.report(offsets, others)), TIMEOUT
+            )
         except (KafkaError, TimeoutError) as error:
             raise BrokerError(
                 f"the consumer group does not answer, or refuses: {error!r}"
             ) from None
+        return progress
 
 
 class PollSchema(faust.Schema):
@@ -218,15 +227,18 @@ class _Thread(driver.AIOKafkaConsumerThread):
             if state.position > offsets[tp]
         }
 
-    async def report(self, offsets: Offsets) -> Offsets:
+    async def report(self, offsets: Offsets, others: Collection[TP]) -> Progress:
         consumer = self._ensure_consumer()
         consumer._coordinator.check_errors()  # it stops trying to join until its error is taken
         if not await consumer._client.force_metadata_update():
             raise KafkaError("no broker answers")
         if not offsets:
-            return {}
+            return Progress({}, {})
         await consumer.commit({TopicPartition(*tp): offset for tp, offset in offsets.items()})
-        return dict(await consumer.end_offsets([TopicPartition(*tp) for tp in offsets]))
+        asked = [TopicPartition(*tp) for tp in others]
+        committed = await consumer._coordinator.fetch_committed_offsets(asked) if asked else {}
+        ends = await consumer.end_offsets([TopicPartition(*tp) for tp in {*offsets, *others}])
+        return Progress({tp: each.offset for tp, each in committed.items()}, ends)
 
 
 class _Consumer(driver.Consumer):

@@ -1,11 +1,14 @@
 """Every metric, in one place. No label holds a case id or an attribute's value."""
 
 from collections.abc import Mapping
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
 
+from spec_compiler.monitor.records import AlertKind
+
 OUTCOMES = ("applied", "repeated", "forwarded", "rejected", "skipped")
-ALERT_KINDS = ("conflict", "violation")
+ALERT_KINDS = get_args(AlertKind)
 
 
 class Metrics:
@@ -28,7 +31,7 @@ class Metrics:
         self._events = {outcome: events.labels(outcome) for outcome in OUTCOMES}
         self._alerts = {kind: alerts.labels(kind) for kind in ALERT_KINDS}
         self._late = counter("late_events", "Events that were older than the one before them.")
-        self._inexact = counter("inexact_assessments", "Assessments that ran out of budget.")
+        self._inexact = counter("inexact_assessments", "Assessments whose advice is not proven.")
         self.broker_faults = counter("broker_faults", "Times that a partition had to start over.")
         self.open_cases = gauge("open_cases", "Open cases on this worker's partitions.")
         self.lag = gauge("consumer_lag", "Offsets not yet assessed on this worker's partitions.")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 from spec_compiler import EventError
 from spec_compiler.errors import Location
 from spec_compiler.model.fhir import RESOURCES
-from spec_compiler.monitor.arrival import seconds
+from spec_compiler.monitor.times import parsed
 
 T = TypeVar("T")
 Json = dict[str, Any]
@@ -81,7 +81,7 @@ def standalone(all_entries: list[Entry]) -> list[Entry]:
             with suppress(EventError):
                 _resolve(entry, targets)
                 time = time_of(entry.resource)
-                latest = latest if time is None else seconds(time)
+                latest = latest if time is None else parsed(time).timestamp()
         timed.append((latest, entry))
     return [entry for _, entry in sorted(timed, key=lambda pair: pair[0])]
 

@@ -1,0 +1,109 @@
+"""The tracker for a formula with atoms that no letter decides.
+
+Those are a window that counts from the first event, a relation within one event, and the verdict
+of a tracked component. An automaton that has a switch for each follows the formula exactly, and
+the relaxation lets the switches fall either way. The memory is `(state, first event's time)`.
+"""
+
+from collections.abc import Iterator
+from functools import reduce
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.dfa import closure, explore_from, minimise, predecessors
+from spec_compiler.automata.diagrams import Diagram, Node
+from spec_compiler.automata.from_formula import with_switches
+from spec_compiler.automata.states import State
+from spec_compiler.automata.trackers.tracker import Memory, Occurrence, Seat, Tracker, relations_in
+from spec_compiler.model.formulas import Formula, HasVerdict, InWindow
+from spec_compiler.model.relations import holds
+from spec_compiler.model.specification import Constraint
+
+_Relaxed = tuple[bool, frozenset[int]]
+"""Whether the window has closed, and the states that the automaton may be in."""
+
+
+class FormulaTracker(Tracker):
+    def __init__(self, constraint: Constraint, seat: Seat) -> None:
+        super().__init__(seat)
+        self._window, self._arguments = constraint.window, constraint.arguments
+        unminimised, switches = with_switches(constraint.formula, seat.alphabet)
+        self._dfa = dfa = minimise(unminimised)
+        self._atoms = {variable: atom for atom, variable in switches.items()}
+        self.fresh = (0, None)
+        self.identity = (constraint.formula, self._window)
+        self.listens = reduce(int.__or__, map(self._moving, range(len(dfa.accepting))))
+        self.wakes = seat.alphabet.every_activity if self._window else self._moving(0)
+
+        self._steps = {False: dfa.transitions}
+        if (timely := switches.get(InWindow())) is not None:
+            self._steps[True] = [
+                diagrams.substitute(each, lambda variable: 0 if variable == timely else None)
+                for each in dfa.transitions
+            ]
+        self._fallible = {}
+        """For an open and a closed window, the states that can lead to a rejecting one."""
+        for closed, steps in self._steps.items():
+            before = predecessors(map(diagrams.leaves, steps))
+            rejecting = [state for state, accepts in enumerate(dfa.accepting) if not accepts]
+            self._fallible[closed] = closure(rejecting, before.__getitem__)
+        keys = [(closed, state) for closed in self._steps for state in range(len(dfa.accepting))]
+        entries = [(closed, frozenset([state])) for closed, state in keys]
+        relaxed, numbers = explore_from(
+            entries, self._successors, lambda each: any(dfa.accepting[state] for state in each[1])
+        )
+        linked = self._adopt(relaxed, [numbers[entry] for entry in entries])
+        self._entries = dict(zip(keys, linked, strict=True))
+
+    def step(self, memory: Memory, event: Occurrence) -> Memory:
+        state, origin = memory
+        if self._window and origin is None:
+            origin = event.time
+        branch = self._dfa.transitions[state]
+        while isinstance(branch, Node):
+            branch = diagrams.follow(branch, self._answer(branch.variable, origin, event))
+        return branch, origin
+
+    def state(self, memory: Memory, now: int) -> State:
+        closed = any(now > end for end in self.bounds(memory)[1:])
+        return self._entries[closed, memory[0]] if memory[0] in self._fallible[closed] else self.met
+
+    def deadline(self, memory: Memory) -> int | None:
+        bounds = self.bounds(memory)
+        return bounds[1] if bounds and self._entries[True, memory[0]].dead else None
+
+    def bounds(self, memory: Memory) -> list[int]:
+        return [] if memory[1] is None else [memory[1] + bound for bound in self._window or ()]
+
+    def suspects(self, memory: Memory, now: int) -> Iterator[tuple[int, Formula]]:
+        for activity, condition in self._arguments:
+            yield self.seat.alphabet.numbers[activity], condition
+
+    def tests(self, memory: Memory, activity: int) -> Iterator[Formula]:
+        return relations_in(self._arguments, activity, self.seat.alphabet)
+
+    def _answer(self, variable: int, origin: int, event: Occurrence) -> int:
+        """The bit that `event` gives a variable."""
+        match self._atoms.get(variable):
+            case None:
+                return event.cell(variable)
+            case InWindow():
+                return 1 << bool(self._window and self._window.spans(origin, event.time))
+            case HasVerdict(component, verdict):
+                return 1 << (event.verdict_of(component) is verdict)
+            case relation:
+                return 1 << holds(relation, event.read)
+
+    def _moving(self, state: int) -> int:
+        pieces = self.seat.alphabet.by_activity(self._dfa.transitions[state])
+        return sum(activities for activities, branch in pieces if branch != state)
+
+    def _successors(self, relaxed: _Relaxed) -> Diagram[_Relaxed]:
+        closed, states = relaxed
+        cut = self.seat.alphabet.first_free_variable
+        joint: Diagram[frozenset[int]] = frozenset()
+        for state in sorted(states):
+            either_way = diagrams.transform(
+                self._steps[closed][state], lambda rest: frozenset(diagrams.leaves(rest)), cut
+            )
+            joint = diagrams.combine(frozenset.union, joint, either_way)
+        return diagrams.transform(joint, lambda targets: (closed, targets))

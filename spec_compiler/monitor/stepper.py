@@ -1,0 +1,64 @@
+"""Moves the automata of a case by one event, touching only those that the event concerns."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from operator import attrgetter
+
+from spec_compiler.automata.alphabet import UNNAMED
+from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.states import State
+from spec_compiler.automata.triggers import Triggers
+from spec_compiler.model.spelling import canonical
+from spec_compiler.planner.search import Product
+
+Letter = tuple[int, ...]
+"""An event as the automata see it: its activity, then a cell for each attribute tested on it.
+
+An attribute that the event does not have is 0, which tells it from one of the wrong type.
+"""
+
+SLOT = attrgetter("slot")
+
+
+class Stepper:
+    """Leaves out the slots that have a tracker."""
+
+    def __init__(self, compiled: Compiled, triggers: Triggers) -> None:
+        self._closer = compiled.closer
+        self._numbers = compiled.alphabet.numbers
+        self._tested_on = triggers.tested_on
+        self._woken_by = [
+            [state for state in states if state.slot not in compiled.trackers]
+            for states in triggers.woken_by
+        ]
+        self.advanced = lru_cache(maxsize=2_000)(self.advance)
+
+    def letter(self, name: str | None, attributes: Mapping[str, object]) -> Letter:
+        if (activity := self._numbers.get(name)) is None:
+            activity = self._numbers.get(canonical(name or ""), UNNAMED)
+        letter: Letter = (activity,)
+        for domain in self._tested_on[activity]:
+            value = attributes.get(domain.name)
+            letter += (0 if value is None else domain.classify(value),)
+        return letter
+
+    def values(self, letter: Letter) -> dict[int, int]:
+        """The cells of the attributes that the event has, by variable."""
+        cells = zip(self._tested_on[letter[0]], letter[1:], strict=True)
+        return {domain.variable: cell for domain, cell in cells if cell}
+
+    def listeners(self, product: Product, activity: int) -> list[State]:
+        """The automata that have moved before, then those that this activity may move first."""
+        moved = set(map(SLOT, product))
+        return [*product, *[s for s in self._woken_by[activity] if s.slot not in moved]]
+
+    def advance(self, product: Product, letter: Letter) -> tuple[Product, bool]:
+        """The next product, and whether this event is the case's last."""
+        activity, values = letter[0], self.values(letter)
+        bit = 1 << activity
+        listeners = self.listeners(product, activity)
+        after = [state.step(activity, values) if state.sees & bit else state for state in listeners]
+        if len(after) > len(product):
+            after[len(product) :] = [state for state in after[len(product) :] if state.number]
+            after.sort(key=SLOT)
+        return tuple(after), self._closer.step(activity, values) is not self._closer

@@ -1,0 +1,107 @@
+"""Reads what stands after the bars of a Declare constraint: conditions and a time window."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+
+from spec_compiler.errors import Location, SpecificationError
+from spec_compiler.model.formulas import TRUE, Atom, Comparison, Formula, Reference, rewrite
+from spec_compiler.model.pairings import SECOND, Window
+from spec_compiler.model.relations import redirected, references
+from spec_compiler.model.values import Kind
+from spec_compiler.readers.arithmetic import Sum, related
+from spec_compiler.readers.declarations import split_at_bars
+from spec_compiler.readers.expressions import Bare, parse, with_types
+
+_LIKE_A_WINDOW = re.compile(r"[-+\d.]+\s*,")
+_BOUND = r"\s*([0-9]{1,30}(?:\.[0-9]{0,30})?|\.[0-9]{1,30})\s*"
+_WINDOW = re.compile(rf"{_BOUND},{_BOUND},\s*([smhd])", re.IGNORECASE)
+_SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
+_FOR_EVER = 20_000 * 366 * 86_400 * SECOND
+"""Longer than between any two timestamps, and still a 64-bit number."""
+
+_ARITHMETIC = re.compile(r"\s[-+*/]\s|[+*]|(?<![^\W\d])[-/]|[-/](?![^\W\d])")
+_SUM_OF_CONSTANTS = re.compile(r"[\d.]+ [-+*/] [\d.]+")
+
+
+def fields_of(rest: str, arity: int, where: Location) -> tuple[list[str], Window | None]:
+    """The condition of each argument, the activation's first, and the window."""
+    fields = split_at_bars(rest, double_is_or=False)[1:]
+    while fields and not fields[-1]:
+        fields.pop()
+    window = _window(fields.pop(), where) if fields and _LIKE_A_WINDOW.match(fields[-1]) else None
+    for position, text in enumerate(fields):
+        if _WINDOW.fullmatch(text):
+            raise SpecificationError(f"the time window `{text}` must come last", where)
+        if text and position >= arity:
+            raise SpecificationError(
+                f"`{text}` stands after the last condition that this template takes; "
+                "inside a condition, write `or` for `||`",
+                where,
+            )
+    return (fields + [""] * arity)[:arity], window
+
+
+def _window(text: str, where: Location) -> Window:
+    if not (match := _WINDOW.fullmatch(text)):
+        raise SpecificationError(
+            f"expected a time window such as `0,48,h`, in s, m, h or d, but found `{text[:80]}`",
+            where,
+        )
+    unit = _SECONDS[match[3].lower()] * SECOND
+    least, most = (Fraction(match[side]) * unit for side in (1, 2))
+    if least > most:
+        raise SpecificationError(f"the time window `{text}` ends before it begins", where)
+    return Window(min(-(-least // 1), _FOR_EVER), min(most // 1, _FOR_EVER))
+
+
+def condition_of(
+    text: str, role: str, roles: Mapping[str, str], kinds: Mapping[str, Kind], where: Location
+) -> Formula:
+    """`roles` says what each prefix means. The other event's values come out as stored ones."""
+    mention = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, roles))})\.[^\W\d]")
+
+    def is_name(side: str) -> bool:
+        name = side.partition(".")[2] if mention.match(side) else side
+        is_plain = not (_ARITHMETIC.search(name) or mention.search(name) or name[0].isdigit())
+        return is_plain or name in kinds
+
+    def unfold(atom: Atom) -> Formula:
+        """The grammar takes each side for a phrase, because text needs no quotes."""
+        if not isinstance(atom, Comparison):
+            return atom
+        left, right = atom.attribute, atom.constant
+        if isinstance(right, Bare) and _SUM_OF_CONSTANTS.fullmatch(right):
+            raise SpecificationError(f"write `{right}` as one number, or in quotes as text", where)
+        if isinstance(right, Bare) and mention.search(right):
+            if is_name(left) and is_name(right):
+                return related(Sum.of(left), atom.operator, Sum.of(str(right)))
+        elif not re.search(r"\s[-+*/]\s|[+*]", left) and len(mention.findall(left)) < 2:
+            return atom
+        spaced = mention.sub(r" \g<0>", f"{left} {atom.operator} {right}")
+        return parse("guard", " ".join(spaced.split()), where)
+
+    def resolve(reference: Reference) -> Reference:
+        prefix, dot, attribute = reference.attribute.partition(".")
+        if dot and prefix in roles:
+            return replace(reference, attribute=attribute, stored=roles[prefix] != role)
+        if dot and reference.attribute not in kinds:
+            prefixes = ", ".join(f"{each}." for each in roles)
+            raise SpecificationError(f"{reference.attribute} starts with none of {prefixes}", where)
+        return reference
+
+    if not text:
+        return TRUE
+    try:
+        unfolded = rewrite(parse("declare", text, where), unfold)
+    except SpecificationError as error:  # arithmetic does not know where it stands
+        raise SpecificationError(error.cause, where) from None
+    condition = redirected(unfolded, resolve)
+    if role == "activation" and any(each.stored for each in references(condition)):
+        raise SpecificationError(
+            f"`{text}` speaks of the target, but stands in the activation's condition; "
+            "what relates the two events belongs in the second condition",
+            where,
+        )
+    return with_types(condition, kinds, where)

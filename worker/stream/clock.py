@@ -1,0 +1,34 @@
+"""What the passing of time does to a partition's cases: timers ring, and cases expire."""
+
+import time
+from itertools import islice
+
+from spec_compiler.model.pairings import SECOND
+from worker.stream.batch import SLICE_SECONDS, Batch
+from worker.stream.horizons import Horizon
+from worker.stream.settings import WorkerSettings
+from worker.stream.table import Shard, StoredCase, untouched_since
+
+EXPIRIES_PER_BATCH = 10_000
+
+
+def pass_time(shard: Shard, batch: Batch, horizon: Horizon, settings: WorkerSettings) -> None:
+    closed = untouched_since(shard.closed, horizon.wall - settings.forget_closed_after)
+    for key in islice(closed, EXPIRIES_PER_BATCH):
+        batch.forget(key)
+
+    clock = horizon.event_time if settings.clock == "event" else int(horizon.wall * SECOND)
+    if clock is not None:
+        now, stop = clock - int(settings.lateness * SECOND), time.monotonic() + SLICE_SECONDS
+        for key in shard.timers_before(now):
+            # A case that has changed since the horizon may be in the middle of its old events.
+            if StoredCase.unpack(shard.open[key]).touched < horizon.wall:
+                batch.ring(key, now)
+            if time.monotonic() > stop:
+                return  # so that no case expires ahead of its timer
+
+    if settings.expire_idle_after is not None:
+        idle = untouched_since(shard.open, horizon.wall - settings.expire_idle_after)
+        for key in islice(idle, EXPIRIES_PER_BATCH):
+            if key not in batch.changes:
+                batch.expire(key)

@@ -8,7 +8,7 @@ PEERS := .venv-peers/installed
 
 export GUIDEWATCH_TEST_KAFKA := $(KAFKA)
 
-.PHONY: demo test lint chaos bench bench-monitor bench-kafka soak constraints
+.PHONY: demo test lint chaos bench bench-monitor bench-kafka soak dashboards constraints
 
 demo: $(INSTALLED)
 	$(BIN)/guidewatch demo
@@ -35,6 +35,9 @@ bench-kafka: $(INSTALLED) $(PEERS)
 
 soak: $(INSTALLED)
 	$(BIN)/python -m benchmarks.kafka soak
+
+dashboards: $(INSTALLED)
+	$(BIN)/python -m dashboards.generate
 
 constraints:
 	$(PYTHON) -m venv --clear .venv

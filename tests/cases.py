@@ -2,7 +2,11 @@
 
 import io
 import json
+import os
+import shutil
 from pathlib import Path
+
+import pytest
 
 from spec_compiler import Event
 from worker.events.logs import mapped, read_log
@@ -11,6 +15,14 @@ from worker.events.options import LogOptions
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "examples" / "comorbidity"
 SEPSIS = ROOT / "examples" / "sepsis"
+
+
+def cannot_run(reason):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+def program(name):
+    return shutil.which(name) or cannot_run(f"needs {name}")
 
 
 def manifest(top=None, **components):

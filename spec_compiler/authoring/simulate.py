@@ -55,9 +55,11 @@ class Simulator:
             starters = dict.fromkeys(range(len(self._alphabet.activities)))
         self._starters = [activity for activity in starters if activity]
 
-    def events(self, cases: int, at_once: int, *, close: bool) -> Iterator[Event]:
+    def events(
+        self, cases: int, at_once: int, *, close: bool, prefix: str = "case"
+    ) -> Iterator[Event]:
         """The events of `cases` cases, of which `at_once` are under way at a time."""
-        names = (f"case-{number}" for number in range(1, cases + 1))
+        names = (f"{prefix}-{number}" for number in range(1, cases + 1))
         queue: list[tuple[datetime, int, Event, Story]] = []
         order = count()
 

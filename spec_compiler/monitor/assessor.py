@@ -47,6 +47,16 @@ class Assessor:
         alerts = news(before, before.product, outlook, self._compiled, closing=True)
         return findings(outlook, alerts, ())
 
+    def recall(self, before: Position, position: Position) -> Findings:
+        """Those of the event that led from one position to the other, but for its warnings."""
+        outlook = self._outlooks.while_open(position.product)
+        alerts = news(before, position.product, outlook, self._compiled, closing=False)
+        return findings(outlook, alerts, ())
+
+    def cache_counts(self) -> dict[str, tuple[int, int]]:
+        caches = {"assessment": self._assessed.cache_info(), **self._outlooks.cache_infos()}
+        return {name: (info.hits, info.misses) for name, info in caches.items()}
+
     def timer(self, position: Position) -> int | None:
         """The moment after which there is something to say even without an event."""
         return None

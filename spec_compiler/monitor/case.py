@@ -1,20 +1,22 @@
 """A case's state, and its stored form.
 
-Format 1 is a MessagePack array, whose last element is a packed array of its own:
+Format 1 is a MessagePack array, in which each position is a packed array of its own:
 
-    [1, behaviour, episode, seq, closed, time, recent ids, position]
+    [1, behaviour, episode, seq, closed, time, recent ids, position, last]
     position: [[slot, state, slot, state, ...], lost components, conflicts, risks, tracks, now]
+    last: nil, or [event id, activity, timestamp, nil or the position before, warnings]
 
-The last three are left out while they are empty. A number that MessagePack cannot hold is the
-extension type 1, with `numerator/denominator` in hexadecimal.
+A position's last three are left out while they are empty. A number that MessagePack cannot hold
+is the extension type 1, with `numerator/denominator` in hexadecimal.
 
 `behaviour` is the digest of the automata, so state is never read against other automata than
 those it was written for.
 """
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgpack
 import msgspec
@@ -60,6 +62,10 @@ class Position(NamedTuple):
 
 START = Position()
 
+Last = tuple[str | None, str | None, str | None, Position | None, Sequence[str]]
+"""What it takes to give the latest assessment again: its event's id, activity and timestamp, the
+position before it if it had news, and its warnings."""
+
 
 class CaseState(msgspec.Struct, frozen=True, gc=False):
     """What a monitor remembers of one case. Only `closed` and `seq` are public."""
@@ -73,6 +79,7 @@ class CaseState(msgspec.Struct, frozen=True, gc=False):
     """Of the latest event to arrive with a timestamp, in seconds since 1970."""
     recent_ids: bytes = b""
     """Digests of the ids of the latest events, end to end."""
+    last: Last | None = None
 
 
 class OtherBehaviourError(StateError):
@@ -89,20 +96,36 @@ class Codec:
         self._unpacked = lru_cache(maxsize=2_000)(self._unpack_position)
 
     def pack(self, state: CaseState) -> bytes:
-        position = self._packed(state.position)
-        head = (FORMAT, self._compiled.behaviour, state.episode, state.seq, state.closed)
-        return self._pack((*head, state.time, state.recent_ids, position))
+        last: Any = state.last
+        if last and last[3]:
+            last = (*last[:3], self._packed(last[3]), last[4])
+        return self._pack(
+            (
+                FORMAT,
+                self._compiled.behaviour,
+                state.episode,
+                state.seq,
+                state.closed,
+                state.time,
+                state.recent_ids,
+                self._packed(state.position),
+                last,
+            )
+        )
 
     def unpack(self, data: bytes) -> CaseState:
         try:
-            fields = msgpack.unpackb(data)
+            fields = msgpack.unpackb(data, use_list=False, unicode_errors="surrogatepass")
             if fields[0] > FORMAT:
                 raise StateError(f"the state has format {fields[0]}, which a later release wrote")
-            _, behaviour, episode, seq, closed, time, recent_ids, packed = fields
-            # Nothing in a closed case depends on the automata.
-            if behaviour != self._compiled.behaviour and not closed:
-                raise OtherBehaviourError(behaviour)
-            return CaseState(self._unpacked(packed), seq, closed, episode, time, recent_ids)
+            _, behaviour, episode, seq, closed, time, recent_ids, packed, last = fields
+            if behaviour != self._compiled.behaviour:
+                if not closed:
+                    raise OtherBehaviourError(behaviour)
+                last = None  # nothing else in a closed case depends on the automata
+            if last and last[3]:
+                last = (*last[:3], self._unpacked(last[3]), last[4])
+            return CaseState(self._unpacked(packed), seq, closed, episode, time, recent_ids, last)
         except (ValueError, TypeError, LookupError, ZeroDivisionError) as error:
             raise StateError(f"the stored state is damaged: {error}") from None
 

@@ -10,7 +10,7 @@ from spec_compiler.automata.compiler import Compiled
 from spec_compiler.monitor.aliases import unaliased
 from spec_compiler.monitor.arrival import FHIR_IDS_REMEMBERED, IDS_REMEMBERED, LATE, remember
 from spec_compiler.monitor.assessor import Findings
-from spec_compiler.monitor.case import START, CaseState, Codec, Position
+from spec_compiler.monitor.case import START, CaseState, Codec, Last
 from spec_compiler.monitor.records import SCHEMA, Assessment, Event
 from spec_compiler.monitor.times import MICROSECOND, microseconds, moment_at, parsed, stamp
 from spec_compiler.monitor.tracked.assessor import assessor_for
@@ -18,6 +18,8 @@ from spec_compiler.monitor.tracked.assessor import assessor_for
 DEFAULT_BUDGET = 500_000
 
 _NEW_CASE = CaseState()
+_TIMER = "\0timer"
+"""Stands for the id of an event, in the id of a timer's assessment."""
 
 
 class Monitor:
@@ -82,15 +84,16 @@ class Monitor:
             return state, ()
         if state.closed:
             state = CaseState(episode=state.episode + 1)
-        position, seq, episode = state.position, state.seq, state.episode
         assessments: tuple[Assessment, ...] = ()
         time = state.time
         if event.timestamp is not None:
             moment = parsed(event.timestamp)
             time = moment.timestamp()
             if self.timed and not quiet:
-                position, assessments = self._ring(state, event.case_id, moment)
+                state, assessments = self.advance(state, event.case_id, moment)
 
+        position, seq, episode = state.position, state.seq, state.episode
+        last: Last | None = None
         if not only_closes:
             seq += 1
             if self._has_aliases:
@@ -103,14 +106,19 @@ class Monitor:
                 if time is not None and state.time is not None and time < state.time:
                     record = replace(record, warnings=(*record.warnings, LATE))
                 assessments += (record,)
+                before = state.position if record.alerts else None
+                last = (event.id, event.activity, event.timestamp, before, record.warnings)
             ends = ends or is_last
         if ends:
             seq += 1
             assessments += (
                 self._record(event, episode, seq, True, self._assessor.close(position)),
             )
-            position = START
-        return CaseState(position, seq, ends, episode, time, ids), assessments
+            position, last = (
+                START,
+                (event.id, None, event.timestamp, position, assessments[-1].warnings),
+            )
+        return CaseState(position, seq, ends, episode, time, ids, last), assessments
 
     def timer(self, state: CaseState) -> datetime | None:
         """The moment after which `advance` has something to say about this case."""
@@ -124,8 +132,33 @@ class Monitor:
 
         They are the same, ids included, however often and however late this is called.
         """
-        position, assessments = self._ring(state, case_id, now)
-        return replace(state, position=position) if assessments else state, assessments
+        assessments = []
+        while rung := self._assessor.ring(state.position, microseconds(now)):
+            position, findings = rung
+            timer = Event(case_id, timestamp=stamp(position.now), id=_TIMER)
+            assessments.append(self._record(timer, state.episode, state.seq, False, findings))
+            last = (timer.id, None, timer.timestamp, state.position, assessments[-1].warnings)
+            state = replace(state, position=position, last=last)
+        return state, tuple(assessments)
+
+    def latest(self, state: CaseState, case_id: str) -> Assessment | None:
+        """The case's latest assessment again, at the costs that hold now.
+
+        `None` after a quiet step, and for a case that closed under another behaviour.
+        """
+        if state.last is None:
+            return None
+        event_id, activity, timestamp, earlier, warnings = state.last
+        before = earlier or state.position
+        if state.closed:
+            findings = self._assessor.close(before)
+        elif event_id == _TIMER and (rung := self._assessor.ring(before, state.position.now + 1)):
+            findings = rung[1]
+        else:
+            findings = self._assessor.recall(before, state.position)
+        event = Event(case_id, activity, timestamp=timestamp, id=event_id)
+        record = self._record(event, state.episode, state.seq, state.closed, findings)
+        return replace(record, warnings=tuple(warnings))
 
     def pack(self, state: CaseState) -> bytes:
         """`state` as versioned MessagePack, which every later release can read."""
@@ -134,16 +167,6 @@ class Monitor:
     def unpack(self, data: bytes) -> CaseState:
         """Raises `StateError` unless the specification behaves as it did when `data` was packed."""
         return self._codec.unpack(data)
-
-    def _ring(
-        self, state: CaseState, case_id: str, now: datetime
-    ) -> tuple[Position, tuple[Assessment, ...]]:
-        position, assessments = state.position, []
-        while rung := self._assessor.ring(position, microseconds(now)):
-            position, findings = rung
-            timer = Event(case_id, timestamp=stamp(position.now), id="timer")
-            assessments.append(self._record(timer, state.episode, state.seq, False, findings))
-        return position, tuple(assessments)
 
     def _record(
         self, event: Event, episode: int, seq: int, closed: bool, findings: Findings
@@ -155,3 +178,8 @@ class Monitor:
         return Assessment(
             SCHEMA, record_id, spec, case_id, seq, activity, timestamp, closed, *findings
         )
+
+
+def cache_counts(monitor: Monitor) -> dict[str, tuple[int, int]]:
+    """The hits and misses of each cache. They are no part of the public interface."""
+    return monitor._assessor.cache_counts()

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
@@ -65,6 +65,12 @@ class Outlooks:
         self._always_shown = {s.slot: s for s in initial if small or not s.accepting}
         self.while_open = lru_cache(maxsize=2_000)(self._while_open)
         self.at_close = lru_cache(maxsize=2_000)(self._at_close)
+
+    def cache_infos(self) -> dict[str, Any]:
+        return {
+            "outlook": self.while_open.cache_info(),
+            "cluster": self._adviser.advise.cache_info(),
+        }
 
     def unmet(self, product: Product) -> set[int]:
         return {state.component for state in self._states(product).values() if not state.accepting}

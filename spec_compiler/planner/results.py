@@ -88,7 +88,7 @@ class Results:
         return solver.conflicts
 
     def _outcomes(self, activity: int, event: Recommendation) -> tuple[Outcome, ...]:
-        """For the event's example, by cost, and then by how far they take the waiting components."""
+        """For the event's example: by cost, then by how far they take the waiting components."""
         alphabet = self._engine.alphabet
         cells = alphabet.cells(event.example)
         chosen = {

@@ -33,6 +33,15 @@ def eventually(condition, timeout=120):
     return result
 
 
+def fetch(url, body=None, **headers):
+    """The status and the body. With a `body` it is a POST."""
+    try:
+        with _direct.open(urllib.request.Request(url, body, headers), timeout=30) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+
+
 def by_case(assessments):
     cases = defaultdict(list)
     for assessment in assessments:
@@ -55,19 +64,19 @@ class Worker:
     def log(self):
         return self._log.read_text()
 
-    def get(self, path):
-        """The status and the body."""
-        found = eventually(lambda: self.alive() and re.search(r"http://[\d.:]+", self.log()))
-        try:
-            with _direct.open(found[0] + path, timeout=30) as response:
-                return response.status, response.read().decode()
-        except urllib.error.HTTPError as error:
-            return error.code, error.read().decode()
+    def address(self):
+        return eventually(lambda: self.alive() and re.search(r"http://[\d.:]+", self.log()))[0]
+
+    def get(self, path, body=None, **headers):
+        return fetch(self.address() + path, body, **headers)
 
     def metric(self, name, **labels):
+        """The sum over all other labels."""
         families = text_string_to_metric_families(self.get("/metrics")[1])
         samples = [sample for family in families for sample in family.samples]
-        return next(s.value for s in samples if s.name == name and s.labels == labels)
+        found = [s.value for s in samples if s.name == name and labels.items() <= s.labels.items()]
+        assert found, f"there is no {name} with {labels}"
+        return sum(found)
 
     def alive(self):
         assert self.process.poll() is None, self.log()

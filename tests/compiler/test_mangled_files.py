@@ -6,7 +6,7 @@ import pytest
 
 from spec_compiler import GuidewatchError, load
 from spec_compiler.readers.specification import read_specification
-from tests.cases import EXAMPLE, read
+from tests.cases import EXAMPLE, pnml, read, variable
 
 MAPPING = read_specification(EXAMPLE / "spec.toml").fhir
 SAMPLES = {
@@ -17,6 +17,13 @@ SAMPLES = {
     "net.pnml": (EXAMPLE / "peptic_ulcer.pnml").read_text(),
     "rules.decl": "activity a\nbind a: x, y\nx: integer between 1 and 5\ny: p, q\n"
     "Response[a, b] |A.x > 2 and (A.y in (p, q)) |T.y is not p |\nAbsence2[a] | |",
+    "timed.decl": "Succession[a, b] |A.x <= A.y |same z and T.x > 2 * A.x - 1 |0.5,48,h\n"
+    "Existence2[a] | |0,10,m",
+    "related.pnml": pnml(
+        ("a", "start", "p", "guard=\"x' >= -1.5 || s' != s\""),
+        ("", "p", "end", 'guard="x\' == (x + 1) / 3 - 2 * -x"'),
+        variables=variable("x", "Double") + variable("s", "String"),
+    ),
     "rules.ltl": "activity a\n[](a -> (!b U c && x >= 2)) |a.x>1 |c.y is p",
     "log.jsonl": (EXAMPLE / "patients.jsonl").read_text()[:900].rpartition("\n")[0],
     "log.xes": '<log><trace><string key="concept:name" value="c"/><event><int key="n" value="1"/>'
@@ -24,7 +31,7 @@ SAMPLES = {
     "</event></trace></log>",
 }
 PIECES = [
-    *(bytes([c]) for c in b"()[]{}<>|&!=,:.'\"\\-0 \n\0\xff"),
+    *(bytes([c]) for c in b"()[]{}<>|&!=*/+,:.'\"\\-0 \n\0\xff"),
     b"1e999",
     b"true",
     "²".encode(),

@@ -1,10 +1,10 @@
-import os
 from contextlib import ExitStack
 
 import pytest
 
 from tests.brokers import LocalKafka, NoBrokerError, apache_kafka
 from tests.brokers.deployment import Deployment
+from tests.cases import cannot_run
 from worker.stream.embedded import embedded_broker
 
 
@@ -14,7 +14,7 @@ def kafka(tmp_path_factory):
         try:
             broker = stack.enter_context(apache_kafka(tmp_path_factory.mktemp("kafka")))
         except NoBrokerError as reason:
-            (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(str(reason))
+            cannot_run(str(reason))
         yield broker
 
 

@@ -61,7 +61,7 @@ def test_redelivery_is_skipped_and_never_reopens_a_closed_case():
     shard = Shard()
     taken(shard, enumerate(STORY))
     again = taken(shard, [*list(enumerate(STORY))[3:], (7, STORY[0])])
-    assert (again.outcomes, seqs(again)) == ({"repeated": 4, "applied": 1}, [1])
+    assert (again.tally.outcomes, seqs(again)) == ({"repeated": 4, "applied": 1}, [1])
 
 
 def test_an_event_that_is_forwarded_twice_is_applied_once():

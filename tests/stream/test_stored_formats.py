@@ -1,36 +1,58 @@
 """What a release stored opens in every later one. Add to `formats/`, and never change a file there.
 
 `1.json` has the records of the specs topic and of the changelog in hexadecimal. The specification
-is the comorbidity example, with `ends_on` and a file of laboratory rules.
+is the comorbidity example, with `ends_on`, a file of laboratory rules, and a tracker of each kind.
 """
 
 import json
+from datetime import timedelta
 from pathlib import Path
 
 from spec_compiler import Event
+from spec_compiler.monitor.times import microseconds
+from tests.tracking.cases import HOUR, MINUTE, event, moment, stepped
 from worker.stream.table import Checkpoint, Shard, StoredCase
 from worker.stream.versions import Version
+from worker.web.standing import Standing
 
 
 def test_format_1():
     topics = json.loads((Path(__file__).parent / "formats" / "1.json").read_text())
     ((key, value),) = topics["specs"].items()
-    version = Version.unpack(bytes.fromhex(value), budget=10_000)
+    version = Version.unpack(bytes.fromhex(value), 10_000, due_soon=timedelta(minutes=15))
     assert version.key == bytes.fromhex(key)
     monitor, shard = version.monitor, Shard()
     for key, value in topics["changelog"].items():
         shard.apply(bytes.fromhex(key), bytes.fromhex(value))
-    assert shard.checkpoint == Checkpoint([8, 0], {"2": 5})
+    assert shard.checkpoint == Checkpoint([13, 0], {"2": 5}, microseconds(moment(50 * MINUTE)))
 
     stored = StoredCase.unpack(shard.open[b"open"])
     assert (stored.touched, stored.offsets) == (100, [6, 0])
+    assert Standing.unpack(stored.standing) == (5, 1, "permanently_violated")
     state = monitor.unpack(stored.state)
+    assert monitor.latest(state, "open").activity == "Potassium"
     assert monitor.step(state, Event("open", "retried", id="e0")) == (state, ())
     _, (late,) = monitor.step(state, Event("open", "ECG", timestamp="2026-03-11T04:59:00Z"))
     assert (late.seq, late.cost_now, late.cost_best) == (7, 15, 5)
-    assert (late.conflicts, late.alerts) == ((("C", "PU", "VT"),), ())
+    assert (late.conflicts, late.alerts) == ((("C", "VT"),), ())
     assert "older" in late.warnings[0]
-    assert monitor.step(state, Event("open", "Ward round"))[1][0].cost_now == 16
+    assert monitor.step(state, event("Ward round", {}, 6 * HOUR))[1][0].cost_now == 16
 
     closed = monitor.unpack(StoredCase.unpack(shard.closed[b"closed"]).state)
     assert (closed.closed, closed.seq) == (True, 3)
+    assert [each.components for each in monitor.latest(closed, "closed").alerts] == [
+        ("PU",),
+        ("VT",),
+    ]
+
+    assert list(shard.timers) == [(microseconds(moment(HOUR)), b"timed")]
+    timed = monitor.unpack(StoredCase.unpack(shard.open[b"timed"]).state)
+    rung = monitor.advance(timed, "timed", moment(4 * HOUR))[1]
+    assert [(alert.kind, *alert.components) for each in rung for alert in each.alerts] == [
+        ("deadline", "give"),
+        ("due_soon", "scan"),
+        ("deadline", "scan"),
+    ]
+    rest = [("Give", {"drug": 10**25}, HOUR), ("Scan", {}, HOUR)]
+    for mg, cost in ((23.3, 0), (23.4, 400)):
+        assert stepped(monitor, [*rest, ("Dose", {"mg": mg}, HOUR)], timed)[1][-1].cost_best == cost

@@ -25,12 +25,13 @@ def event(activity, attributes, seconds, case_id="case"):
 
 
 def stepped(monitor, trace, state=None):
-    """The last state and all assessments. The state is stored and read back after each event."""
+    """The last state and all assessments. After each event the state is stored and read back."""
     assessments = []
     for each in trace:
         state, new = monitor.step(state, event(*each))
         assert monitor.unpack(monitor.pack(state)) == state
         state = monitor.unpack(monitor.pack(state))
+        assert monitor.latest(state, "case") == new[-1]
         assessments += new
     return state, assessments
 

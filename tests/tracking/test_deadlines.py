@@ -60,6 +60,7 @@ def test_the_records_do_not_depend_on_when_the_clock_is_looked_at(sepsis):
         state, rung = sepsis.advance(state, "case", moment(minutes * MINUTE))
         state = sepsis.unpack(sepsis.pack(state))
         ticked += rung
+        assert not ticked or sepsis.latest(state, "case") == ticked[-1]
     final = [("Release A", {}, 4 * HOUR)]
     assert ticked + stepped(sepsis, final, state)[1] == stepped(sepsis, final, start)[1]
 

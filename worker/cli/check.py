@@ -10,8 +10,9 @@ from rich.text import Text
 from spec_compiler import PlanStep
 from spec_compiler.authoring import check as checking
 from worker.cli.inputs import budget_option, compiled_from, json_option, spec_argument
-from worker.cli.report import Report, counted
+from worker.cli.report import Report
 from worker.cli.terminal import line, progress, show, show_json
+from worker.text import counted
 
 
 @click.command()

@@ -1,12 +1,15 @@
 """`guidewatch demo`"""
 
 import os
+import signal
+import socket
 import subprocess
 import sys
 import time
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 
 import click
@@ -14,11 +17,16 @@ import msgspec
 
 import worker
 from spec_compiler import Assessment, Event
+from spec_compiler.authoring.simulate import Simulator
+from spec_compiler.automata.compiler import Compiled
+from spec_compiler.monitor.monitor import DEFAULT_BUDGET
 from worker.cli.inputs import compiled_from
-from worker.cli.replay import tell_stories
+from worker.cli.report import tell
 from worker.cli.terminal import line, progress, show
-from worker.errors import BrokerError
+from worker.cli.traffic import live
+from worker.errors import BrokerError, SettingsError
 from worker.events.record import checked_event, decode_record
+from worker.events.replaying import stories
 from worker.events.topic_records import records_for
 from worker.stream import clients
 from worker.stream.embedded import embedded_broker
@@ -26,10 +34,21 @@ from worker.stream.settings import Connection, Topics
 
 _TOPICS = Topics("guidewatch", "guidewatch.events", "guidewatch.alerts", "guidewatch.rejected")
 _PATIENCE_SECONDS = 60
+_USUAL_PORT = 6066
+_EVENTS_A_SECOND = 2
+_PATIENTS_AT_ONCE = 40
 
 
 @click.command()
-def demo() -> None:
+@click.option(
+    "--serve", is_flag=True, help="Then go on with simulated patients, until interrupted."
+)
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    help=f"For the pages of --serve; {_USUAL_PORT}, or a free one if that is taken.",
+)
+def demo(serve: bool, port: int | None) -> None:
     """Run three patients through a broker and a real worker.
 
     Each has a peptic ulcer and a venous thromboembolism. One guideline comes to call for
@@ -44,15 +63,44 @@ def demo() -> None:
     show(line(f"  cost {each.cost:>2}  {each.name}: {each.description}") for each in components)
     show([line()])
 
-    with embedded_broker() as address, _worker(spec, address) as process:
+    port = _free_port(port) if serve else 0
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the worker is stopped too
+    with embedded_broker() as address, _worker(spec, address, port) as process:
         connection = Connection(address)
         with progress("Starting a worker"):
             clients.publish(connection, _TOPICS, records_for(events))
             arrived = _assessments(connection, process, count=len(events))
+        descriptions = {each.name: each.description or "" for each in components}
+        tell(stories(_paired(events, arrived), compiled.alphabet.domains), descriptions)
+        show([line(), line("The specification is in ", (str(folder), "bold"))])
+        if serve:
+            with suppress(KeyboardInterrupt):
+                _serve(compiled, connection, port, process)
 
-    descriptions = {each.name: each.description or "" for each in components}
-    tell_stories(_paired(events, arrived), descriptions, compiled.alphabet.domains)
-    show([line(), line("The specification is in ", (str(folder), "bold"))])
+
+def _serve(
+    compiled: Compiled, connection: Connection, port: int, process: "subprocess.Popen[bytes]"
+) -> None:
+    addresses = {
+        "Cases": f"http://127.0.0.1:{port}/cases",
+        "Metrics": f"http://127.0.0.1:{port}/metrics",
+        "Alerts": f"guidewatch tail --new --broker {connection.brokers}",
+    }
+    show([line(), line("Simulated patients are arriving. Ctrl-C stops them.")])
+    show(line(f"  {name:<9}", (address, "bold")) for name, address in addresses.items())
+    sys.stdout.flush()
+    simulator = Simulator(compiled, DEFAULT_BUDGET, seed=0, deviations=0.2)
+    traffic = live(simulator, sys.maxsize, _PATIENTS_AT_ONCE, _EVENTS_A_SECOND, close=True)
+    while_running = takewhile(lambda _: process.poll() is None, traffic)
+    clients.publish(connection, _TOPICS, records_for(while_running))
+    raise BrokerError("the worker has stopped")
+
+
+def _free_port(wanted: int | None) -> int:
+    for port in (_USUAL_PORT, 0) if wanted is None else (wanted,):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)) as probe:
+            return int(probe.getsockname()[1])
+    raise SettingsError(f"cannot listen on port {wanted}; choose another --port")
 
 
 def _example(name: str) -> Path:
@@ -63,10 +111,10 @@ def _example(name: str) -> Path:
 
 
 @contextmanager
-def _worker(spec: Path, address: str) -> Iterator["subprocess.Popen[bytes]"]:
+def _worker(spec: Path, address: str, port: int) -> Iterator["subprocess.Popen[bytes]"]:
     # -P keeps a `worker.py` in the current folder from being run instead.
     command = [sys.executable, "-P", "-m", "worker", "worker", str(spec), "--broker", address]
-    command += ["--emit", "all", "--port", "0", "--log-level", "error"]
+    command += ["--emit", "all", "--port", str(port), "--log-level", "error"]
     environment = {k: v for k, v in os.environ.items() if not k.startswith("GUIDEWATCH_")}
     with subprocess.Popen(command, env=environment) as process:
         try:

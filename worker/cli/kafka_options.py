@@ -14,7 +14,7 @@ from worker.stream.settings import Connection, Topics
 
 Command = Callable[..., None]
 
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 def setting(name: str, meaning: str, **details: Any) -> Callable[[Command], Command]:
@@ -33,6 +33,7 @@ def _matching(pattern: str, expected: str) -> Callable[..., str | None]:
 
 
 _address = r"([\w.-]+|\[[\w:.]+\]):\d{1,5}"
+host_name = _matching(r"[\w.-]+|[0-9a-fA-F:]+", "a host name or an IP address")
 _brokers = _matching(rf"{_address}(,{_address})*", "HOST:PORT")
 _name = _matching(r"[\w.-]{1,200}", "letters, digits, dots, dashes and underscores")
 
@@ -65,17 +66,17 @@ def kafka_options(*, required: bool = True) -> Callable[[Command], Command]:
             type=click.IntRange(min=1),
         ),
         setting("--tls", "Use TLS. Any other --tls option implies it.", is_flag=True),
-        setting("--tls-ca", "The authority to trust instead of the system's (PEM).", type=_FILE),
-        setting("--tls-cert", "The client's certificate, for mutual TLS (PEM).", type=_FILE),
-        setting("--tls-key", "Its private key (PEM).", type=_FILE),
-        setting("--tls-key-password-file", "Or set GUIDEWATCH_TLS_KEY_PASSWORD.", type=_FILE),
+        setting("--tls-ca", "The authority to trust instead of the system's (PEM).", type=FILE),
+        setting("--tls-cert", "The client's certificate, for mutual TLS (PEM).", type=FILE),
+        setting("--tls-key", "Its private key (PEM).", type=FILE),
+        setting("--tls-key-password-file", "Or set GUIDEWATCH_TLS_KEY_PASSWORD.", type=FILE),
         setting(
             "--sasl-mechanism",
             "Log in with SASL.",
             type=click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], case_sensitive=False),
         ),
         setting("--sasl-username", "The name to log in with.", metavar="NAME"),
-        setting("--sasl-password-file", "Or set GUIDEWATCH_SASL_PASSWORD.", type=_FILE),
+        setting("--sasl-password-file", "Or set GUIDEWATCH_SASL_PASSWORD.", type=FILE),
     ]
 
     def decorate(command: Command) -> Command:
@@ -96,10 +97,10 @@ def _connection(given: dict[str, Any]) -> Connection | None:
     settings: tuple[Any, ...] = (
         given.pop("tls") or any(files),
         *files,
-        _secret(given, "tls_key_password"),
+        secret(given, "tls_key_password"),
         given.pop("sasl_mechanism"),
         given.pop("sasl_username"),
-        _secret(given, "sasl_password"),
+        secret(given, "sasl_password"),
     )
     brokers = given.pop("broker")
     return None if brokers is None else Connection(brokers, *settings)
@@ -116,7 +117,7 @@ def _topics(given: dict[str, Any]) -> Topics:
     )
 
 
-def _secret(given: dict[str, Any], name: str) -> str | None:
+def secret(given: dict[str, Any], name: str) -> str | None:
     """Never an option itself: a command line is visible to every user of the machine."""
     file: Path | None = given.pop(f"{name}_file")
     if file is None:

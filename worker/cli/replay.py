@@ -1,7 +1,6 @@
 """`guidewatch replay`"""
 
-from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable
 from datetime import timedelta
 from pathlib import Path
 
@@ -20,17 +19,22 @@ from worker.cli.inputs import (
     warn,
 )
 from worker.cli.log_options import log_options
-from worker.cli.report import Report
-from worker.cli.terminal import show, show_json
+from worker.cli.report import tell
+from worker.cli.terminal import note, show_json
 from worker.events.logs import mapped
 from worker.events.mismatches import noting_mismatches
 from worker.events.options import LogOptions
-from worker.events.replaying import replayed
+from worker.events.replaying import Story, replayed, stories
 
 
 @click.command()
 @spec_argument
 @json_option
+@click.option(
+    "--html",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    help="Write a report with a timeline of each case to this file.",
+)
 @click.option("--keep-open", is_flag=True, help="Do not close the cases at the end of the log.")
 @click.option("--summary", is_flag=True, help="Only each case's last assessment. Much faster.")
 @due_soon_option
@@ -41,6 +45,7 @@ def replay(
     log: str,
     reading: LogOptions,
     as_json: bool,
+    html: Path | None,
     keep_open: bool,
     summary: bool,
     due_soon: timedelta | None,
@@ -51,6 +56,10 @@ def replay(
     SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file. LOG is XES, CSV, JSON
     Lines or FHIR, gzipped or not; - is standard input. With --json, each line is one assessment.
     """
+    if html is not None:
+        if summary:
+            raise click.UsageError("--html shows every event, so it does not go with --summary")
+        _check_destination(html, [spec, Path(log)])
     with opened(log) as stream, blaming(log):
         compiled = compiled_from(spec)
         monitor = Monitor(compiled, budget, due_soon)
@@ -59,29 +68,38 @@ def replay(
         events = mapped(contents(stream, log, reading, "Replaying"), specification.fhir, warn)
         events = noting_mismatches(events, specification, warn)
         assessed = replayed(monitor, events, close=not keep_open, only_last=summary)
-        if as_json:
+        shown = {*specification.tested(), *specification.attribute_aliases}
+        if html is not None:
+            told = stories(_echoed(assessed) if as_json else assessed, shown)
+            _write_report(html, monitor, log, told)
+        elif as_json:
             show_json(assessment.to_json() for _, assessment in assessed)
         else:
-            tell_stories(
-                assessed,
-                monitor.descriptions,
-                {*specification.tested(), *specification.attribute_aliases},
-            )
+            tell(stories(assessed, shown), monitor.descriptions)
 
 
-def tell_stories(
-    assessed: Iterable[tuple[Event, Assessment]],
-    descriptions: Mapping[str, str],
-    tested: Container[str],
-) -> None:
-    """Shows each case in one piece, as soon as it closes."""
-    report = Report(descriptions)
-    stories: dict[str, list[tuple[Assessment, Mapping[str, object]]]] = defaultdict(list)
-    for event, assessment in assessed:
-        attributes = {name: value for name, value in event.attributes.items() if name in tested}
-        stories[assessment.case_id].append((assessment, attributes))
-        if assessment.closed:
-            show(report.case(stories.pop(assessment.case_id)))
-    for story in stories.values():
-        show(report.case(story))
-    show(report.totals())
+def _echoed(assessed: Iterable[tuple[Event, Assessment]]) -> list[tuple[Event, Assessment]]:
+    kept = list(assessed)
+    show_json(assessment.to_json() for _, assessment in kept)
+    return kept
+
+
+def _check_destination(html: Path, inputs: list[Path]) -> None:
+    if not html.parent.is_dir():
+        raise click.BadParameter(f"there is no folder {html.parent}", param_hint="--html")
+    if html.exists() and any(each.exists() and html.samefile(each) for each in inputs):
+        raise click.BadParameter(f"{html} is an input", param_hint="--html")
+
+
+def _write_report(html: Path, monitor: Monitor, log: str, told: Iterable[Story]) -> None:
+    from worker.web.report import HtmlReport  # Jinja is slow to import
+
+    report = HtmlReport(monitor, "Standard input" if log == "-" else Path(log).name)
+    for story in told:
+        report.add(story)
+    try:
+        with html.open("w", encoding="utf-8") as stream:
+            stream.writelines(report.text())
+    except OSError as error:
+        raise click.BadParameter(f"{html}: {error.strerror}", param_hint="--html") from None
+    note("wrote", str(html))

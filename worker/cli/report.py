@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from rich.text import Text
 
 from spec_compiler import Alert, Assessment, Avoidance, Option, Recommendation, Verdict
-from worker.cli.terminal import line
+from worker.cli.terminal import line, show
+from worker.events.replaying import Story
+from worker.text import counted
 
 _INDENT = " " * 7
 _COLUMN = 58
@@ -19,8 +21,7 @@ class Report:
         self._counts: Counter[str] = Counter()
         self._violated: Counter[str] = Counter()
 
-    def case(self, story: list[tuple[Assessment, Mapping[str, object]]]) -> Iterator[Text]:
-        """A case's assessments, each with the attributes of its event that are worth showing."""
+    def case(self, story: Story) -> Iterator[Text]:
         last = story[-1][0]
         self._counts.update(case=1, event=last.seq - last.closed)
         yield line((last.case_id, "bold underline"))
@@ -84,8 +85,11 @@ class Report:
             )
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def tell(stories: Iterable[Story], descriptions: Mapping[str, str]) -> None:
+    report = Report(descriptions)
+    for story in stories:
+        show(report.case(story))
+    show(report.totals())
 
 
 def _heading(alert: Alert) -> tuple[str, str]:

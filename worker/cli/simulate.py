@@ -10,12 +10,13 @@ from spec_compiler import Event
 from spec_compiler.authoring.simulate import Simulator
 from worker.cli.inputs import budget_option, compiled_from, spec_argument
 from worker.cli.kafka_options import kafka_options
-from worker.cli.report import counted
 from worker.cli.terminal import progress
+from worker.cli.traffic import live
 from worker.events.record import encode_event
 from worker.events.topic_records import records_for
 from worker.stream import clients
 from worker.stream.settings import Connection, Topics
+from worker.text import counted
 
 
 @click.command()
@@ -29,6 +30,11 @@ from worker.stream.settings import Connection, Topics
     help="The share of steps that go against the advice and raise the best cost.",
 )
 @click.option("--at-once", type=click.IntRange(min=1), default=50, help="Cases under way together.")
+@click.option(
+    "--rate",
+    type=click.FloatRange(0.001, 1e6),
+    help="Live traffic: this many events a second, stamped with the time of day.",
+)
 @click.option("--keep-open", is_flag=True, help="Do not close a case when it is done.")
 @click.option("--output", "-o", type=click.File("wb"), help="A JSON Lines file to write.")
 @budget_option
@@ -39,6 +45,7 @@ def simulate(
     seed: int,
     deviations: float,
     at_once: int,
+    rate: float | None,
     keep_open: bool,
     output: IO[bytes] | None,
     budget: int,
@@ -50,13 +57,20 @@ def simulate(
     The events go to --output if it is given, else to --broker, else to standard output.
     """
     simulator = Simulator(compiled_from(spec), budget, seed, deviations)
-    events = _with_progress(simulator.events(cases, at_once, close=not keep_open), cases)
+    if rate is None:
+        events = simulator.events(cases, at_once, close=not keep_open)
+    else:
+        events = live(simulator, cases, at_once, rate, close=not keep_open)
+    events = _with_progress(events, cases)
     if output is None and connection is not None:
         sent = clients.publish(connection, topics, records_for(events))
         click.echo(f"published {counted(sent, 'event')} to {topics.events}", err=True)
     else:
         stream = output or click.get_binary_stream("stdout")
-        stream.writelines(encode_event(event) + b"\n" for event in events)
+        for event in events:
+            stream.write(encode_event(event) + b"\n")
+            if rate is not None:
+                stream.flush()
 
 
 def _with_progress(events: Iterable[Event], cases: int) -> Iterator[Event]:

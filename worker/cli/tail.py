@@ -5,12 +5,13 @@ from contextlib import suppress
 
 import click
 import msgspec
+from confluent_kafka import Message
 
 from spec_compiler import Assessment
 from worker.cli.inputs import json_option
 from worker.cli.kafka_options import kafka_options
 from worker.cli.report import Report
-from worker.cli.terminal import note, show, show_json
+from worker.cli.terminal import line, note, show, show_json
 from worker.stream.clients import follow
 from worker.stream.settings import Connection, Topics
 
@@ -18,22 +19,44 @@ from worker.stream.settings import Connection, Topics
 @click.command()
 @json_option
 @click.option("--new", is_flag=True, help="Skip what the topic already holds.")
+@click.option("--rejected", is_flag=True, help="Follow the rejected topic instead.")
 @kafka_options()
-def tail(as_json: bool, new: bool, connection: Connection, topics: Topics) -> None:
+def tail(as_json: bool, new: bool, rejected: bool, connection: Connection, topics: Topics) -> None:
     """Follow the alerts topic, from its start, until interrupted."""
     report = Report({})
     with suppress(KeyboardInterrupt):
-        for message in follow(connection, topics, from_start=not new):
+        for message in follow(connection, topics, from_start=not new, rejected=rejected):
             if message is None:
                 continue
-            try:
-                assessment = msgspec.json.decode(message.value() or b"", type=Assessment)
-            except ValueError as error:
-                place = f"partition {message.partition()}, offset {message.offset()}"
-                note("warning", f"the record at {place} is no assessment: {error}")
-                continue
-            if as_json:
-                show_json([message.value() or b""])
+            if rejected:
+                _show_rejection(message, as_json)
             else:
-                show(report.entry(assessment, {}, prefix=assessment.case_id))
+                _show_assessment(message, as_json, report)
             sys.stdout.flush()
+
+
+def _show_assessment(message: Message, as_json: bool, report: Report) -> None:
+    try:
+        assessment = msgspec.json.decode(message.value() or b"", type=Assessment)
+    except ValueError as error:
+        place = f"partition {message.partition()}, offset {message.offset()}"
+        note("warning", f"the record at {place} is no assessment: {error}")
+        return
+    if as_json:
+        show_json([message.value() or b""])
+    else:
+        show(report.entry(assessment, {}, prefix=assessment.case_id))
+
+
+def _show_rejection(message: Message, as_json: bool) -> None:
+    parts = {**dict(message.headers() or ()), "key": message.key(), "value": message.value()}
+    facts = {
+        name: part.decode(errors="backslashreplace") if isinstance(part, bytes) else part
+        for name, part in parts.items()
+    }
+    if as_json:
+        show_json([msgspec.json.encode(facts)])
+    else:
+        origin = "/".join(str(facts.get(name)) for name in ("topic", "partition", "offset"))
+        reason, value = str(facts.get("reason")), (facts["value"] or "")[:300]
+        show([line((f"{origin}  ", "bold"), (reason, "red")), line(f"  {value}")])

@@ -11,17 +11,10 @@ from rich.text import Text
 
 from spec_compiler import GuidewatchError
 from worker.errors import BrokerError
+from worker.text import plain
 
 CANNOT_GO_ON = 1
 BAD_INPUT = 2
-
-# Control characters, and those that reorder text or break lines.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-def plain(text: object) -> str:
-    """Users' text, with anything that a terminal would act on spelled out."""
-    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def line(*pieces: str | tuple[str, str]) -> Text:

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -13,9 +14,9 @@ import click
 from spec_compiler import GuidewatchError
 from worker.cli.durations import Duration
 from worker.cli.inputs import budget_option, compiling, due_soon_option, spec_argument, warn
-from worker.cli.kafka_options import kafka_options, setting
+from worker.cli.kafka_options import FILE, host_name, kafka_options, secret, setting
 from worker.cli.terminal import CANNOT_GO_ON, log_to_stderr, report_failure
-from worker.errors import BrokerError
+from worker.errors import BrokerError, SettingsError
 from worker.stream.settings import WorkerSettings
 from worker.stream.versions import Version
 
@@ -28,8 +29,18 @@ from worker.stream.versions import Version
     type=click.Choice(["all", "changes", "alerts"]),
     default="changes",
 )
-@setting("--host", "The address for /metrics, /healthz and /readyz.", default="127.0.0.1")
+@setting("--host", "The address for metrics, health and cases.", default="127.0.0.1")
 @setting("--port", "Its port; 0 takes a free one.", type=click.IntRange(0, 65535), default=6066)
+@setting(
+    "--advertised-host",
+    "Where other workers reach that port: --host, or for 0.0.0.0 this machine's address.",
+    callback=host_name,
+)
+@setting(
+    "--http-token-file",
+    "The bearer token for the case routes, or set GUIDEWATCH_HTTP_TOKEN. Needed beyond loopback.",
+    type=FILE,
+)
 @setting(
     "--data-dir",
     "Faust's scratch folder; a temporary one unless given. All state is in Kafka.",
@@ -75,6 +86,11 @@ def worker(spec: Path, data_dir: Path | None, log_level: str, **given: Any) -> N
     --app-id share the cases between them.
     """
     log_to_stderr(log_level)
+    token = secret(given, "http_token")
+    if token is not None and not re.fullmatch("[!-~]+", token):
+        raise SettingsError(
+            "the HTTP token must be letters, digits and punctuation, with no spaces"
+        )
     with compiling():
         version = Version(spec, given["budget"], given["due_soon"])
     warn(*version.monitor.notes)
@@ -88,7 +104,7 @@ def worker(spec: Path, data_dir: Path | None, log_level: str, **given: Any) -> N
             raise click.BadParameter(
                 f"{folder}: {error.strerror}", param_hint="--data-dir"
             ) from None
-        status = _run(version, WorkerSettings(data_dir=folder, **given))
+        status = _run(version, WorkerSettings(data_dir=folder, http_token=token, **given))
     # Some of Faust's tasks ignore cancellation, and a thread may be waiting for a dead broker.
     # Nothing is lost by not waiting for them: what is not committed is done again.
     sys.stderr.flush()

@@ -1,7 +1,7 @@
 """Runs a log through a monitor, holding the cases in memory."""
 
-from collections import OrderedDict
-from collections.abc import Iterable, Iterator
+from collections import OrderedDict, defaultdict
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 
 from spec_compiler import Assessment, CaseState, Event, Monitor
@@ -9,6 +9,9 @@ from spec_compiler.monitor.times import parsed
 
 CLOSED_CASES_KEPT = 100_000
 """A closed case is remembered for a while, as in the worker, to recognise a retry of its end."""
+
+Story = Sequence[tuple[Assessment, Mapping[str, object]]]
+"""A case's assessments, each with the attributes of its event that are worth showing."""
 
 
 def replayed(
@@ -53,3 +56,14 @@ def replayed(
         event = latest[case_id][1] if case_id in latest else Event(case_id, end=True)
         for assessment in assessments + (monitor.step(state, event)[1] if close else ()):
             yield event, assessment
+
+
+def stories(assessed: Iterable[tuple[Event, Assessment]], shown: Container[str]) -> Iterator[Story]:
+    """Each case in one piece, as soon as it closes."""
+    begun: dict[str, list[tuple[Assessment, Mapping[str, object]]]] = defaultdict(list)
+    for event, assessment in assessed:
+        attributes = {name: value for name, value in event.attributes.items() if name in shown}
+        begun[assessment.case_id].append((assessment, attributes))
+        if assessment.closed:
+            yield begun.pop(assessment.case_id)
+    yield from begun.values()

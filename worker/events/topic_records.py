@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal
 
 import msgspec
 
@@ -18,6 +19,8 @@ from worker.events.record import (
     keyed_event,
 )
 
+Reason = Literal["empty", "too_large", "malformed", "bad_field", "bad_fhir"]
+
 
 class Contents(msgspec.Struct, gc=False):
     events: Sequence[Event] = ()
@@ -25,6 +28,8 @@ class Contents(msgspec.Struct, gc=False):
     """Why the record, or some resources in it, are rejected."""
     skipped: int = 0
     is_fhir: bool = False
+    reason: Reason = "bad_fhir"
+    """The kind of those problems."""
 
 
 def records_for(
@@ -71,13 +76,19 @@ def contents_of(value: bytes | None, key: bytes | None, mapping: FhirMapping | N
     """One bad resource does not hold up the rest of its Bundle."""
     try:
         fields = decode_record(value)
-        if "resourceType" not in fields:
+    except EventError as error:
+        too_large = len(value or b"") > MAX_RECORD_BYTES
+        reason: Reason = "too_large" if too_large else "malformed" if value else "empty"
+        return Contents(problems=[error.cause], reason=reason)
+    is_fhir = "resourceType" in fields
+    try:
+        if not is_fhir:
             return Contents([keyed_event(fields, key)])
         if is_messagepack(value or b""):
             raise EventError("a FHIR resource must be JSON")
         found = standalone(list(entries(fields, None)))
     except EventError as error:
-        return Contents(problems=[error.cause])
+        return Contents(problems=[error.cause], reason="bad_fhir" if is_fhir else "bad_field")
     events, problems, skipped = [], [], 0
     for entry in found:
         try:

@@ -7,13 +7,14 @@ from collections.abc import AsyncIterable
 
 from worker.errors import BrokerError
 from worker.stream.admin import TIMEOUT, Admin
+from worker.stream.lookup import Lookup
 from worker.stream.owner import Owner
 from worker.stream.settings import WorkerSettings
 from worker.stream.versions import Version, Versions
 from worker.stream.watch import watch
 from worker.stream.workarounds import App, Poll, PollSchema
 from worker.web.metrics import Metrics
-from worker.web.server import serving
+from worker.web.server import Binding, serving
 from worker.web.status import Status
 
 log = logging.getLogger(__name__)
@@ -24,13 +25,14 @@ def create_app(
     versions: Versions,
     metrics: Metrics,
     partitions: int,
+    address: str,
     *,
     embedded: bool,
 ) -> tuple[App, Owner]:
-    app = App(settings, embedded=embedded)
+    app = App(settings, address, embedded=embedded)
     cases = app.Table("cases", key_type=bytes, value_type=bytes, help="The state of each case.")
     app.owner = owner = Owner(settings, cases, partitions, versions, metrics)
-    metrics.open_cases.set_function(lambda: sum(len(each.open) for each in cases.shards.values()))
+    metrics.read = owner.readings
     events = app.topic(*settings.topics.sources, schema=PollSchema(), acks=False)
 
     async def assess(polls: AsyncIterable[Poll]) -> None:
@@ -47,9 +49,11 @@ def create_app(
 
 async def run_worker(version: Version, settings: WorkerSettings) -> None:
     """Runs until SIGTERM or SIGINT. Raises whatever keeps the worker from going on."""
-    status, metrics = Status(patience=3 * settings.session_timeout), Metrics()
+    status = Status(patience=3 * settings.session_timeout)
+    metrics = Metrics(version.monitor, status)
     versions = Versions(version, settings)
-    async with serving(settings.host, settings.port, status, metrics):
+    binding = Binding(settings.host, settings.port, settings.advertised_host, settings.http_token)
+    async with serving(binding, version.monitor, status, metrics) as (address, routes):
         partitions, embedded = await asyncio.to_thread(_prepare, versions, settings)
         log.info(
             "following %s with specification %s",
@@ -60,15 +64,16 @@ async def run_worker(version: Version, settings: WorkerSettings) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
 
-        app, owner = create_app(settings, versions, metrics, partitions, embedded=embedded)
+        app, owner = create_app(settings, versions, metrics, partitions, address, embedded=embedded)
         status.is_ready = owner.is_ready
+        routes.cases = Lookup(owner, versions, partitions, app.peers)
         tasks = [
             asyncio.ensure_future(each)
             for each in (
                 owner.failed,
                 stopping.wait(),
                 _run_faust(app),
-                watch(app, owner, status, metrics),
+                watch(app, owner, status),
             )
         ]
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

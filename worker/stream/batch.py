@@ -1,6 +1,5 @@
 """Turns one partition's records into all that must be written for them. Writes nothing itself."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Protocol, get_args
 
@@ -10,7 +9,6 @@ from msgspec.structs import replace
 from xxhash import xxh3_64_digest
 
 from spec_compiler import Assessment, CaseState, Event, Monitor
-from spec_compiler.monitor.arrival import LATE
 from spec_compiler.monitor.records import AlertKind
 from spec_compiler.monitor.times import microseconds, moment_at, parsed, stamp
 from worker.events.record import MAX_RECORD_BYTES, encode_event
@@ -18,6 +16,8 @@ from worker.events.topic_records import contents_of
 from worker.stream.settings import WorkerSettings
 from worker.stream.table import Shard, StoredCase
 from worker.stream.versions import Versions
+from worker.web.standing import packed_standing
+from worker.web.tally import Tally
 
 EVENTS, FORWARDED = 0, 1
 """The source topics, as indexes into lists of offsets."""
@@ -67,9 +67,8 @@ class Batch:
         self.changes: dict[bytes, bytes | None] = {}
         """The new value of each case that changed, in the order of the last change."""
         self.checkpoint = shard.checkpoint.copy()
-        self.outcomes: Counter[str] = Counter()
-        self.alerts: Counter[str] = Counter()
-        self.late = self.inexact = 0
+        self.tally = Tally()
+        self.now = now
         self._partition = partition
         self._partitions = partitions
         self._shard = shard
@@ -77,20 +76,19 @@ class Batch:
         self._topics = settings.topics
         self._emit = settings.emit
         self._keeps_event_time = settings.clock == "event"
-        self._now = now
 
     def take(self, source: int, record: Record) -> None:
         self.checkpoint.offsets[source] = record.offset + 1
         # Transactions keep repeats away, but the embedded broker only pretends to have them.
         if source == FORWARDED and not self._newly_forwarded(record):
-            self.outcomes["repeated"] += 1
+            self.tally.outcomes["repeated"] += 1
             return
         contents = contents_of(record.value, record.key, self._versions.fhir)
         for index, event in enumerate(contents.events):
             key = event.case_id.encode()
             known = key in self.changes or self._shard.get(key)
             if known or (owner := owner_of(key, self._partitions)) == self._partition:
-                self.outcomes[self._take_own(key, event, source, record)] += 1
+                self.tally.outcomes[self._take_own(key, event, source, record)] += 1
             else:
                 value = encode_event(event) if contents.is_fhir else record.value
                 origin = f"{self._partition}:{record.offset * _EVENTS_IN_A_RECORD + index}"
@@ -99,12 +97,13 @@ class Batch:
                     ("sent", b"%d" % self._sent(source, record)),
                 ]
                 self.outputs.append(Output(self._topics.forwarded, key, value, owner, headers))
-                self.outcomes["forwarded"] += 1
+                self.tally.outcomes["forwarded"] += 1
         if problems := contents.problems:
             self._reject(source, record, "; ".join(problems))
-            self.outcomes["rejected"] += len(problems)
+            self.tally.outcomes["rejected"] += len(problems)
+            self.tally.rejections[contents.reason] += 1
         if skipped := contents.skipped:
-            self.outcomes["skipped"] += skipped
+            self.tally.outcomes["skipped"] += skipped
 
     def expire(self, key: bytes) -> None:
         """Closes an idle case."""
@@ -124,9 +123,7 @@ class Batch:
     def _take_own(self, key: bytes, event: Event, source: int, record: Record) -> str:
         """Returns what became of the event."""
         committed, changed = self._shard.get(key), self.changes.get(key)
-        stored = (
-            StoredCase.unpack(committed) if committed else StoredCase(False, 0, [0, 0], b"", b"")
-        )
+        stored = StoredCase.unpack(committed) if committed else _new_case()
         if record.offset < stored.offsets[source]:
             return "repeated"
         if changed:
@@ -141,7 +138,10 @@ class Batch:
             return "repeated"
         if self._keeps_event_time and event.timestamp is not None:
             self.checkpoint.event_time = microseconds(parsed(event.timestamp))
+        written = len(self.outputs)
         self._store(key, stored, monitor, state, assessments)
+        if len(self.outputs) > written:
+            self.tally.published.append(self._sent(source, record))
         return "applied"
 
     def _sent(self, source: int, record: Record) -> int:
@@ -149,7 +149,7 @@ class Batch:
         if source == FORWARDED and (sent := dict(record.headers).get("sent") or b"").isdigit():
             return int(sent)
         return (
-            record.timestamp if record.timestamp and record.timestamp > 0 else int(1000 * self._now)
+            record.timestamp if record.timestamp and record.timestamp > 0 else int(1000 * self.now)
         )
 
     def _store(
@@ -160,13 +160,18 @@ class Batch:
         state: CaseState,
         assessments: Sequence[Assessment],
     ) -> None:
-        digest = stored.digest
+        digest, standing = stored.digest, stored.standing
         for assessment in assessments:
+            self.tally.assessed(assessment, monitor.costs)
             digest = self._publish(key, assessment, digest)
         self.changes.pop(key, None)
         timer = microseconds(moment) if monitor.timed and (moment := monitor.timer(state)) else None
+        if assessments:
+            standing = packed_standing(
+                assessments[-1], bool(state.position.risks), timer is not None
+            )
         self.changes[key] = StoredCase(
-            state.closed, self._now, stored.offsets, digest, monitor.pack(state), timer
+            state.closed, timer, self.now, stored.offsets, digest, monitor.pack(state), standing
         ).pack()
 
     def _publish(self, key: bytes, assessment: Assessment, previous: bytes) -> bytes:
@@ -175,10 +180,6 @@ class Batch:
         if self._emit == "changes":
             digest = _digest(assessment)
             wanted = digest != previous or bool(assessment.warnings)
-        self.late += LATE in assessment.warnings
-        self.inexact += not assessment.exact
-        if assessment.alerts:
-            self.alerts.update(alert.kind for alert in assessment.alerts)
         if wanted or assessment.alerts:
             headers = [("kind", _kind(assessment))]
             self.outputs.append(Output(self._topics.alerts, key, assessment.to_json(), -1, headers))
@@ -205,6 +206,10 @@ class Batch:
             facts["truncated"] = len(record.value or b"")
         headers = [(name, str(fact).encode(errors="replace")) for name, fact in facts.items()]
         self.outputs.append(Output(self._topics.rejected, key, value, -1, headers))
+
+
+def _new_case() -> StoredCase:
+    return StoredCase(False, None, 0, [0, 0], b"", b"", b"")
 
 
 def owner_of(key: bytes, partitions: int) -> int:

@@ -63,10 +63,16 @@ class Writer:
     def flush(self) -> None:
         with kafka_errors("deliver"):
             undelivered = self.producer.flush(2 * TIMEOUT)
-        if self._failures:
-            raise BrokerError(f"a record was not delivered: {self._failures[0].str()}")
+        self.check()
         if undelivered:
             raise BrokerError(f"{undelivered} records were not delivered in time")
+
+    def check(self) -> None:
+        """Raises if a delivery has failed so far."""
+        with kafka_errors("deliver"):
+            self.producer.poll(0)
+        if self._failures:
+            raise BrokerError(f"a record was not delivered: {self._failures[0].str()}")
 
 
 def publish(
@@ -78,19 +84,21 @@ def publish(
     sent = 0
     for key, value in records:
         writer.send(topics.events, key, value)
+        writer.check()
         sent += 1
     writer.flush()
     return sent
 
 
 def follow(
-    connection: Connection, topics: Topics, *, from_start: bool
+    connection: Connection, topics: Topics, *, from_start: bool, rejected: bool = False
 ) -> Generator[Message | None, None, None]:
-    """Yields the alerts topic's committed records for ever, and `None` when there is a pause."""
-    partitions = Admin(connection, topics).ensure(topics.alerts)
+    """Yields a topic's committed records for ever, and `None` when there is a pause."""
+    topic = topics.rejected if rejected else topics.alerts
+    partitions = Admin(connection, topics).ensure(topic)
     start = OFFSET_BEGINNING if from_start else OFFSET_END
     with _consumer(connection, topics) as consumer:
-        consumer.assign([TopicPartition(topics.alerts, each, start) for each in range(partitions)])
+        consumer.assign([TopicPartition(topic, each, start) for each in range(partitions)])
         while True:
             message = consumer.poll(0.2)
             if message is not None and (error := message.error()):

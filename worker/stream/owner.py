@@ -18,7 +18,8 @@ from worker.stream.settings import WorkerSettings
 from worker.stream.table import Shard
 from worker.stream.versions import Versions
 from worker.stream.workarounds import CaseTable, Offsets, Poll
-from worker.web.metrics import Metrics
+from worker.web.metrics import Metrics, Readings
+from worker.web.standing import Standing
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +40,7 @@ class Owner:
         self.held: dict[int, Partition] = {}
         self.ready: dict[int, Partition] = {}
         """Those that are claimed, restored and not at fault."""
+        self.lags: dict[TP, int] = {}
         self.failed: asyncio.Future[None] = asyncio.Future()
         """Gets the error that keeps the worker from going on."""
         self._settings = settings
@@ -98,6 +100,19 @@ class Owner:
 
     def is_ready(self) -> bool:
         return not self.rebalancing and len(self.ready) == len(self.held)
+
+    def readings(self) -> Readings:
+        """Cases count only while their partition is ready, so that no two workers count one."""
+        shards = [partition.shard for partition in self.ready.values()]
+        return Readings(
+            standings=[
+                (Standing.unpack(s), n) for each in shards for s, n in each.standings.items()
+            ],
+            timers=sum(len(each.timers) for each in shards),
+            lag=sum(lag for tp, lag in self.lags.items() if tp.partition in self.held),
+            ready=len(self.ready),
+            recovering=len(self.held) - len(self.ready),
+        )
 
     def offsets(self) -> Offsets:
         return {
@@ -175,16 +190,16 @@ class Owner:
                 batch.checkpoint.offsets[source] = fetched.end
 
     async def _commit(self, partition: Partition, batch: Batch) -> None:
-        if batch.outcomes or batch.changes:
+        if batch.tally.outcomes or batch.changes:
             try:
                 await self._in_thread(lambda: partition.commit(batch))
             except BrokerError as error:
                 self.start_over([partition.number], str(error))
                 return
+            self._metrics.count(batch.tally, batch.now, time.time())
         elif batch.checkpoint == partition.shard.checkpoint:
             return
         partition.adopt(batch)
-        self._metrics.count(batch.outcomes, batch.alerts, batch.late, batch.inexact)
 
     def _start_claim(self, partition: Partition, delay: float) -> None:
         if partition not in self._claiming:
@@ -202,6 +217,7 @@ class Owner:
                 delay = 0.05
                 continue
             try:
+                began = time.monotonic()
                 await self._in_thread(partition.claim)
             except BrokerError as error:
                 log.warning("partition %d cannot be claimed yet: %s", partition.number, error)
@@ -210,6 +226,7 @@ class Owner:
                 continue
             if generation == self._generation:
                 self.ready[partition.number] = partition
+                self._metrics.recovery.observe(time.monotonic() - began)
                 log.info("partition %d is ready", partition.number)
                 break
         del self._claiming[partition]

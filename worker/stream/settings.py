@@ -142,3 +142,5 @@ class WorkerSettings:
     clock: Literal["wall", "event"]
     lateness: float
     due_soon: timedelta | None
+    advertised_host: str | None
+    http_token: str | None = field(repr=False)

@@ -2,7 +2,7 @@
 
 A case's key is its id. Each changelog partition also has one checkpoint, under a key that is not
 UTF-8 and so is no case's. Both kinds of value are MessagePack arrays that start with their format,
-and whose last field is left out while it is `None`.
+which the fields of `StoredCase` or `Checkpoint` follow.
 """
 
 from collections.abc import Iterator
@@ -11,21 +11,24 @@ from typing import Any
 
 import msgpack
 from msgspec import Struct
+from msgspec.structs import astuple
 from sortedcontainers import SortedList
 
 from spec_compiler import StateError
+from worker.web import standing
 
 FORMAT = 1
 CHECKPOINT_KEY = b"\xffcheckpoint"
 
 _CLOSED_PREFIX = bytes([FORMAT, 0xC3])
-_WITH_TIMER = 0x97
-"""The first byte of an array of seven."""
+_OPEN_WITHOUT_TIMER = bytes([FORMAT, 0xC2, 0xC0])
 _pack = msgpack.Packer().pack
 
 
 class StoredCase(Struct, gc=False):
     closed: bool
+    timer: int | None
+    """In microseconds since 1970."""
     touched: float
     """When a worker last changed the case, in seconds since 1970."""
     offsets: list[int]
@@ -33,16 +36,15 @@ class StoredCase(Struct, gc=False):
     digest: bytes
     """Of the last assessment, to tell whether the next is a change."""
     state: bytes
-    timer: int | None = None
-    """In microseconds since 1970."""
+    standing: bytes
+    """Last, and of fixed size, so that it can be read without unpacking the rest."""
 
     def pack(self) -> bytes:
-        fields = (FORMAT, self.closed, self.touched, self.offsets, self.digest, self.state)
-        return _pack(fields if self.timer is None else (*fields, self.timer))
+        return _pack((FORMAT, *astuple(self)))
 
     @staticmethod
     def unpack(value: bytes) -> "StoredCase":
-        return StoredCase(*_fields(value, 5))
+        return StoredCase(*_fields(value, 7))
 
 
 class Checkpoint(Struct):
@@ -57,12 +59,11 @@ class Checkpoint(Struct):
         return Checkpoint([*self.offsets], {**self.forwarded}, self.event_time)
 
     def pack(self) -> bytes:
-        fields = (FORMAT, self.offsets, self.forwarded)
-        return msgpack.packb(fields if self.event_time is None else (*fields, self.event_time))
+        return msgpack.packb((FORMAT, *astuple(self)))
 
     @staticmethod
     def unpack(value: bytes) -> "Checkpoint":
-        return Checkpoint(*_fields(value, 2))
+        return Checkpoint(*_fields(value, 3))
 
 
 def _fields(value: bytes, count: int) -> list[Any]:
@@ -71,7 +72,7 @@ def _fields(value: bytes, count: int) -> list[Any]:
         version = fields.pop(0)
     except (ValueError, TypeError, LookupError, AttributeError) as error:
         raise StateError(f"a changelog record is damaged: {error}") from None
-    if version != FORMAT or not count <= len(fields) <= count + 1:
+    if version != FORMAT or len(fields) != count:
         raise StateError(
             "a changelog record has an unknown format; a later release may have written it"
         )
@@ -88,7 +89,9 @@ class Shard:
         self.open: dict[bytes, bytes] = {}
         self.closed: dict[bytes, bytes] = {}
         self.checkpoint = Checkpoint([0, 0], {})
-        self._timers: SortedList[tuple[int, bytes]] = SortedList()
+        self.standings: dict[bytes, int] = {}
+        """How many open cases have each standing."""
+        self.timers: SortedList[tuple[int, bytes]] = SortedList()
 
     def get(self, key: bytes) -> bytes | None:
         return self.open.get(key) or self.closed.get(key)
@@ -97,20 +100,34 @@ class Shard:
         """Takes one changelog record."""
         if (before := self.open.pop(key, None)) is None:
             self.closed.pop(key, None)
-        elif before[0] == _WITH_TIMER:
-            self._timers.remove(_timer(key, before))
+        else:
+            self._unindex(key, before)
         if value is None:
             return
         if key == CHECKPOINT_KEY:
             self.checkpoint = Checkpoint.unpack(value)
+        elif value.startswith(_CLOSED_PREFIX, 1):
+            self.closed[key] = value
         else:
-            (self.closed if value.startswith(_CLOSED_PREFIX, 1) else self.open)[key] = value
-            if value[0] == _WITH_TIMER:
-                self._timers.add(_timer(key, value))
+            self.open[key] = value
+            self._index(key, value)
+
+    def _index(self, key: bytes, value: bytes) -> None:
+        packed = value[-standing.SIZE :]
+        self.standings[packed] = self.standings.get(packed, 0) + 1
+        if not value.startswith(_OPEN_WITHOUT_TIMER, 1):
+            self.timers.add(_timer(key, value))
+
+    def _unindex(self, key: bytes, value: bytes) -> None:
+        packed = value[-standing.SIZE :]
+        if left := self.standings.pop(packed) - 1:
+            self.standings[packed] = left
+        if not value.startswith(_OPEN_WITHOUT_TIMER, 1):
+            self.timers.remove(_timer(key, value))
 
     def timers_before(self, time: int) -> Iterator[bytes]:
         """The cases that have one, the earliest first."""
-        return (key for _, key in self._timers.irange(maximum=(time, b"")))
+        return (key for _, key in self.timers.irange(maximum=(time, b"")))
 
 
 def _timer(key: bytes, value: bytes) -> tuple[int, bytes]:

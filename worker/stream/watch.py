@@ -10,7 +10,6 @@ from worker.errors import BrokerError
 from worker.stream.horizons import Horizon, Horizons
 from worker.stream.owner import Owner
 from worker.stream.workarounds import App
-from worker.web.metrics import Metrics
 from worker.web.status import Status
 
 log = logging.getLogger(__name__)
@@ -20,7 +19,7 @@ INTERVAL_SECONDS = 1.0
 _TICKS_BETWEEN_FULL_COLLECTIONS = 60
 
 
-async def watch(app: App, owner: Owner, status: Status, metrics: Metrics) -> None:
+async def watch(app: App, owner: Owner, status: Status) -> None:
     """Reports to the consumer group, measures the lag, rings timers and expires cases."""
     horizons = Horizons()
     for tick in count(1):
@@ -41,7 +40,7 @@ async def watch(app: App, owner: Owner, status: Status, metrics: Metrics) -> Non
             continue
         reached = await owner.wanted()
         lags = {tp: max(0, end - reached[tp]) for tp, end in progress.ends.items() if tp in reached}
-        metrics.lag.set(sum(lags.values()))
+        owner.lags = lags
         idle = {tp.partition for tp in lags} - {tp.partition for tp in lags if lags[tp]}
         stuck = [
             number

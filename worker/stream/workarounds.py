@@ -76,13 +76,15 @@ class Owner(Protocol):
 class App(faust.App):
     owner: Owner
 
-    def __init__(self, settings: WorkerSettings, *, embedded: bool) -> None:
+    def __init__(self, settings: WorkerSettings, address: str, *, embedded: bool) -> None:
+        """`address` is where other workers reach this one."""
         self.settings = settings
         super().__init__(
             settings.topics.app_id,
             datadir=settings.data_dir,
             store="memory://",
             web_enabled=False,
+            canonical_url=address,
             topic_allow_declare=False,
             topic_disable_leader=True,
             table_standby_replicas=0,
@@ -102,6 +104,14 @@ class App(faust.App):
     def on_rebalance_start(self) -> None:
         super().on_rebalance_start()
         self.loop.call_soon_threadsafe(self.owner.suspend)
+
+    def peers(self) -> dict[str, Sequence[int]]:
+        """The partitions of each other worker, by its address, as of the last rebalance."""
+        return {
+            address: topics.get(self.settings.topics.events, ())
+            for address, topics in self.assignor.external_topics_metadata().items()
+            if address != str(self.conf.canonical_url)
+        }
 
     async def report(self, offsets: Offsets, others: Collection[TP]) -> Progress:
         """Commits `offsets` to the group, for others to read: no worker resumes from them.

@@ -1,1 +1,1 @@
-"""What a worker serves over HTTP: metrics and health."""
+"""What people and Prometheus see: metrics, health, case pages and the report of a log."""

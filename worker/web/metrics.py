@@ -1,47 +1,189 @@
-"""Every metric, in one place. No label holds a case id or an attribute's value."""
+"""Every metric, in one place. A label holds a fixed word or a name from the specification."""
 
-from collections.abc import Mapping
-from typing import get_args
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, get_args
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    Metric,
+    ProcessCollector,
+    disable_created_metrics,
+)
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    InfoMetricFamily,
+)
+from prometheus_client.registry import Collector
 
+from spec_compiler import Monitor, Verdict
+from spec_compiler.monitor.monitor import cache_counts
 from spec_compiler.monitor.records import AlertKind
+from worker.events.topic_records import Reason
+from worker.web.standing import Standing
+from worker.web.status import Status
+from worker.web.tally import Tally
 
 OUTCOMES = ("applied", "repeated", "forwarded", "rejected", "skipped")
-ALERT_KINDS = get_args(AlertKind)
+SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
+COSTS = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1_000, 10_000)
+
+MAX_CLASHES = 500
+"""Further sets of components are counted together, as `other`."""
 
 
-class Metrics:
+class Readings(NamedTuple):
+    """Of the partitions that a worker holds now, so that workers add up."""
+
+    standings: Sequence[tuple[Standing, int]] = ()
+    """How many open cases stand so."""
+    timers: int = 0
+    lag: int = 0
+    ready: int = 0
+    recovering: int = 0
+
+
+class Metrics(Collector):
     """Counters move only once their batch is committed."""
 
-    def __init__(self) -> None:
-        registry = self.registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
+    def __init__(self, monitor: Monitor, status: Status) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.read: Callable[[], Readings] = Readings
+        self.registry = registry = CollectorRegistry()
+        self._monitor = monitor
+        self._status = status
+        self._latency = _Buckets(SECONDS)
+        self._clash_labels: dict[tuple[str, ...], str] = {}
 
-        def counter(name: str, meaning: str, *labels: str) -> Counter:
-            return Counter(name, meaning, labels, namespace="guidewatch", registry=registry)
+        def counter(name: str, meaning: str, *labels: str, known: Iterable[str] = ()) -> Counter:
+            metric = Counter(name, meaning, labels, namespace="guidewatch", registry=registry)
+            for value in known:
+                metric.labels(value)
+            return metric
 
-        def gauge(name: str, meaning: str) -> Gauge:
-            return Gauge(name, meaning, namespace="guidewatch", registry=registry)
+        def seconds(name: str, meaning: str) -> Histogram:
+            return Histogram(
+                name, meaning, namespace="guidewatch", registry=registry, buckets=SECONDS
+            )
 
-        events = counter(
-            "events", "Events and FHIR resources read, by what became of them.", "outcome"
+        self._events = counter(
+            "events", "Events read, by what became of them.", "outcome", known=OUTCOMES
         )
-        alerts = counter("alerts", "Alerts raised.", "kind")
-        self._events = {outcome: events.labels(outcome) for outcome in OUTCOMES}
-        self._alerts = {kind: alerts.labels(kind) for kind in ALERT_KINDS}
+        self._rejections = counter(
+            "rejections", "Rejected records.", "reason", known=get_args(Reason)
+        )
         self._late = counter("late_events", "Events that were older than the one before them.")
+        self._assessments = counter("assessments", "Assessments made, written or not.")
         self._inexact = counter("inexact_assessments", "Assessments whose advice is not proven.")
+        self._alerts = counter("alerts", "Alerts raised.", "kind", known=get_args(AlertKind))
+        self._component_alerts = counter(
+            "component_alerts",
+            "Alerts, once for each component that they name.",
+            "kind",
+            "component",
+        )
+        self._clashes = counter("conflicts", "Conflict alerts, by who clashes.", "components")
+        self._clash_costs = counter(
+            "conflict_cost", "Their cheapest components' costs, added up.", "components"
+        )
+        self._processing = seconds("processing_seconds", "To assess and commit one batch.")
+        self.recovery = seconds("recovery_seconds", "To take over and restore one partition.")
         self.broker_faults = counter("broker_faults", "Times that a partition had to start over.")
-        self.open_cases = gauge("open_cases", "Open cases on this worker's partitions.")
-        self.lag = gauge("consumer_lag", "Offsets not yet assessed on this worker's partitions.")
+        ProcessCollector(registry=registry)
+        registry.register(self)
 
-    def count(
-        self, outcomes: Mapping[str, int], alerts: Mapping[str, int], late: int, inexact: int
-    ) -> None:
-        for outcome, count in outcomes.items():
-            self._events[outcome].inc(count)
-        for kind, count in alerts.items():
-            self._alerts[kind].inc(count)
-        self._late.inc(late)
-        self._inexact.inc(inexact)
+    def count(self, tally: Tally, began: float, now: float) -> None:
+        """The times are in seconds since 1970."""
+        self._processing.observe(now - began)
+        self._latency.add([now - sent / 1000 for sent in tally.published])
+        for metric, counts in (self._events, tally.outcomes), (self._rejections, tally.rejections):
+            for label, count in counts.items():
+                metric.labels(label).inc(count)
+        self._late.inc(tally.late)
+        self._assessments.inc(tally.assessments)
+        self._inexact.inc(tally.inexact)
+        for (kind, components), count in tally.alerts.items():
+            self._alerts.labels(kind).inc(count)
+            for component in components:
+                self._component_alerts.labels(kind, component).inc(count)
+            if kind == "conflict":
+                label = self._clash_label(components)
+                self._clashes.labels(label).inc(count)
+                self._clash_costs.labels(label).inc(tally.conflict_costs[components])
+
+    def collect(self) -> Iterator[Metric]:
+        """What is read when Prometheus asks."""
+        now, monitor = self.read(), self._monitor
+        by_verdict = {
+            verdict: sum(count for each, count in now.standings if each.verdict is verdict)
+            for verdict in Verdict
+        }
+        by_cost = {
+            str(bound): sum(count for each, count in now.standings if each.cost_best <= bound)
+            for bound in COSTS
+        } | {"+Inf": sum(by_verdict.values())}
+        conflicts = sum(each.conflicts * count for each, count in now.standings)
+        partitions = {"ready": now.ready, "recovering": now.recovering}
+        yield _gauges("open_cases", "Open cases.", "verdict", by_verdict)
+        yield _gauges("open_cases_by_cost_best", "Those of at most this best cost.", "le", by_cost)
+        yield _gauge("open_conflicts", "Conflicts in open cases.", conflicts)
+        yield _gauge("timers", "Open cases that have a deadline ahead.", now.timers)
+        yield _gauge("consumer_lag", "Offsets that are not yet assessed.", now.lag)
+        yield _gauges("partitions", "The partitions that this worker holds.", "state", partitions)
+        yield _gauge("healthy", "1 while /healthz passes.", int(not self._status.illness()))
+        yield self._latency.family(
+            "guidewatch_publish_to_alert_seconds",
+            "From an event's Kafka timestamp to the commit of its assessment.",
+        )
+        lookups = CounterMetricFamily(
+            "guidewatch_cache_lookups", "In the monitor's caches.", labels=["cache", "result"]
+        )
+        for cache, (hits, misses) in cache_counts(monitor).items():
+            lookups.add_metric([cache, "hit"], hits)
+            lookups.add_metric([cache, "miss"], misses)
+        yield lookups
+        yield InfoMetricFamily(
+            "guidewatch_specification",
+            "The version that new cases take.",
+            {"name": monitor.name, "spec": monitor.fingerprint},
+        )
+
+    def _clash_label(self, components: tuple[str, ...]) -> str:
+        if len(self._clash_labels) < MAX_CLASHES:
+            self._clash_labels[components] = " + ".join(components)
+        return self._clash_labels.get(components, "other")
+
+
+def _gauge(name: str, meaning: str, value: int) -> Metric:
+    return GaugeMetricFamily(f"guidewatch_{name}", meaning, value)
+
+
+def _gauges(name: str, meaning: str, label: str, values: Mapping[Any, int]) -> Metric:
+    family = GaugeMetricFamily(f"guidewatch_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([str(key)], value)
+    return family
+
+
+class _Buckets:
+    """A histogram that takes a batch of values at once. prometheus-client's locks for each one."""
+
+    def __init__(self, bounds: Sequence[float]) -> None:
+        self._bounds = bounds
+        self._up_to = [0] * (len(bounds) + 1)
+        self._sum = 0.0
+
+    def add(self, values: list[float]) -> None:
+        values.sort()
+        counts = [*(bisect_right(values, bound) for bound in self._bounds), len(values)]
+        self._up_to = [a + b for a, b in zip(self._up_to, counts, strict=True)]
+        self._sum += sum(values[bisect_right(values, 0) :])  # a producer's clock may be ahead
+
+    def family(self, name: str, meaning: str) -> Metric:
+        labels = [*(str(float(bound)) for bound in self._bounds), "+Inf"]
+        buckets = list(zip(labels, self._up_to, strict=True))
+        return HistogramMetricFamily(name, meaning, buckets, self._sum)

@@ -1,21 +1,46 @@
-"""Serves `/metrics`, `/healthz` and `/readyz`."""
+"""The worker's port: metrics and health for anyone, and the case routes."""
 
 import logging
+import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from ipaddress import ip_address
+from typing import NamedTuple
 
-from aiohttp import web
+from aiohttp import ClientSession, ClientTimeout, web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from yarl import URL
 
+from spec_compiler import Monitor
 from worker.errors import SettingsError
+from worker.web.access import Access
+from worker.web.cases import CaseRoutes
 from worker.web.metrics import Metrics
 from worker.web.status import Status
 
 log = logging.getLogger(__name__)
 
 
+_RELAY_SECONDS = 10
+
+
+class Binding(NamedTuple):
+    host: str
+    port: int
+    advertised_host: str | None
+    token: str | None
+
+
 @asynccontextmanager
-async def serving(host: str, port: int, status: Status, metrics: Metrics) -> AsyncIterator[None]:
+async def serving(
+    binding: Binding, monitor: Monitor, status: Status, metrics: Metrics
+) -> AsyncIterator[tuple[str, CaseRoutes]]:
+    """Yields the address at which other workers can reach this one, and the case routes."""
+    host, port = binding.host, binding.port
+    access = Access(host, binding.token)
+    client = ClientSession(timeout=ClientTimeout(_RELAY_SECONDS, connect=2))
+    cases = CaseRoutes(monitor, access, client)
+
     async def exposition(_request: web.Request) -> web.Response:
         body = generate_latest(metrics.registry)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})
@@ -32,6 +57,7 @@ async def serving(host: str, port: int, status: Status, metrics: Metrics) -> Asy
             web.get("/metrics", exposition),
             web.get("/healthz", health),
             web.get("/readyz", readiness),
+            *cases.routes(),
         ]
     )
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
@@ -43,10 +69,30 @@ async def serving(host: str, port: int, status: Status, metrics: Metrics) -> Asy
             raise SettingsError(
                 f"cannot listen on {host}:{port} ({error.strerror}); choose another --port"
             ) from None
-        log.info("serving metrics and health on http://%s:%d", *runner.addresses[0][:2])
-        yield
+        bound, port = runner.addresses[0][:2]
+        log.info("listening on %s", _url(bound, port))
+        if access.is_off:
+            log.warning("cases are not served: beyond loopback that needs GUIDEWATCH_HTTP_TOKEN")
+        yield _url(binding.advertised_host or _reachable(bound, access), port), cases
     finally:
         await runner.cleanup()
+        await client.close()
+
+
+def _url(host: str, port: int) -> str:
+    return str(URL.build(scheme="http", host=host, port=port))
+
+
+def _reachable(bound: str, access: Access) -> str:
+    """A container's name often means nothing to its neighbours, but its address does."""
+    if access.is_off or not ip_address(bound).is_unspecified:
+        return bound
+    try:
+        return socket.gethostbyname(socket.gethostname())
+    except OSError as error:
+        raise SettingsError(
+            f"cannot find this machine's address ({error.strerror}); give --advertised-host"
+        ) from None
 
 
 def _answer(problem: str | None) -> web.Response:

@@ -49,6 +49,9 @@ class TrackedAssessor(Assessor):
         alerts = news(before, product, outlook, self._compiled, closing=True)
         return findings(outlook._replace(exact=not limits), alerts, tuple(limits))
 
+    def recall(self, before: Position, position: Position) -> Findings:
+        return self._report(before, _situation(position), (), [])[1]
+
     def timer(self, position: Position) -> int | None:
         times = [
             self._timer(track, due, position.now)

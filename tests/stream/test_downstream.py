@@ -1,0 +1,37 @@
+"""What the manual tells other teams to run."""
+
+import json
+import re
+import sys
+
+from tests.brokers.deployment import GUIDEWATCH, eventually
+from tests.cases import ROOT
+
+
+def test_the_producer_and_the_consumer(app):
+    text = (ROOT / "docs" / "integrate.md").read_text()
+    text = text.replace('"guidewatch.', f'"{app.app_id}.').replace("pager", app.app_id)
+    producer, consumer = re.findall(r"^```python\n(.*?)^```", text, re.S | re.M)
+    app.start().ready()
+    variables = {"GUIDEWATCH_BROKER": app.address}
+    assert app.run([sys.executable, "-c", producer], variables).process.wait(60) == 0
+    pager = app.run([sys.executable, "-c", consumer], variables)
+    eventually(lambda: pager.alive() and pager.log().endswith("\n"))
+    assert pager.log().startswith('p17 violation "Venous thromboembolism guideline"')
+
+
+def test_a_rejected_record_can_be_read_mended_and_published_again(app, write):
+    app.start()
+    writer = app.writer()
+    writer.send(app.topics.events, b"p", b'{"case_id": "p", "activty": "a"}')
+    writer.flush()
+    options = ["--broker", app.address, *app.options]
+    tail = app.run([*GUIDEWATCH, "tail", "--rejected", "--json", *options])
+    readable = app.run([*GUIDEWATCH, "tail", "--rejected", *options])
+    eventually(lambda: tail.log().endswith("\n") and "activty" in readable.log())
+    rejection = json.loads(tail.log())
+    assert rejection["reason"] in readable.log()
+    assert (rejection["key"], rejection["topic"]) == ("p", app.topics.events)
+    mended = write("mended.jsonl", rejection["value"].replace("activty", "activity"))
+    app.run([*GUIDEWATCH, "publish", mended, *options])
+    assert app.assessments(1)[0]["activity"] == "a"

@@ -1,0 +1,69 @@
+"""The JSON Schemas say what the product reads and writes."""
+
+import json
+from datetime import timedelta
+
+import pytest
+from jsonschema import Draft202012Validator
+
+from spec_compiler import EventError, load
+from tests.cases import EXAMPLE, ROOT, SEPSIS, manifest, read, replayed, run
+from tests.tracking.cases import last
+from worker.events.record import keyed_event
+
+
+def schema(name):
+    found = json.loads((ROOT / "docs" / "schemas" / f"{name}.schema.json").read_text())
+    Draft202012Validator.check_schema(found)
+    return found
+
+
+def fields(value):
+    if isinstance(value, dict):
+        return set(value).union(*map(fields, value.values()))
+    return set().union(*map(fields, value)) if isinstance(value, list) else set()
+
+
+def test_real_assessments_have_the_schemas_fields_and_no_other(monitor_of):
+    found = []
+    for folder in (EXAMPLE, SEPSIS):
+        monitor = load(folder / "spec.toml", due_soon=timedelta(minutes=15))
+        found += replayed(monitor, read(folder / "patients.jsonl"))
+    found += run(monitor_of("m.ltl", "X X true"), ["a"])
+    waits = manifest(ban="Not Response[a, b] | | |0,9,h", later="Response[a, c] | | |2,3,h")
+    found.append(last(monitor_of("s.toml", waits), ("a", {}, 0)))
+
+    strict = schema("assessment")
+    objects = [each for each in (strict, *strict["$defs"].values()) if "properties" in each]
+    for each in objects:
+        each["additionalProperties"] = False
+    records = [each.to_dict() for each in found]
+    for record in records:
+        Draft202012Validator(strict).validate(record)
+    assert {name for each in objects for name in each["properties"]} <= fields(records)
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        *schema("event")["examples"],
+        {"case_id": 17, "activity": "a", "id": 5, "attributes": None, "ward": [1]},
+        {"activity": "a", "end": True, "timestamp": "2026-03-11 14:19"},
+        {"case_id": "p"},
+        {"activity": None, "end": False},
+        {"activity": ""},
+        {"activity": 5},
+        {"activity": "a" * 1_001},
+        {"activity": "a", "case_id": 1.5},
+        {"activity": "a", "attributes": []},
+        {"activity": "a", "timestamp": 1773238778},
+        {"activity": "a", "timestamp": "yesterday"},
+        {"end": "true"},
+    ],
+)
+def test_the_event_schema_accepts_what_a_worker_does(record):
+    try:
+        accepted = bool(keyed_event(dict(record), b"key"))
+    except EventError:
+        accepted = False
+    assert Draft202012Validator(schema("event")).is_valid(record) == accepted

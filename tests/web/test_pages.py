@@ -1,0 +1,149 @@
+"""The report and the live pages, in headless Chromium."""
+
+import json
+import re
+import subprocess
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from spec_compiler import load
+from tests.brokers.deployment import GUIDEWATCH, eventually, fetch
+from tests.cases import EXAMPLE, ROOT, SEPSIS, manifest, program, run
+from tests.tracking.cases import last
+from worker.web import pages
+from worker.web.listing import Listing, Row
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+NASTY = '</td><script>document.title = "x"</script><img src="x" onerror="alert(1)">&amp;\u202e'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    executable = program("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable, args=flags)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test if a page breaks its own policy, or asks for more than pages."""
+    page, faults = browser.new_page(), []
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("request", lambda r: r.resource_type == "document" or faults.append(r.url))
+    yield page
+    page.close()
+    assert faults == []
+
+
+def replay(*arguments):
+    command = [*GUIDEWATCH, "replay", *map(str, arguments)]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+
+
+@pytest.fixture
+def report(page, tmp_path):
+    def opened(spec, log):
+        done = replay(spec, log, "--html", tmp_path / "report.html")
+        assert done.returncode == 0, done.stderr
+        page.goto((tmp_path / "report.html").as_uri())
+        return page
+
+    return opened
+
+
+def test_the_report_marks_the_moment_of_each_conflict_with_and_without_colour(report):
+    page = report(EXAMPLE / "spec.toml", EXAMPLE / "patients.jsonl")
+    assert page.locator(".figures b").all_inner_texts() == ["3", "23", "0", "3", "38"]
+    assert page.locator("summary b").all_inner_texts() == ["patient-3", "patient-2", "patient-1"]
+    case = page.locator("details").last
+    assert case.locator("th.lane").all_inner_texts() == ["PU", "VT", "C", "order"]
+    (moment,) = case.locator("tr.moment").all()
+    assert re.search(r"Intervention decision.*◆ Conflict.*Cost 5", moment.inner_text(), re.S)
+    assert moment.locator(".clash").all_inner_texts() == ["△", "△", "○"]
+    assert case.locator("tr").last.locator(".lane").all_inner_texts() == ["●", "✕", "●", "●"]
+    looks = case.locator("td.lane").evaluate_all(
+        "cells => cells.map(cell => [cell.innerText, getComputedStyle(cell).backgroundColor])"
+    )
+    assert len(set(map(tuple, looks))) == len({colour for _, colour in looks}) == 4
+
+
+def test_the_report_shows_missed_deadlines_and_fits_a_phone(report):
+    page = report(SEPSIS / "spec.toml", SEPSIS / "patients.jsonl")
+    assert "IV Antibiotics was due by" in page.locator("details").first.inner_text()
+    page.set_viewport_size({"width": 380, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_of_many_components_the_report_shows_all_that_came_to_harm(report, write):
+    spec = write("m.decl", "\n".join(f"Existence[a{n}]" for n in range(30)))
+    log = "\n".join(json.dumps({"case_id": "p", "activity": f"a{n}"}) for n in range(2, 30))
+    lanes = report(spec, write("log.jsonl", log)).locator("th.lane").all_inner_texts()
+    assert (len(lanes), lanes[:2]) == (12, ["Existence[a0]", "Existence[a1]"])
+
+
+def test_users_text_stays_text(report, write):
+    test = f"{json.dumps(NASTY)} && {json.dumps(NASTY)} == {json.dumps(NASTY)}"
+    components = {
+        NASTY: {"formula": f"F ({test})", "description": NASTY},
+        f"{NASTY}2": {"formula": f"G (go -> G !({test}))"},
+    }
+    spec = write("s.toml", manifest({"name": NASTY}, **components))
+    events = [{"activity": "go"}, {"activity": NASTY, "attributes": {NASTY: NASTY}}]
+    log = write("<b>.jsonl", "\n".join(json.dumps({"case_id": NASTY} | e) for e in events))
+    page, monitor = report(spec, log), load(spec)
+    (assessment,) = run(monitor, ["go"])
+    listing = Listing([Row.of(assessment, b"")], 1, [])
+    listing.cases[0].case_id = NASTY
+    for html in (
+        page.content(),
+        pages.case(assessment, monitor),
+        pages.open_cases(listing, monitor),
+        pages.refusal(NASTY, NASTY),
+    ):
+        page.goto("about:blank")
+        page.set_content(html)
+        assert page.locator("script, img").count() == 0
+        assert NASTY.replace("\u202e", "\\u202e") in page.inner_text("body")
+
+
+def test_a_case_page_shows_deadlines_and_waits(page, monitor_of):
+    rules = manifest(
+        ban="Not Response[a, b] | | |0,48,h", due="Response[a, c] | | |0,1,h", b="Existence[b]"
+    )
+    monitor = monitor_of("s.toml", rules)
+    page.set_content(pages.case(last(monitor, ("a", {}, 0)), monitor))
+    assert page.locator("li .badge").all_inner_texts() == [
+        "due by 2026-03-11 01:00",
+        "until 2026-03-13 00:00",
+        "not before 2026-03-13 00:00:01",
+    ]
+
+
+def test_the_report_never_replaces_an_input_and_goes_with_json(write, tmp_path):
+    log = write("log.jsonl", (EXAMPLE / "patients.jsonl").read_text())
+    assert replay(EXAMPLE / "spec.toml", log, "--html", log).returncode == 2
+    assert replay(EXAMPLE / "spec.toml", log, "--html", tmp_path / "no/r.html").returncode == 2
+    done = replay(EXAMPLE / "spec.toml", log, "--html", tmp_path / "r.html", "--json")
+    assert len(done.stdout.splitlines()) == 26
+    assert (tmp_path / "r.html").read_text().count("<details") == 3
+
+
+def test_the_demo_serves_simulated_patients(page):
+    command = [*GUIDEWATCH, "demo", "--serve", "--port", "0"]
+    with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            address = next(line for line in demo.stdout if "/cases" in line).split()[-1]
+            eventually(lambda: json.loads(fetch(address)[1]).get("open"))
+            page.goto(address.removesuffix("cases"))
+            name = page.locator("td a").first.inner_text()
+            page.get_by_role("link", name=name, exact=True).click()
+            assert page.inner_text("h1") == name
+            assert "Peptic ulcer guideline" in page.inner_text("table")
+        finally:
+            demo.terminate()
+    assert demo.returncode == 0
+    with pytest.raises(OSError, match="refused"):
+        fetch(address)

@@ -1,0 +1,108 @@
+"""Answers the case routes from this worker's shards, and knows who has the others."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
+
+from msgspec.structs import replace
+
+from spec_compiler import Assessment, CaseState, EventError, Monitor
+from spec_compiler.monitor.times import stamp
+from worker.events.topic_records import contents_of
+from worker.stream.batch import owner_of
+from worker.stream.owner import Owner
+from worker.stream.table import Shard, StoredCase
+from worker.stream.versions import Versions
+from worker.web import standing
+from worker.web.listing import Listing, Row
+
+
+class Lookup:
+    def __init__(
+        self,
+        owner: Owner,
+        versions: Versions,
+        partitions: int,
+        peers: Callable[[], Mapping[str, Sequence[int]]],
+    ) -> None:
+        """`peers` gives the partitions of each other worker, by its address."""
+        self._owner = owner
+        self._versions = versions
+        self._partitions = partitions
+        self._peers = peers
+
+    def holds(self, case_id: str) -> bool:
+        return self._partition(case_id) in self._owner.ready
+
+    def owner(self, case_id: str) -> str | None:
+        number = self._partition(case_id)
+        return next((peer for peer, held in self._peers().items() if number in held), None)
+
+    def peers(self) -> list[str]:
+        return sorted(self._peers())
+
+    def latest(self, case_id: str) -> Assessment | None:
+        monitor, state = self._open(case_id)
+        return None if state is None else monitor.latest(state, case_id)
+
+    def what_if(self, case_id: str, record: bytes) -> Assessment | None:
+        contents = contents_of(record, _key(case_id), self._versions.fhir)
+        if contents.problems:
+            raise EventError("; ".join(contents.problems))
+        if len(contents.events) != 1:
+            raise EventError(f"the record must give one event, but gives {len(contents.events)}")
+        (event,) = contents.events
+        if event.case_id != case_id:
+            raise EventError("the event belongs to another case than the address names")
+        monitor, state = self._open(case_id)
+        if monitor.timed and event.timestamp is None:
+            event = replace(event, timestamp=stamp(time.time_ns() // 10**9 * 10**6))
+        _, assessments = monitor.step(state, event)
+        # Timers that have passed come before the event's own, and a closing that it brings after.
+        own = [each for each in assessments if each.activity is not None] or assessments
+        return own[-1] if own else None
+
+    async def worst(self, count: int) -> Listing:
+        shards = {number: partition.shard for number, partition in self._owner.ready.items()}
+        total = sum(len(shard.open) for shard in shards.values())
+        rows = []
+        for key, stored in list(_worst(list(shards.values()), count)):
+            monitor, state = self._versions.open(stored.state)
+            if assessment := monitor.latest(state, key.decode()):
+                rows.append(Row.of(assessment, stored.standing))
+            await asyncio.sleep(0)
+        return Listing(rows, total, [n for n in range(self._partitions) if n not in shards])
+
+    def _partition(self, case_id: str) -> int:
+        return owner_of(_key(case_id), self._partitions)
+
+    def _open(self, case_id: str) -> tuple[Monitor, CaseState | None]:
+        value = self._owner.ready[self._partition(case_id)].shard.get(_key(case_id))
+        if value is None:
+            return self._versions.current, None
+        return self._versions.open(StoredCase.unpack(value).state)
+
+
+def _key(case_id: str) -> bytes:
+    return case_id.encode(errors="surrogatepass")
+
+
+def _worst(shards: list[Shard], count: int) -> Iterator[tuple[bytes, StoredCase]]:
+    """The counts say which standings make the list, so the search can stop once it has them."""
+    wanted: Counter[bytes] = Counter()
+    for packed, cases in sorted(sum((Counter(s.standings) for s in shards), Counter()).items())[
+        ::-1
+    ]:
+        wanted[packed] = min(cases, count - wanted.total())
+    wanted = +wanted
+
+    def matches() -> Iterator[tuple[bytes, StoredCase]]:
+        for shard in shards:
+            for key, value in reversed(shard.open.items()):
+                if wanted.get(value[-standing.SIZE :]):
+                    wanted[value[-standing.SIZE :]] -= 1
+                    yield key, StoredCase.unpack(value)
+
+    return islice(matches(), wanted.total())

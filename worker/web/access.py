@@ -1,0 +1,57 @@
+"""Who may read cases: anyone with the token or, if there is none, only this machine."""
+
+import hmac
+from base64 import b64decode
+from contextlib import suppress
+from ipaddress import ip_address
+
+from aiohttp import web
+
+
+def is_loopback(host: str) -> bool:
+    with suppress(ValueError):
+        return ip_address(host).is_loopback
+    return host.lower() == "localhost"
+
+
+class Access:
+    def __init__(self, host: str, token: str | None) -> None:
+        self._token = token
+        self.is_off = token is None and not is_loopback(host)
+
+    def check(self, request: web.Request) -> None:
+        """Raises the refusal."""
+        if self.is_off:
+            raise web.HTTPNotFound(
+                text="cases are served beyond loopback only if GUIDEWATCH_HTTP_TOKEN is set"
+            )
+        if self._token is None:
+            # A web page elsewhere can point its own name at 127.0.0.1, and would then be let in.
+            if not is_loopback(_named_host(request)):
+                raise web.HTTPForbidden(text="without a token, ask for localhost or 127.0.0.1")
+        elif not hmac.compare_digest(_offered(request), self._token.encode()):
+            raise web.HTTPUnauthorized(
+                text="send `Authorization: Bearer TOKEN`, or give a browser the token as password",
+                headers=[
+                    ("WWW-Authenticate", f'{s} realm="guidewatch"') for s in ("Bearer", "Basic")
+                ],
+            )
+
+    def credentials(self) -> dict[str, str]:
+        """The headers with which to ask another worker."""
+        return {} if self._token is None else {"Authorization": f"Bearer {self._token}"}
+
+
+def _named_host(request: web.Request) -> str:
+    try:
+        return request.url.host or ""
+    except ValueError:
+        return ""
+
+
+def _offered(request: web.Request) -> bytes:
+    scheme, _, value = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() == "basic":
+        with suppress(ValueError):
+            return b64decode(value).partition(b":")[2]
+    return value.strip().encode(errors="replace") if scheme.lower() == "bearer" else b""

@@ -1,0 +1,64 @@
+"""Renders the templates. Every value is escaped, and no page has a script or fetches anything."""
+
+from base64 import b64encode
+from functools import cache
+from hashlib import sha256
+from importlib.resources import files
+from typing import Any
+from urllib.parse import quote
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from markupsafe import Markup
+
+from spec_compiler import Assessment, Monitor
+from spec_compiler.monitor.times import microseconds, moment_at, parsed
+from worker.text import counted, plain
+from worker.web.listing import Listing
+
+_STYLE = files(__package__).joinpath("templates/style.css").read_text(encoding="utf-8")
+_STYLE_DIGEST = b64encode(sha256(_STYLE.encode()).digest()).decode()
+
+POLICY = f"default-src 'none'; img-src data:; style-src 'sha256-{_STYLE_DIGEST}'"
+
+
+def open_cases(listing: Listing, monitor: Monitor) -> str:
+    return template("cases.html").render(listing=listing, monitor=monitor)
+
+
+def case(assessment: Assessment, monitor: Monitor) -> str:
+    return template("case.html").render(a=assessment, monitor=monitor)
+
+
+def refusal(title: str, reason: str) -> str:
+    return template("refusal.html").render(title=title, reason=reason)
+
+
+def template(name: str) -> Template:
+    return _environment().get_template(name)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.globals.update(style=Markup(_STYLE), policy=POLICY, counted=counted)
+    environment.filters.update(clock=_clock, segment=lambda text: quote(text, safe=""))
+    return environment
+
+
+def _shown(value: Any) -> Any:
+    return plain(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def _clock(timestamp: str | None) -> str:
+    if timestamp is None:
+        return ""
+    moment = moment_at(microseconds(parsed(timestamp)))
+    return moment.isoformat(" ", "seconds" if moment.second else "minutes").removesuffix("+00:00")

@@ -10,7 +10,7 @@ from tests.cases import ROOT
 
 def test_the_producer_and_the_consumer(app):
     text = (ROOT / "docs" / "integrate.md").read_text()
-    text = text.replace('"guidewatch.', f'"{app.app_id}.').replace("pager", app.app_id)
+    text = text.replace('"guidewatch.', f'"{app.app_id}.').replace("pager", f"{app.app_id}-pager")
     producer, consumer = re.findall(r"^```python\n(.*?)^```", text, re.S | re.M)
     app.start().ready()
     variables = {"GUIDEWATCH_BROKER": app.address}

@@ -21,7 +21,8 @@ FORMAT = 1
 CHECKPOINT_KEY = b"\xffcheckpoint"
 
 _CLOSED_PREFIX = bytes([FORMAT, 0xC3])
-_OPEN_WITHOUT_TIMER = bytes([FORMAT, 0xC2, 0xC0])
+_OPEN_PREFIX = bytes([FORMAT, 0xC2])
+_OPEN_WITHOUT_TIMER = _OPEN_PREFIX + b"\xc0"
 _pack = msgpack.Packer().pack
 
 
@@ -100,7 +101,7 @@ class Shard:
         """Takes one changelog record."""
         if (before := self.open.pop(key, None)) is None:
             self.closed.pop(key, None)
-        else:
+        elif before.startswith(_OPEN_PREFIX, 1):
             self._unindex(key, before)
         if value is None:
             return
@@ -110,7 +111,9 @@ class Shard:
             self.closed[key] = value
         else:
             self.open[key] = value
-            self._index(key, value)
+            # Another format is refused when its case is used: a later record may yet replace it.
+            if value.startswith(_OPEN_PREFIX, 1):
+                self._index(key, value)
 
     def _index(self, key: bytes, value: bytes) -> None:
         packed = value[-standing.SIZE :]

@@ -13,6 +13,7 @@ from pathlib import Path
 from confluent_kafka import Consumer, TopicPartition
 from msgspec.structs import replace
 
+from benchmarks import metrics
 from benchmarks.measuring import PEER_PYTHON, PEERS, example_events, megabytes, run_sections, say
 from spec_compiler import Event
 from tests.brokers import apache_kafka
@@ -79,6 +80,9 @@ def throughput(folder: Path) -> None:
     say(f"one worker, {LIVE_CASES:,} live cases, --emit all", f"{ours:,.0f} events/s")
     say("  against a plain Faust agent", f"{ours / faust:.1f}x ({faust:,.0f}/s)")
     say("  against Quix Streams doing the plain job", f"{ours / quix:.2f}x ({quix:,.0f}/s)")
+    own, everything = metrics.seconds_an_event(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
+    shares = f"{own * ours:.1%} of its time; {own / everything:.1%} of that without Kafka"
+    say("  the metrics take", f"{shares} ({1e6 * own:.2f} us an event)")
 
 
 def paced(app: Deployment, events: Iterable[Event], rate: int, sent_at: dict[str, float]) -> None:

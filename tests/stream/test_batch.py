@@ -36,8 +36,7 @@ def taken(shard, records, emit="all", source=EVENTS, spec=EXAMPLE / "spec.toml")
             source,
             SimpleNamespace(offset=offset, timestamp=0, key=None, value=value, headers=headers),
         )
-    for key, value in batch.changes.items():
-        shard.apply(key, value)
+    shard.apply(batch.changes.items())
     return batch
 
 

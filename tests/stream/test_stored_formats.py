@@ -11,9 +11,9 @@ from pathlib import Path
 from spec_compiler import Event
 from spec_compiler.monitor.times import microseconds
 from tests.tracking.cases import HOUR, MINUTE, event, moment, stepped
+from worker.stream.standing import unpack_standing
 from worker.stream.table import Checkpoint, Shard, StoredCase
 from worker.stream.versions import Version
-from worker.web.standing import Standing
 
 
 def test_format_1():
@@ -22,13 +22,12 @@ def test_format_1():
     version = Version.unpack(bytes.fromhex(value), 10_000, due_soon=timedelta(minutes=15))
     assert version.key == bytes.fromhex(key)
     monitor, shard = version.monitor, Shard()
-    for key, value in topics["changelog"].items():
-        shard.apply(bytes.fromhex(key), bytes.fromhex(value))
+    shard.apply(tuple(map(bytes.fromhex, record)) for record in topics["changelog"].items())
     assert shard.checkpoint == Checkpoint([13, 0], {"2": 5}, microseconds(moment(50 * MINUTE)))
 
     stored = StoredCase.unpack(shard.open[b"open"])
     assert (stored.touched, stored.offsets) == (100, [6, 0])
-    assert Standing.unpack(stored.standing) == (5, 1, "permanently_violated")
+    assert unpack_standing(stored.standing) == (5, 1, "permanently_violated")
     state = monitor.unpack(stored.state)
     assert monitor.latest(state, "open").activity == "Potassium"
     assert monitor.step(state, Event("open", "retried", id="e0")) == (state, ())

@@ -25,7 +25,7 @@ def test_the_cases_are_a_faust_table_that_only_transactions_change(tmp_path):
             for key in (b"open", b"closed")
         }
         for number, (key, value) in enumerate(values.items()):
-            table.shards.setdefault(number, Shard()).apply(key, value)
+            table.shards.setdefault(number, Shard()).apply([(key, value)])
         assert dict(table) == values
         with pytest.raises(TypeError, match="transaction"):
             table[b"open"] = b""

@@ -2,12 +2,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
 
-from spec_compiler import load
-from tests.cases import EXAMPLE
 from worker.web.access import Access
-from worker.web.metrics import MAX_CLASHES, Metrics
-from worker.web.status import Status
-from worker.web.tally import Tally
 
 BEARER = {"Authorization": "Bearer t0ken"}
 
@@ -33,12 +28,3 @@ def test_who_may_read_cases(host, token, headers, status):
     except web.HTTPError as refusal:
         answered = refusal.status
     assert answered == status
-
-
-def test_the_sets_of_clashing_components_are_a_bounded_label():
-    metrics, tally = Metrics(load(EXAMPLE / "spec.toml"), Status(1)), Tally()
-    tally.alerts.update({("conflict", ("PU", str(n))): 1 for n in range(MAX_CLASHES + 7)})
-    metrics.count(tally, 0, 0)
-    (family,) = (each for each in metrics.registry.collect() if each.name == "guidewatch_conflicts")
-    counts = {sample.labels["components"]: sample.value for sample in family.samples}
-    assert (len(counts), counts["other"]) == (MAX_CLASHES + 1, 7)

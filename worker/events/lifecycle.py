@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from spec_compiler import Event
-from worker.events.options import Lifecycle, Note, tally
+from worker.events.options import Lifecycle, Note, commonest
 
 TRANSITION = "lifecycle:transition"
 
@@ -46,4 +46,4 @@ def once_each(events: Iterable[Event], count_on: Lifecycle, note: Note) -> Itera
             "--lifecycle start counts them"
         )
     if others:
-        note(f"without --lifecycle all, other lifecycle steps are left out: {tally(others)}")
+        note(f"without --lifecycle all, other lifecycle steps are left out: {commonest(others)}")

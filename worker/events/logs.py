@@ -15,7 +15,7 @@ from worker.events.fhir.mapping import events_of
 from worker.events.fhir.resources import Entry, entries, standalone
 from worker.events.json_files import json_objects
 from worker.events.lifecycle import once_each
-from worker.events.options import LogOptions, Note, tally
+from worker.events.options import LogOptions, Note, commonest
 from worker.events.record import checked_event
 from worker.events.streams import unzipped, whole
 from worker.events.xes import read_xes
@@ -74,4 +74,4 @@ def mapped(
         else:
             skipped[item.resource["resourceType"]] += 1
     if skipped:
-        note(f"skipped FHIR resources that are not mapped or did not happen: {tally(skipped)}")
+        note(f"skipped FHIR resources that are not mapped or did not happen: {commonest(skipped)}")

@@ -25,6 +25,6 @@ class LogOptions:
     decimal: Literal["point", "comma"] | None = None
 
 
-def tally(counts: Counter[str]) -> str:
-    """For a note: the commonest names, each with its count."""
+def commonest(counts: Counter[str]) -> str:
+    """Names with their counts, for a note."""
     return ", ".join(f"{name[:40]} ({count:,})" for name, count in counts.most_common(12))

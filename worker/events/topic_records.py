@@ -10,7 +10,7 @@ from spec_compiler import Event, EventError
 from spec_compiler.model.fhir import RESOURCES, FhirMapping
 from worker.events.fhir.mapping import events_of
 from worker.events.fhir.resources import Entry, case_of, entries, standalone
-from worker.events.options import Note, tally
+from worker.events.options import Note, commonest
 from worker.events.record import (
     MAX_RECORD_BYTES,
     decode_record,
@@ -61,7 +61,7 @@ def records_for(
     for case_id in left_open:
         yield case_id.encode(), encode_event(Event(case_id, end=True))
     if left_out and note is not None:
-        note(f"left out FHIR resources of types that cannot be mapped: {tally(left_out)}")
+        note(f"left out FHIR resources of types that cannot be mapped: {commonest(left_out)}")
 
 
 def _case_if_any(entry: Entry, fhir_case: str) -> str:

@@ -14,9 +14,9 @@ from spec_compiler.monitor.times import microseconds, moment_at, parsed, stamp
 from worker.events.record import MAX_RECORD_BYTES, encode_event
 from worker.events.topic_records import contents_of
 from worker.stream.settings import WorkerSettings
+from worker.stream.standing import pack_standing
 from worker.stream.table import Shard, StoredCase
 from worker.stream.versions import Versions
-from worker.web.standing import packed_standing
 from worker.web.tally import Tally
 
 EVENTS, FORWARDED = 0, 1
@@ -148,9 +148,8 @@ class Batch:
         """Kafka's timestamp for the record that the producer wrote, in milliseconds."""
         if source == FORWARDED and (sent := dict(record.headers).get("sent") or b"").isdigit():
             return int(sent)
-        return (
-            record.timestamp if record.timestamp and record.timestamp > 0 else int(1000 * self.now)
-        )
+        timestamp = record.timestamp
+        return timestamp if timestamp and timestamp > 0 else int(1000 * self.now)
 
     def _store(
         self,
@@ -161,15 +160,12 @@ class Batch:
         assessments: Sequence[Assessment],
     ) -> None:
         digest, standing = stored.digest, stored.standing
-        for assessment in assessments:
-            self.tally.assessed(assessment, monitor.costs)
-            digest = self._publish(key, assessment, digest)
-        self.changes.pop(key, None)
         timer = microseconds(moment) if monitor.timed and (moment := monitor.timer(state)) else None
-        if assessments:
-            standing = packed_standing(
-                assessments[-1], bool(state.position.risks), timer is not None
-            )
+        for assessment in assessments:
+            digest = self._publish(key, assessment, digest)
+            standing = pack_standing(assessment, bool(state.position.risks), timer is not None)
+        self.tally.assessments[monitor] += assessments
+        self.changes.pop(key, None)
         self.changes[key] = StoredCase(
             state.closed, timer, self.now, stored.offsets, digest, monitor.pack(state), standing
         ).pack()
@@ -224,6 +220,6 @@ def _kind(assessment: Assessment) -> bytes:
 
 
 def _digest(a: Assessment) -> bytes:
-    standing = (a.closed, a.verdict, a.cost_now, a.cost_best, a.exact, a.components, a.conflicts)
-    content = msgspec.json.encode((standing, a.options, a.recommended, a.avoid, a.plan))
+    findings = (a.closed, a.verdict, a.cost_now, a.cost_best, a.exact, a.components, a.conflicts)
+    content = msgspec.json.encode((findings, a.options, a.recommended, a.avoid, a.plan))
     return xxh3_64_digest(content)

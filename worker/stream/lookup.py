@@ -3,8 +3,8 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import chain, islice
 
 from msgspec.structs import replace
 
@@ -13,9 +13,9 @@ from spec_compiler.monitor.times import stamp
 from worker.events.topic_records import contents_of
 from worker.stream.batch import owner_of
 from worker.stream.owner import Owner
+from worker.stream.standing import standing_of
 from worker.stream.table import Shard, StoredCase
 from worker.stream.versions import Versions
-from worker.web import standing
 from worker.web.listing import Listing, Row
 
 
@@ -58,7 +58,7 @@ class Lookup:
             raise EventError("the event belongs to another case than the address names")
         monitor, state = self._open(case_id)
         if monitor.timed and event.timestamp is None:
-            event = replace(event, timestamp=stamp(time.time_ns() // 10**9 * 10**6))
+            event = replace(event, timestamp=stamp(time.time_ns() // 1000))
         _, assessments = monitor.step(state, event)
         # Timers that have passed come before the event's own, and a closing that it brings after.
         own = [each for each in assessments if each.activity is not None] or assessments
@@ -68,7 +68,7 @@ class Lookup:
         shards = {number: partition.shard for number, partition in self._owner.ready.items()}
         total = sum(len(shard.open) for shard in shards.values())
         rows = []
-        for key, stored in list(_worst(list(shards.values()), count)):
+        for key, stored in _worst(shards.values(), count):
             monitor, state = self._versions.open(stored.state)
             if assessment := monitor.latest(state, key.decode()):
                 rows.append(Row.of(assessment, stored.standing))
@@ -89,20 +89,19 @@ def _key(case_id: str) -> bytes:
     return case_id.encode(errors="surrogatepass")
 
 
-def _worst(shards: list[Shard], count: int) -> Iterator[tuple[bytes, StoredCase]]:
+def _worst(shards: Collection[Shard], count: int) -> list[tuple[bytes, StoredCase]]:
     """The counts say which standings make the list, so the search can stop once it has them."""
-    wanted: Counter[bytes] = Counter()
-    for packed, cases in sorted(sum((Counter(s.standings) for s in shards), Counter()).items())[
-        ::-1
-    ]:
-        wanted[packed] = min(cases, count - wanted.total())
-    wanted = +wanted
-
-    def matches() -> Iterator[tuple[bytes, StoredCase]]:
-        for shard in shards:
-            for key, value in reversed(shard.open.items()):
-                if wanted.get(value[-standing.SIZE :]):
-                    wanted[value[-standing.SIZE :]] -= 1
-                    yield key, StoredCase.unpack(value)
-
-    return islice(matches(), wanted.total())
+    held: Counter[bytes] = Counter()
+    for shard in shards:
+        held.update(shard.standings)
+    ranked = (standing for standing in sorted(held, reverse=True) for _ in range(held[standing]))
+    wanted = Counter(islice(ranked, count))
+    found: list[tuple[bytes, StoredCase]] = []
+    total = wanted.total()
+    for key, value in chain.from_iterable(reversed(shard.open.items()) for shard in shards):
+        if wanted.get(standing := standing_of(value)):
+            wanted[standing] -= 1
+            found.append((key, StoredCase.unpack(value)))
+            if len(found) == total:
+                break
+    return found

@@ -15,11 +15,12 @@ from worker.stream.clock import pass_time
 from worker.stream.horizons import Horizon
 from worker.stream.partition import Partition
 from worker.stream.settings import WorkerSettings
+from worker.stream.standing import unpack_standing
 from worker.stream.table import Shard
 from worker.stream.versions import Versions
 from worker.stream.workarounds import CaseTable, Offsets, Poll
-from worker.web.metrics import Metrics, Readings
-from worker.web.standing import Standing
+from worker.web.metrics import Metrics
+from worker.web.tally import Cohort, Readings
 
 log = logging.getLogger(__name__)
 
@@ -105,8 +106,10 @@ class Owner:
         """Cases count only while their partition is ready, so that no two workers count one."""
         shards = [partition.shard for partition in self.ready.values()]
         return Readings(
-            standings=[
-                (Standing.unpack(s), n) for each in shards for s, n in each.standings.items()
+            cohorts=[
+                Cohort(cases, *unpack_standing(standing))
+                for shard in shards
+                for standing, cases in shard.standings.items()
             ],
             timers=sum(len(each.timers) for each in shards),
             lag=sum(lag for tp, lag in self.lags.items() if tp.partition in self.held),

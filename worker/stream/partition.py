@@ -56,12 +56,11 @@ class Partition:
                 f"partition {self.number} of {topics.changelog} has lost records that were "
                 "committed; restart the workers to go on from what it still holds"
             )
-        start, apply = max(first, self._restored_to), self.shard.apply
+        start = max(first, self._restored_to)
         for messages in read_range(connection, topics, topics.changelog, self.number, start, end):
             if self.abandoned:
                 return
-            for message in messages:
-                apply(message.key() or b"", message.value())
+            self.shard.apply([(each.key() or b"", each.value()) for each in messages])
             self.progressed_at = time.monotonic()
         self._restored_to = end
 
@@ -96,8 +95,7 @@ class Partition:
 
     def adopt(self, batch: Batch) -> None:
         """4. The table in memory, once the batch is committed."""
-        for key, value in batch.changes.items():
-            self.shard.apply(key, value)
+        self.shard.apply(batch.changes.items())
         self.shard.checkpoint = batch.checkpoint
         self.progressed_at = time.monotonic()
 

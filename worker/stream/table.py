@@ -5,7 +5,8 @@ UTF-8 and so is no case's. Both kinds of value are MessagePack arrays that start
 which the fields of `StoredCase` or `Checkpoint` follow.
 """
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from itertools import takewhile
 from typing import Any
 
@@ -15,21 +16,24 @@ from msgspec.structs import astuple
 from sortedcontainers import SortedList
 
 from spec_compiler import StateError
-from worker.web import standing
+from worker.stream.standing import standing_of
 
 FORMAT = 1
 CHECKPOINT_KEY = b"\xffcheckpoint"
 
-_CLOSED_PREFIX = bytes([FORMAT, 0xC3])
-_OPEN_PREFIX = bytes([FORMAT, 0xC2])
-_OPEN_WITHOUT_TIMER = _OPEN_PREFIX + b"\xc0"
 _pack = msgpack.Packer().pack
+
+# A packed case shows its format, `closed` and whether it has a timer in its first bytes.
+_HEAD = slice(1, 4)
+_OPEN = _pack(FORMAT) + _pack(False)
+_UNTIMED = _OPEN + _pack(None)
+_CLOSED = _pack(FORMAT) + _pack(True) + _pack(None)
 
 
 class StoredCase(Struct, gc=False):
     closed: bool
     timer: int | None
-    """In microseconds since 1970."""
+    """In microseconds since 1970. A closed case has none."""
     touched: float
     """When a worker last changed the case, in seconds since 1970."""
     offsets: list[int]
@@ -90,51 +94,52 @@ class Shard:
         self.open: dict[bytes, bytes] = {}
         self.closed: dict[bytes, bytes] = {}
         self.checkpoint = Checkpoint([0, 0], {})
-        self.standings: dict[bytes, int] = {}
+        self.standings: Counter[bytes] = Counter()
         """How many open cases have each standing."""
         self.timers: SortedList[tuple[int, bytes]] = SortedList()
 
     def get(self, key: bytes) -> bytes | None:
         return self.open.get(key) or self.closed.get(key)
 
-    def apply(self, key: bytes, value: bytes | None) -> None:
-        """Takes one changelog record."""
-        if (before := self.open.pop(key, None)) is None:
-            self.closed.pop(key, None)
-        elif before.startswith(_OPEN_PREFIX, 1):
-            self._unindex(key, before)
-        if value is None:
-            return
-        if key == CHECKPOINT_KEY:
-            self.checkpoint = Checkpoint.unpack(value)
-        elif value.startswith(_CLOSED_PREFIX, 1):
-            self.closed[key] = value
-        else:
-            self.open[key] = value
-            # Another format is refused when its case is used: a later record may yet replace it.
-            if value.startswith(_OPEN_PREFIX, 1):
-                self._index(key, value)
-
-    def _index(self, key: bytes, value: bytes) -> None:
-        packed = value[-standing.SIZE :]
-        self.standings[packed] = self.standings.get(packed, 0) + 1
-        if not value.startswith(_OPEN_WITHOUT_TIMER, 1):
-            self.timers.add(_timer(key, value))
-
-    def _unindex(self, key: bytes, value: bytes) -> None:
-        packed = value[-standing.SIZE :]
-        if left := self.standings.pop(packed) - 1:
-            self.standings[packed] = left
-        if not value.startswith(_OPEN_WITHOUT_TIMER, 1):
-            self.timers.remove(_timer(key, value))
+    def apply(self, records: Iterable[tuple[bytes, bytes | None]]) -> None:
+        """Takes changelog records, in order."""
+        went, came = [], []
+        for key, value in records:
+            if (before := self.open.pop(key, None)) is None:
+                self.closed.pop(key, None)
+            elif before[_HEAD] == _UNTIMED or _indexed(key, before, self.timers.remove):
+                went.append(before)
+            if value is None:
+                continue
+            if key == CHECKPOINT_KEY:
+                self.checkpoint = Checkpoint.unpack(value)
+            elif (head := value[_HEAD]) == _CLOSED:
+                self.closed[key] = value
+            else:
+                self.open[key] = value
+                if head == _UNTIMED or _indexed(key, value, self.timers.add):
+                    came.append(value)
+        self._recount(went, came)
 
     def timers_before(self, time: int) -> Iterator[bytes]:
         """The cases that have one, the earliest first."""
         return (key for _, key in self.timers.irange(maximum=(time, b"")))
 
+    def _recount(self, went: list[bytes], came: list[bytes]) -> None:
+        self.standings.update(map(standing_of, came))
+        for standing, cases in Counter(map(standing_of, went)).items():
+            if left := self.standings.pop(standing) - cases:
+                self.standings[standing] = left
 
-def _timer(key: bytes, value: bytes) -> tuple[int, bytes]:
-    return StoredCase.unpack(value).timer or 0, key
+
+def _indexed(key: bytes, value: bytes, update: Callable[[tuple[int, bytes]], None]) -> bool:
+    """Hands the case's timer to `update`, and says whether the case has this format.
+
+    Another is refused only when its case is used, since a later record may yet replace it.
+    """
+    if known := value.startswith(_OPEN, 1):
+        update((StoredCase.unpack(value).timer or 0, key))
+    return known
 
 
 def untouched_since(cases: dict[bytes, bytes], time: float) -> Iterator[bytes]:

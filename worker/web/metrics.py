@@ -1,8 +1,9 @@
 """Every metric, in one place. A label holds a fixed word or a name from the specification."""
 
-from bisect import bisect_right
+import collections
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 from prometheus_client import (
     CollectorRegistry,
@@ -20,13 +21,13 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
-from spec_compiler import Monitor, Verdict
+from spec_compiler import Assessment, Monitor, Verdict
+from spec_compiler.monitor.arrival import LATE
 from spec_compiler.monitor.monitor import cache_counts
 from spec_compiler.monitor.records import AlertKind
 from worker.events.topic_records import Reason
-from worker.web.standing import Standing
 from worker.web.status import Status
-from worker.web.tally import Tally
+from worker.web.tally import Readings, Tally
 
 OUTCOMES = ("applied", "repeated", "forwarded", "rejected", "skipped")
 SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
@@ -34,17 +35,6 @@ COSTS = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1_000, 10_000)
 
 MAX_CLASHES = 500
 """Further sets of components are counted together, as `other`."""
-
-
-class Readings(NamedTuple):
-    """Of the partitions that a worker holds now, so that workers add up."""
-
-    standings: Sequence[tuple[Standing, int]] = ()
-    """How many open cases stand so."""
-    timers: int = 0
-    lag: int = 0
-    ready: int = 0
-    recovering: int = 0
 
 
 class Metrics(Collector):
@@ -56,7 +46,7 @@ class Metrics(Collector):
         self.registry = registry = CollectorRegistry()
         self._monitor = monitor
         self._status = status
-        self._latency = _Buckets(SECONDS)
+        self._latency = _Ages(SECONDS)
         self._clash_labels: dict[tuple[str, ...], str] = {}
 
         def counter(name: str, meaning: str, *labels: str, known: Iterable[str] = ()) -> Counter:
@@ -99,34 +89,39 @@ class Metrics(Collector):
     def count(self, tally: Tally, began: float, now: float) -> None:
         """The times are in seconds since 1970."""
         self._processing.observe(now - began)
-        self._latency.add([now - sent / 1000 for sent in tally.published])
+        self._latency.add(tally.published, now)
         for metric, counts in (self._events, tally.outcomes), (self._rejections, tally.rejections):
             for label, count in counts.items():
                 metric.labels(label).inc(count)
-        self._late.inc(tally.late)
-        self._assessments.inc(tally.assessments)
-        self._inexact.inc(tally.inexact)
-        for (kind, components), count in tally.alerts.items():
+        for monitor, assessments in tally.assessments.items():
+            self._count_assessments(assessments, monitor.costs)
+
+    def _count_assessments(self, made: Sequence[Assessment], costs: Mapping[str, int]) -> None:
+        self._assessments.inc(len(made))
+        self._inexact.inc(sum([not each.exact for each in made]))
+        self._late.inc(sum([LATE in each.warnings for each in made]))
+        alerts = [(alert.kind, alert.components) for each in made for alert in each.alerts]
+        for (kind, components), count in collections.Counter(alerts).items():
             self._alerts.labels(kind).inc(count)
             for component in components:
                 self._component_alerts.labels(kind, component).inc(count)
             if kind == "conflict":
                 label = self._clash_label(components)
                 self._clashes.labels(label).inc(count)
-                self._clash_costs.labels(label).inc(tally.conflict_costs[components])
+                self._clash_costs.labels(label).inc(count * min(map(costs.__getitem__, components)))
 
     def collect(self) -> Iterator[Metric]:
         """What is read when Prometheus asks."""
         now, monitor = self.read(), self._monitor
         by_verdict = {
-            verdict: sum(count for each, count in now.standings if each.verdict is verdict)
+            verdict: sum(each.cases for each in now.cohorts if each.verdict is verdict)
             for verdict in Verdict
         }
         by_cost = {
-            str(bound): sum(count for each, count in now.standings if each.cost_best <= bound)
+            str(bound): sum(each.cases for each in now.cohorts if each.cost_best <= bound)
             for bound in COSTS
         } | {"+Inf": sum(by_verdict.values())}
-        conflicts = sum(each.conflicts * count for each, count in now.standings)
+        conflicts = sum(each.cases * each.conflicts for each in now.cohorts)
         partitions = {"ready": now.ready, "recovering": now.recovering}
         yield _gauges("open_cases", "Open cases.", "verdict", by_verdict)
         yield _gauges("open_cases_by_cost_best", "Those of at most this best cost.", "le", by_cost)
@@ -169,19 +164,21 @@ def _gauges(name: str, meaning: str, label: str, values: Mapping[Any, int]) -> M
     return family
 
 
-class _Buckets:
-    """A histogram that takes a batch of values at once. prometheus-client's locks for each one."""
+class _Ages:
+    """A histogram that takes a batch at once. prometheus-client's takes a lock for each value."""
 
     def __init__(self, bounds: Sequence[float]) -> None:
         self._bounds = bounds
         self._up_to = [0] * (len(bounds) + 1)
         self._sum = 0.0
 
-    def add(self, values: list[float]) -> None:
-        values.sort()
-        counts = [*(bisect_right(values, bound) for bound in self._bounds), len(values)]
-        self._up_to = [a + b for a, b in zip(self._up_to, counts, strict=True)]
-        self._sum += sum(values[bisect_right(values, 0) :])  # a producer's clock may be ahead
+    def add(self, milliseconds: Iterable[int], now: float) -> None:
+        """Adds how long before `now` each of these times was."""
+        times = sorted(milliseconds)
+        older = [*(bisect_left(times, 1000 * (now - bound)) for bound in self._bounds), 0]
+        self._up_to = [a + len(times) - b for a, b in zip(self._up_to, older, strict=True)]
+        past = times[: bisect_left(times, 1000 * now)]  # a producer's clock may be ahead
+        self._sum += len(past) * now - sum(past) / 1000
 
     def family(self, name: str, meaning: str) -> Metric:
         labels = [*(str(float(bound)) for bound in self._bounds), "+Inf"]

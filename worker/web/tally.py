@@ -1,32 +1,38 @@
-"""What one batch adds to the metrics, once it is committed. Plain counts, as they are cheap."""
+"""What a worker hands to its metrics. Noting it takes next to no time for each event."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from spec_compiler import Assessment
-from spec_compiler.monitor.arrival import LATE
+from spec_compiler import Assessment, Monitor, Verdict
 
 
 class Tally:
+    """What one batch adds, once it is committed."""
+
     def __init__(self) -> None:
         self.outcomes: dict[str, int] = defaultdict(int)
         self.rejections: dict[str, int] = defaultdict(int)
-        self.alerts: dict[tuple[str, tuple[str, ...]], int] = defaultdict(int)
-        """By kind and components."""
-        self.conflict_costs: dict[tuple[str, ...], int] = defaultdict(int)
-        self.assessments = self.late = self.inexact = 0
+        self.assessments: dict[Monitor, list[Assessment]] = defaultdict(list)
+        """By the version of the specification that made them, which knows their costs."""
         self.published: list[int] = []
         """When each event that has an answer on the alerts topic was sent, in milliseconds."""
 
-    def assessed(self, assessment: Assessment, costs: Mapping[str, int]) -> None:
-        self.assessments += 1
-        if not assessment.exact:
-            self.inexact += 1
-        if assessment.warnings:
-            self.late += LATE in assessment.warnings
-        for alert in assessment.alerts:
-            self.alerts[alert.kind, alert.components] += 1
-            if alert.kind == "conflict":
-                self.conflict_costs[alert.components] += min(
-                    map(costs.__getitem__, alert.components)
-                )
+
+class Cohort(NamedTuple):
+    """Open cases that stand alike."""
+
+    cases: int
+    cost_best: int
+    conflicts: int
+    verdict: Verdict
+
+
+class Readings(NamedTuple):
+    """Of the partitions that a worker holds now, so that workers add up."""
+
+    cohorts: Sequence[Cohort] = ()
+    timers: int = 0
+    lag: int = 0
+    ready: int = 0
+    recovering: int = 0

@@ -1,8 +1,11 @@
 import asyncio
+from collections import Counter
 from types import SimpleNamespace
 
 import faust
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from worker.stream.app import create_app
 from worker.stream.settings import Topics
@@ -31,3 +34,32 @@ def test_the_cases_are_a_faust_table_that_only_transactions_change(tmp_path):
             table[b"open"] = b""
 
     asyncio.run(check())
+
+
+LATER_FORMAT = b"\x92\x02\xc2"
+CASES = st.builds(
+    lambda closed, timer, rank: StoredCase(
+        closed, None if closed else timer, 0, [1, 0], b"", b"", bytes(11) + bytes([rank])
+    ).pack(),
+    st.booleans(),
+    st.none() | st.sampled_from([-1, 0, 2**60]),
+    st.integers(0, 2),
+)
+RECORDS = st.tuples(
+    st.sampled_from([b"a", b"b", b"c"]), CASES | st.sampled_from([None, LATER_FORMAT])
+)
+
+
+@given(st.lists(st.lists(RECORDS)))
+def test_standings_and_timers_are_those_of_the_open_cases_after_any_records(batches):
+    shard, latest = Shard(), {}
+    for records in batches:
+        shard.apply(records)
+        latest.update(records)
+    cases = {k: StoredCase.unpack(v) for k, v in latest.items() if v not in (None, LATER_FORMAT)}
+    still_open = {key: case for key, case in cases.items() if not case.closed}
+    assert {key: shard.get(key) for key in latest} == latest
+    assert shard.closed.keys() == cases.keys() - still_open.keys()
+    assert dict(shard.standings) == dict(Counter(case.standing for case in still_open.values()))
+    timers = [(case.timer, key) for key, case in still_open.items() if case.timer is not None]
+    assert list(shard.timers) == sorted(timers)

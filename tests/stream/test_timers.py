@@ -55,8 +55,7 @@ class Partition:
         fill(batch)
         self.log += [*batch.changes.items(), (b"\xffcheckpoint", batch.checkpoint.pack())]
         self.shard = Shard()  # as after a restart
-        for key, value in self.log:
-            self.shard.apply(key, value)
+        self.shard.apply(self.log)
         return batch
 
 

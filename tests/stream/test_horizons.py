@@ -1,7 +1,13 @@
+import asyncio
+from types import SimpleNamespace
+
+import pytest
 from faust.types import TP
 
+from worker.stream import watch
 from worker.stream.horizons import Horizons
 from worker.stream.workarounds import Progress
+from worker.web.status import Status
 
 EVENTS, FORWARDED, FEEDER = TP("events", 0), TP("forwarded", 0), TP("events", 1)
 
@@ -32,3 +38,34 @@ def test_the_horizon_waits_for_a_partition_that_forwards_and_then_for_what_it_fo
         return horizons.passed(now, progress, {EVENTS: 5, FORWARDED: taken}, {0: [FEEDER]})
 
     assert [passed(0, 40, 1, 1), passed(1, 100, 9, 1), passed(2, 100, 9, 9)] == [{}, {}, {0: 0}]
+
+
+def test_it_waits_for_a_feeder_that_the_batch_under_way_is_the_first_to_show(monkeypatch):
+    monkeypatch.setattr(watch, "INTERVAL_SECONDS", 0)
+    feeders, reached, passed = [], {EVENTS: 0, FORWARDED: 5}, []
+
+    async def report(_offsets, others):
+        caught_up = len(passed) >= 3
+        return Progress({FEEDER: 100 if caught_up else 5}, reached | dict.fromkeys(others, 100))
+
+    async def once_the_batch_is_committed():
+        feeders[:] = [FEEDER]
+        return reached
+
+    async def pass_time(horizons):
+        passed.append(list(horizons))
+        if len(passed) == 4:
+            raise StopAsyncIteration
+
+    owner = SimpleNamespace(
+        rebalancing=False,
+        held={},
+        event_time=lambda: None,
+        offsets=lambda: reached,
+        feeders=lambda: {0: [*feeders]},
+        wanted=once_the_batch_is_committed,
+        pass_time=pass_time,
+    )
+    with pytest.raises(StopAsyncIteration):
+        asyncio.run(watch.watch(SimpleNamespace(report=report), owner, Status(60)))
+    assert passed == [[], [], [], [0]]

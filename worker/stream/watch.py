@@ -48,4 +48,8 @@ async def watch(app: App, owner: Owner, status: Status) -> None:
             if number not in idle and partition.progressed_at < began - INTERVAL_SECONDS
         ]
         status.report(f"no progress on partitions {sorted(stuck)}" if stuck else None)
-        await owner.pass_time(horizons.passed(now, progress, reached, feeders))
+        # A batch that was under way at `now` may have shown a feeder that was not asked about.
+        asked = {
+            number: each for number, each in owner.feeders().items() if each == feeders.get(number)
+        }
+        await owner.pass_time(horizons.passed(now, progress, reached, asked))

@@ -18,11 +18,13 @@ import asyncio
 from collections import ChainMap
 from collections.abc import AsyncIterator, Collection, Coroutine, Iterable, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import faust
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.consumer.fetcher import READ_UNCOMMITTED
 from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
 from faust.stores import memory
 from faust.tables.manager import TableManager
@@ -247,8 +249,24 @@ class _Thread(driver.AIOKafkaConsumerThread):
         await consumer.commit({TopicPartition(*tp): offset for tp, offset in offsets.items()})
         asked = [TopicPartition(*tp) for tp in others]
         committed = await consumer._coordinator.fetch_committed_offsets(asked) if asked else {}
-        ends = await consumer.end_offsets([TopicPartition(*tp) for tp in {*offsets, *others}])
+        ends = await self._ends([TopicPartition(*tp) for tp in {*offsets, *others}])
         return Progress({tp: each.offset for tp, each in committed.items()}, ends)
+
+    async def _ends(self, partitions: list[TopicPartition]) -> Offsets:
+        """Those of the forwarded topic include open transactions.
+
+        Kafka confirms a commit before it writes the markers that make the records visible, so a
+        worker can report an event as forwarded while its owner cannot yet see it.
+        """
+        consumer, topics = self._ensure_consumer(), self.app.settings.topics
+        uncommitted = copy(consumer._fetcher)
+        uncommitted._isolation_level = READ_UNCOMMITTED
+        events = [tp for tp in partitions if tp.topic == topics.events]
+        forwarded = [tp for tp in partitions if tp.topic == topics.forwarded]
+        return {
+            **await consumer.end_offsets(events),
+            **await uncommitted.end_offsets(forwarded, 1000 * TIMEOUT),
+        }
 
 
 class _Consumer(driver.Consumer):

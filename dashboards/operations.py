@@ -4,13 +4,15 @@ from dashboards.panels import bars, board, figure, graph, in_range, percentiles,
 
 _APPLIED, _HIT, _RECOVERING = 'outcome="applied"', 'result="hit"', 'state="recovering"'
 _LOOKUPS = "cache_lookups_total"
+_WORKERS = series("healthy")
+"""Other programs may share the job, as all pods do where Prometheus finds them by annotation."""
 
 DASHBOARD = board(
     "guidewatch-operations",
     "guidewatch: operations",
     "Whether the workers are up, keep up, and can read what they are sent.",
     "1h",
-    figure("Workers", "Those that answer Prometheus.", 'sum(up{job=~"$job"})'),
+    figure("Workers", "Those that answer Prometheus.", f"count({_WORKERS}) or vector(0)"),
     figure("Events", "Applied in the time range.", f"sum({in_range('events_total', _APPLIED)})"),
     figure(
         "Lag", "Offsets that are not yet assessed.", f"sum({series('consumer_lag')})", alarm=10_000
@@ -64,8 +66,9 @@ DASHBOARD = board(
     ),
     graph(
         "Recovery",
-        "Time spent restoring partitions, for each second. It follows restarts and rebalances.",
-        {"{{instance}}": f"sum by (instance) ({rate('recovery_seconds_sum')})"},
+        "The mean time that a worker has taken to restore a partition, since it started.",
+        # A rate would miss the recovery at start-up, which is over before the first scrape.
+        {"{{instance}}": f"{series('recovery_seconds_sum')} / {series('recovery_seconds_count')}"},
         "s",
     ),
     graph(
@@ -89,7 +92,7 @@ DASHBOARD = board(
     graph(
         "Memory",
         "Open cases are held in memory.",
-        {"{{instance}}": 'process_resident_memory_bytes{job=~"$job"}'},
+        {"{{instance}}": f"process_resident_memory_bytes and on (job, instance) {_WORKERS}"},
         "bytes",
     ),
     bars(

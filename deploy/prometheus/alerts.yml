@@ -1,16 +1,19 @@
-# docs/runbook.md says what to do about each. The first two expect the job to be called guidewatch.
+# docs/runbook.md says what to do about each.
 groups:
   - name: guidewatch
     rules:
       - alert: GuidewatchWorkerDown
-        expr: up{job="guidewatch"} == 0
+        # In a job that other programs share, a worker is known by what it last reported.
+        expr: >-
+          up{job="guidewatch"} == 0
+          or (up == 0 and on (job, instance) last_over_time(guidewatch_healthy[1d]))
         for: 2m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} does not answer"
 
       - alert: GuidewatchNoWorker
-        expr: absent(up{job="guidewatch"} == 1)
+        expr: absent(guidewatch_healthy)
         for: 1m
         labels: {severity: critical}
         annotations:

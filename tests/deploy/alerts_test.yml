@@ -5,6 +5,7 @@ tests:
     input_series:
       - {series: 'up{job="guidewatch", instance="a"}', values: 1 1 0x20}
       - {series: 'up{job="guidewatch", instance="b"}', values: 1x9 0x10}
+      - {series: 'guidewatch_healthy{job="guidewatch", instance="b"}', values: 1x9 stale}
     alert_rule_test:
       - {alertname: GuidewatchWorkerDown, eval_time: 3m}
       - alertname: GuidewatchWorkerDown
@@ -18,6 +19,21 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical}
             exp_annotations: {summary: "No worker is up, so no alert is being raised"}
+
+  - name: in a shared job, only workers count
+    interval: 1m
+    input_series:
+      - {series: 'up{job="pods", instance="worker"}', values: 1x4 0x10}
+      - {series: 'guidewatch_healthy{job="pods", instance="worker"}', values: 1x4 stale}
+      - {series: 'up{job="pods", instance="other"}', values: 0x15}
+    alert_rule_test:
+      - {alertname: GuidewatchNoWorker, eval_time: 4m}
+      - {alertname: GuidewatchWorkerDown, eval_time: 4m}
+      - alertname: GuidewatchWorkerDown
+        eval_time: 14m
+        exp_alerts:
+          - exp_labels: {job: pods, instance: worker, severity: warning}
+            exp_annotations: {summary: worker does not answer}
 
   - name: only a large lag that grows
     interval: 1m

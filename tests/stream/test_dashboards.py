@@ -7,6 +7,7 @@ from collections import Counter
 from urllib.parse import urlencode
 
 import pytest
+from prometheus_client import start_http_server
 
 from dashboards.generate import files
 from spec_compiler import load
@@ -36,8 +37,7 @@ def test_the_committed_dashboards_are_current_and_described():
 
 
 class Prometheus:
-    def __init__(self, app, workers):
-        targets = [worker.address().removeprefix("http://") for worker in workers]
+    def __init__(self, app, targets):
         job = {"job_name": "guidewatch", "static_configs": [{"targets": targets}]}
         config = app.folder / "prometheus.json"
         config.write_text(
@@ -69,7 +69,14 @@ class Prometheus:
         }
 
 
-def test_every_panel_has_the_right_data(app, write):
+@pytest.fixture
+def other_program():
+    server, _ = start_http_server(0, "127.0.0.1")
+    yield f"127.0.0.1:{server.server_port}"
+    server.shutdown()
+
+
+def test_every_panel_has_the_right_data(app, write, other_program):
     text = (EXAMPLE / "spec.toml").read_text().replace('file = "', f'file = "{EXAMPLE}/')
     spec = write("s.toml", f"{text.partition('[fhir]')[0]}\n{TIMED}")
     simulator = Simulator(compile_specification(read_specification(spec)), 10_000, 1, 0.25)
@@ -78,8 +85,9 @@ def test_every_panel_has_the_right_data(app, write):
     options = ["--clock", "event", "--lateness", "9999d"]
     workers = [app.start(*options, spec=spec) for _ in range(2)]
     eventually(lambda: all(w.metric("guidewatch_partitions", state="ready") == 2 for w in workers))
-    prometheus = Prometheus(app, workers)
-    eventually(lambda: prometheus.query("count(count_over_time(up[1h]) > 2)") == {"": 2})
+    instances = [worker.address().removeprefix("http://") for worker in workers]
+    prometheus = Prometheus(app, [*instances, other_program])
+    eventually(lambda: prometheus.query("count(count_over_time(up[1h]) > 2)") == {"": 3})
 
     app.publish(events)
     writer = app.writer()
@@ -146,6 +154,8 @@ def test_every_panel_has_the_right_data(app, write):
     ] == (pytest.approx([2, 1, 0], rel=0.05))
     per_hour = {kind: 12 * kinds[kind] for kind in shown["Alerts an hour"]}  # over five minutes
     assert shown["Alerts an hour"] == pytest.approx(per_hour, rel=0.05)
+    for title in ("Recovery", "Memory"):
+        assert {name for name, value in shown[title].items() if value > 0} == set(instances), title
     assert all(0 < shown[t]["p50"] <= shown[t]["p99"] for t in ("Publish to alert", "Processing"))
     assert prometheus.query("sum(guidewatch_publish_to_alert_seconds_count)") == {"": len(events)}
 

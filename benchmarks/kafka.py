@@ -125,9 +125,7 @@ def recovery(folder: Path) -> None:
         worker = app.start().ready()
         empty = megabytes(worker.process.pid)
         stories = with_ids(example_events(cases, 500))
-        app.publish(
-            event for event in stories if event.timestamp[11:13] <= "12"
-        )  # five events each
+        app.publish(each for each in stories if each.timestamp[11:13] <= "12")  # five events a case
         eventually(
             lambda: worker.metric("guidewatch_events_total", outcome="applied") == 5 * cases, 900
         )

@@ -2,9 +2,12 @@
 
 import re
 import shutil
+import subprocess
 
 import spec_compiler
+from tests.brokers.deployment import GUIDEWATCH
 from tests.cases import EXAMPLE, ROOT, accepts
+from tests.tracking.cases import HOUR, last
 from worker.events.record import checked_event, decode_record
 
 
@@ -37,3 +40,32 @@ def test_the_specifications(monitor_of, tmp_path):
     assert not accepts(declare, [("Potassium test", {"level": 6, "ward": "Ward B"})])
     ltl = monitor_of("m.ltl", block("specifications.md", "", "[]("))
     assert accepts(ltl, [("Test", {"level": 5}), ("Review", {"by": "consultant"})])
+
+
+def test_the_windows_and_the_related_values(monitor_of):
+    timed = monitor_of("m.decl", block("deadlines.md", "", "Response[ER"))
+    given = [("ECG", {}, 0), ("Amoxicillin", {}, 0)]
+    assert [last(timed, *given, ("Warfarin", {}, h * HOUR)).cost_now for h in (48, 49)] == [1, 0]
+    related = monitor_of("m.decl", block("deadlines.md", "", "Response[Order"))
+    (advice,) = last(related, ("Order", {"drug": "heparin", "dose": 5, "user": 1}, 0)).recommended
+    assert f"`{advice.when}`" in (ROOT / "docs" / "deadlines.md").read_text()
+
+
+def test_the_readme_shows_what_the_example_gives():
+    command = [*GUIDEWATCH, "replay", EXAMPLE / "spec.toml", EXAMPLE / "patients.jsonl"]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert " ".join(block("../README.md", "", "    4").split()) in " ".join(output.split())
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    links = [
+        (page.parent / path if path else page, anchor)
+        for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+        for path, anchor in re.findall(r"[^\[]\]\(([^)#]*)#?([^)]*)\)", page.read_text())
+    ]
+    assert links
+    for path, anchor in links:
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text().replace("`", ""), re.M)
+            assert anchor in [each.lower().replace(" ", "-") for each in headings], path

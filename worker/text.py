@@ -1,6 +1,7 @@
-"""Users' text, made safe to show."""
+"""Words for the terminal and the pages, with users' text made safe to show."""
 
 import re
+from collections.abc import Mapping
 
 # Control characters, and those that reorder text or break lines.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -13,3 +14,13 @@ def plain(text: object) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def literal(value: object) -> str:
+    """An attribute's value, with booleans as conditions spell them."""
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def with_values(activity: str | None, attributes: Mapping[str, object]) -> str:
+    values = ", ".join(f"{name} = {literal(value)}" for name, value in attributes.items())
+    return (activity or "any unrelated activity") + (f" ({values})" if values else "")

@@ -9,6 +9,8 @@ from spec_compiler.model.formulas import Activity, Formula, all_of
 SECOND = 1_000_000
 """Times and durations are whole microseconds, so that a window's bounds are exact."""
 
+SECONDS_IN = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
+
 
 class Window(NamedTuple):
     """Both bounds are included."""

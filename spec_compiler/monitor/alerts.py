@@ -9,6 +9,7 @@ from spec_compiler.model.specification import Component, Constraint
 from spec_compiler.monitor.case import Position
 from spec_compiler.monitor.outlook import Outlook
 from spec_compiler.monitor.records import Alert
+from spec_compiler.monitor.times import readable
 from spec_compiler.planner.results import Risk
 from spec_compiler.planner.search import Product
 
@@ -44,11 +45,13 @@ def about_deadline(waiting: State, due: str, missed: bool, compiled: Compiled) -
         for activity, branch in sorted(waiting.on.items())
         if any(s.distance < waiting.distance and not s.dead for s in diagrams.leaves(branch))
     ]
-    what = " or ".join(awaited) or "The next step"
+    what, time = " or ".join(awaited) or "The next step", f"{readable(due)} UTC"
     if missed:
-        message = f"{what} was due by {due}: {_label(component)} is missed (cost {component.cost})."
+        message = (
+            f"{what} was due by {time}: {_label(component)} is missed (cost {component.cost})."
+        )
         return Alert("deadline", (component.name,), message, due)
-    message = f"{what} is due by {due}, for {_label(component)}."
+    message = f"{what} is due by {time}, for {_label(component)}."
     return Alert("due_soon", (component.name,), message, due)
 
 

@@ -37,7 +37,7 @@ class MissingValues:
         self, states: Iterable[State], activity: int, values: Mapping[int, int]
     ) -> tuple[str, ...]:
         """`values` has an entry for each attribute that the event has, of whatever type."""
-        needed_by: dict[tuple[int, Kind | None], dict[str, None]] = defaultdict(dict)
+        needed_by: dict[tuple[int, Kind | None], set[str]] = defaultdict(set)
         for state in states:
             branch = state.on.get(activity, state.otherwise)
             if not isinstance(branch, Node):
@@ -47,9 +47,7 @@ class MissingValues:
             for variable in diagrams.variables(self._undecided(branch, state, values, {})):
                 if variable in values or not in_passing:
                     kind = self._kinds[state.component, variable] if variable in values else None
-                    needed_by[variable, kind][self._compiled.components[state.component].name] = (
-                        None
-                    )
+                    needed_by[variable, kind].add(self._compiled.components[state.component].name)
         return tuple(sorted(self._sentence(*key, names) for key, names in needed_by.items()))
 
     def _undecided(

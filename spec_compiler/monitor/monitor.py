@@ -73,11 +73,9 @@ class Monitor:
         """
         if state is None:
             state = _NEW_CASE
-        ids = (
-            state.recent_ids
-            if event.id is None
-            else remember(event.id, state.recent_ids, self._id_limit)
-        )
+        ids: bytes | None = state.recent_ids
+        if event.id is not None:
+            ids = remember(event.id, state.recent_ids, self._id_limit)
         ends = event.end
         only_closes = ends and event.activity is None
         if ids is None or (only_closes and state.closed):
@@ -111,13 +109,10 @@ class Monitor:
             ends = ends or is_last
         if ends:
             seq += 1
-            assessments += (
-                self._record(event, episode, seq, True, self._assessor.close(position)),
-            )
-            position, last = (
-                START,
-                (event.id, None, event.timestamp, position, assessments[-1].warnings),
-            )
+            record = self._record(event, episode, seq, True, self._assessor.close(position))
+            assessments += (record,)
+            last = (event.id, None, event.timestamp, position, record.warnings)
+            position = START
         return CaseState(position, seq, ends, episode, time, ids, last), assessments
 
     def timer(self, state: CaseState) -> datetime | None:

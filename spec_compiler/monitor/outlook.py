@@ -108,17 +108,14 @@ class Outlooks:
         components = {self._names[state.component]: _MET for state in states}
         components |= dict.fromkeys(self._named(lost.components), _LOST)
         options = (Option(self._named(lost.components), lost.cost),) if lost.size else ()
-        verdict = _LOST if lost.size else _MET
         return Outlook(
-            verdict,
-            lost.cost,
-            lost.cost,
-            True,
-            ReadOnly(components),
-            lost.components,
-            (),
-            (),
-            options,
+            verdict=_LOST if lost.size else _MET,
+            cost_now=lost.cost,
+            cost_best=lost.cost,
+            exact=True,
+            components=ReadOnly(components),
+            lost=lost.components,
+            options=options,
         )
 
     def _while_open(self, product: Product) -> Outlook:

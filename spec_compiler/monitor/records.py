@@ -72,3 +72,9 @@ class Assessment(Struct, frozen=True, gc=False):
         """A copy made of plain dicts and lists, equal to the parsed JSON."""
         plain: dict[str, Any] = msgspec.json.decode(self.to_json())
         return plain
+
+
+def lost_in(assessment: Assessment) -> list[str]:
+    """The components that are permanently violated."""
+    verdicts = assessment.components.items()
+    return [name for name, verdict in verdicts if verdict is Verdict.PERMANENTLY_VIOLATED]

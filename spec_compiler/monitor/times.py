@@ -34,3 +34,9 @@ def moment_at(time: int) -> datetime:
 
 def stamp(time: int) -> str:
     return moment_at(time).isoformat().replace("+00:00", "Z")
+
+
+def readable(timestamp: str) -> str:
+    """For people: in UTC, without a fraction of a second, and without the seconds if they are 0."""
+    moment = moment_at(microseconds(parsed(timestamp)))
+    return moment.isoformat(" ", "seconds" if moment.second else "minutes").removesuffix("+00:00")

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.formulas import TRUE, Atom, Comparison, Formula, Reference, rewrite
-from spec_compiler.model.pairings import SECOND, Window
+from spec_compiler.model.pairings import SECOND, SECONDS_IN, Window
 from spec_compiler.model.relations import redirected, references
 from spec_compiler.model.values import Kind
 from spec_compiler.readers.arithmetic import Sum, related
@@ -17,8 +17,7 @@ from spec_compiler.readers.expressions import Bare, parse, with_types
 _LIKE_A_WINDOW = re.compile(r"[-+\d.]+\s*,")
 _BOUND = r"\s*([0-9]{1,30}(?:\.[0-9]{0,30})?|\.[0-9]{1,30})\s*"
 _WINDOW = re.compile(rf"{_BOUND},{_BOUND},\s*([smhd])", re.IGNORECASE)
-_SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
-_FOR_EVER = 20_000 * 366 * 86_400 * SECOND
+_FOR_EVER = 20_000 * 366 * SECONDS_IN["d"] * SECOND
 """Longer than between any two timestamps, and still a 64-bit number."""
 
 _ARITHMETIC = re.compile(r"\s[-+*/]\s|[+*]|(?<![^\W\d])[-/]|[-/](?![^\W\d])")
@@ -49,7 +48,7 @@ def _window(text: str, where: Location) -> Window:
             f"expected a time window such as `0,48,h`, in s, m, h or d, but found `{text[:80]}`",
             where,
         )
-    unit = _SECONDS[match[3].lower()] * SECOND
+    unit = SECONDS_IN[match[3].lower()] * SECOND
     least, most = (Fraction(match[side]) * unit for side in (1, 2))
     if least > most:
         raise SpecificationError(f"the time window `{text}` ends before it begins", where)

@@ -187,6 +187,14 @@ def test_names_that_never_match_are_pointed_out(write):
     assert (done.stderr, "final cost 1" in done.stdout) == ("", True)
 
 
+def test_so_are_attributes_that_are_only_related_or_that_end_a_case(write):
+    rule = "Response[Order, Dose] | |same Drug"
+    spec = write("s.toml", manifest({"ends_on": "Outcome == 1"}, A=rule))
+    log = write("log.csv", "case,activity,drug,outcome\n1,Order,heparin,0")
+    warnings = guidewatch("replay", spec, log, "--json").stderr
+    assert re.findall(r"did you mean '(\w+)'", warnings) == ["Drug", "Outcome"]
+
+
 def test_an_empty_log_is_pointed_out_and_any_terminal_can_show_any_name():
     assert "holds no events" in guidewatch("replay", SPEC, "-", input="").stderr
     log, narrow = (

@@ -8,14 +8,14 @@ from tests.brokers.deployment import GUIDEWATCH, eventually
 from tests.cases import ROOT
 
 
-def test_the_producer_and_the_consumer(app):
-    text = (ROOT / "docs" / "integrate.md").read_text()
-    text = text.replace('"guidewatch.', f'"{app.app_id}.').replace("pager", f"{app.app_id}-pager")
+def test_the_producer_and_the_consumer(any_app):
+    name, text = any_app.app_id, (ROOT / "docs" / "integrate.md").read_text()
+    text = text.replace('"guidewatch.', f'"{name}.').replace("pager", f"{name}-pager")
     producer, consumer = re.findall(r"^```python\n(.*?)^```", text, re.S | re.M)
-    app.start().ready()
-    variables = {"GUIDEWATCH_BROKER": app.address}
-    assert app.run([sys.executable, "-c", producer], variables).process.wait(60) == 0
-    pager = app.run([sys.executable, "-c", consumer], variables)
+    any_app.start().ready()
+    variables = {"GUIDEWATCH_BROKER": any_app.address}
+    assert any_app.run([sys.executable, "-c", producer], variables).process.wait(60) == 0
+    pager = any_app.run([sys.executable, "-c", consumer], variables)
     eventually(lambda: pager.alive() and pager.log().endswith("\n"))
     assert pager.log().startswith('p17 violation "Venous thromboembolism guideline"')
 

@@ -1,5 +1,6 @@
 """Deadlines in the worker: first with a clock that the test sets, then on a broker."""
 
+import asyncio
 import json
 import time
 from datetime import timedelta
@@ -14,9 +15,10 @@ from tests.cases import SEPSIS, manifest
 from tests.tracking.cases import HOUR, at, event, moment
 from worker.events.record import encode_event
 from worker.events.replaying import replayed
-from worker.stream.batch import EVENTS, FORWARDED, Batch
+from worker.stream.batch import EVENTS, FORWARDED, Batch, owner_of
 from worker.stream.clock import pass_time
 from worker.stream.horizons import Horizon
+from worker.stream.lookup import Lookup
 from worker.stream.settings import Topics
 from worker.stream.table import Shard
 from worker.stream.versions import Version, Versions
@@ -69,6 +71,22 @@ def test_the_wall_clock_allows_for_lateness_and_rings_once():
     assert partition.tick(HOUR + 7) == []
     assert list(partition.shard.timers_before(microseconds(moment(3 * HOUR)))) == []
     assert len(list(partition.shard.timers_before(microseconds(moment(4 * HOUR))))) == 2
+
+
+def test_of_cases_that_stand_alike_the_nearest_deadline_is_listed_first():
+    halves = Partition(), Partition()
+    for number, minute in enumerate([30, 10, 50, 20, 40, 0]):
+        halves[number % 2].take(event(TRIAGE, {}, 60 * minute, f"at {minute}"))
+    halves[0].take(event("ER Registration", {"Hypotensie": True}, 0, "no deadline"))
+    halves[1].take(event(TRIAGE, {}, 0, "missed"))
+    halves[1].take(event("Ward round", {}, 4 * HOUR, "missed"))
+    ready = dict(enumerate(halves))
+    lookup = Lookup(SimpleNamespace(ready=ready), halves[0].versions, 2, dict)
+    order = ["missed", *(f"at {minute}" for minute in range(0, 60, 10)), "no deadline"]
+    for count in range(1, 10):
+        rows = asyncio.run(lookup.worst(count)).merged([], count).cases
+        assert [row.case_id for row in rows] == order[:count]
+    assert (rows[1].due_activity, rows[1].due) == ("IV Antibiotics", "2026-03-11T01:00:00Z")
 
 
 def test_the_event_clock_goes_by_other_cases_and_spares_one_that_is_being_told():
@@ -143,6 +161,25 @@ def test_no_timer_rings_ahead_of_a_backlog_even_on_another_partition(app, quick)
     eventually(lambda: worker.metric("guidewatch_events_total", outcome="applied") == 25_041)
     assert [each["case_id"] for each in app.assessments(1)] == ["missed"]
     assert len(app.records(app.topics.alerts)) == 1
+
+
+def test_nor_ahead_of_a_forwarded_event_whose_transaction_is_not_yet_visible(app, quick):
+    old = stamp(int((time.time() - HOUR) * 1e6))
+    app.start("--emit", "alerts", spec=quick).ready()
+    forwarder = app.writer(transactional_id=f"{app.app_id}-forwarder")
+    forwarder.producer.init_transactions(30)
+    forwarder.producer.begin_transaction()
+    forwarder.send(app.topics.forwarded, b"p", encode_event(Event("p", "b", timestamp=old)))
+    forwarder.flush()
+    app.publish([Event("p", "a", timestamp=old)])
+    others = [f"q{n}" for n in range(9) if owner_of(b"q%d" % n, 4) != owner_of(b"p", 4)][:2]
+    for count, case in enumerate(others, start=1):  # each shows that the clock has gone on
+        app.publish([Event(case, "a", timestamp=old)])
+        assert sorted(by_case(app.assessments(count))) == others[:count]
+    forwarder.producer.commit_transaction(30)
+    app.publish([Event("p", "a", timestamp=stamp(int((time.time() - 600) * 1e6)))])
+    (missed,) = by_case(app.assessments(3))["p"]
+    assert missed["seq"] == 3
 
 
 def test_the_event_clock_on_historical_data(any_app, quick):

@@ -48,7 +48,7 @@ def test_timers_ring_once_and_in_order_with_no_event(sepsis):
     ]
     assert len({each.id for each in rung}) == 4
     assert rung[0].alerts[0].due == at(HOUR)
-    assert "IV Antibiotics was due by 2026-03-11T01:00:00Z" in rung[1].alerts[0].message
+    assert "IV Antibiotics was due by 2026-03-11 01:00 UTC" in rung[1].alerts[0].message
     assert sepsis.timer(state) is None
     assert sepsis.step(state, Event("case", end=True))[1][0].alerts == ()
 

@@ -84,6 +84,14 @@ def test_of_many_components_the_report_shows_all_that_came_to_harm(report, write
     assert (len(lanes), lanes[:2]) == (12, ["Existence[a0]", "Existence[a1]"])
 
 
+def test_a_long_summary_is_folded_but_whole(report, write):
+    spec = write("m.decl", "\n".join(f"Existence[a{n}]" for n in range(30)))
+    page = report(spec, write("log.jsonl", '{"case_id": "p", "activity": "a0"}'))
+    assert page.locator("section td:first-child:visible").count() == 8
+    page.get_by_text("21 more").click()
+    assert page.locator("section td:first-child:visible").count() == 29
+
+
 def test_users_text_stays_text(report, write):
     test = f"{json.dumps(NASTY)} && {json.dumps(NASTY)} == {json.dumps(NASTY)}"
     components = {
@@ -122,6 +130,17 @@ def test_a_case_page_shows_deadlines_and_waits(page, monitor_of):
     ]
 
 
+def test_a_case_of_another_version_is_not_shown_with_the_costs_of_this_one(page, monitor_of):
+    old, new = (
+        monitor_of("s.toml", manifest(rule={"declare": "Existence[b]", "cost": cost}))
+        for cost in (3, 77)
+    )
+    for monitor, cells, notes in ((old, ["rule", "3"], 0), (new, ["rule"], 1)):
+        page.set_content(pages.case(run(old, ["a"])[0], monitor))
+        assert page.locator("td").all_inner_texts() == [*cells, "△ still to do"]
+        assert page.get_by_text("Another version").count() == notes
+
+
 def test_the_report_never_replaces_an_input_and_goes_with_json(write, tmp_path):
     log = write("log.jsonl", (EXAMPLE / "patients.jsonl").read_text())
     assert replay(EXAMPLE / "spec.toml", log, "--html", log).returncode == 2
@@ -139,8 +158,15 @@ def test_the_demo_serves_simulated_patients(page):
             eventually(lambda: json.loads(fetch(address)[1]).get("open"))
             page.goto(address.removesuffix("cases"))
             name = page.locator("td a").first.inner_text()
+            page.set_viewport_size({"width": 380, "height": 700})
+            assert page.evaluate("document.querySelector('section').scrollWidth") <= 380
             page.get_by_role("link", name=name, exact=True).click()
             assert page.inner_text("h1") == name
+            page.get_by_role("link", name="Open cases").click()
+            page.get_by_label("Case id").fill("patient-2")
+            page.get_by_role("button", name="Open").click()
+            page.wait_for_url("**/cases/patient-2")
+            assert page.inner_text("h1") == "patient-2"
             assert "Peptic ulcer guideline" in page.inner_text("table")
         finally:
             demo.terminate()

@@ -7,12 +7,11 @@ import click
 import msgspec
 from rich.text import Text
 
-from spec_compiler import PlanStep
 from spec_compiler.authoring import check as checking
 from worker.cli.inputs import budget_option, compiled_from, json_option, spec_argument
 from worker.cli.report import Report
 from worker.cli.terminal import line, progress, show, show_json
-from worker.text import counted
+from worker.text import counted, with_values
 
 
 @click.command()
@@ -71,14 +70,10 @@ def _readable(findings: checking.Report) -> Iterator[Text]:
         yield line(("Conflicts that can arise", "bold"))
     for possible in findings.possible_conflicts:
         yield line("  ", (" + ".join(possible.components), "yellow"))
-        yield line("    after ", " → ".join(map(_step, possible.history)))
+        steps = [with_values(step.activity, step.attributes) for step in possible.history]
+        yield line("    after ", " → ".join(steps))
 
     if findings.warnings:
         yield line()
     for warning in findings.warnings:
         yield line(("warning: ", "yellow"), warning)
-
-
-def _step(step: PlanStep) -> str:
-    values = ", ".join(f"{name} = {value}" for name, value in step.attributes.items())
-    return (step.activity or "any unrelated activity") + (f" ({values})" if values else "")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-_SECONDS = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
+from spec_compiler.model.pairings import SECONDS_IN
 
 
 class Duration(click.ParamType):
@@ -22,4 +22,4 @@ class Duration(click.ParamType):
         match = re.fullmatch(r"([0-9]{1,8}(?:\.[0-9]{1,6})?)([smhd])", str(value))
         if not match or not (float(match[1]) or self._may_be_zero):
             self.fail(f"expected a duration such as 90s, 15m, 12h or 7d, not {value!r}", param, ctx)
-        return float(match[1]) * _SECONDS[match[2]]
+        return float(match[1]) * SECONDS_IN[match[2]]

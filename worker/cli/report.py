@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from rich.text import Text
 
 from spec_compiler import Alert, Assessment, Avoidance, Option, Recommendation, Verdict
+from spec_compiler.monitor.records import lost_in
+from spec_compiler.monitor.times import readable
 from worker.cli.terminal import line, show
 from worker.events.replaying import Story
-from worker.text import counted
+from worker.text import counted, with_values
 
 _INDENT = " " * 7
 _COLUMN = 58
-_LOST = Verdict.PERMANENTLY_VIOLATED
 
 
 class Report:
@@ -39,28 +40,27 @@ class Report:
     ) -> Iterator[Text]:
         """One line, and more where there is an alert or where `advise` asks for it."""
         self._count(assessment, last=advise)
-        values = ", ".join(f"{name} = {value}" for name, value in attributes.items())
-        what = f"{assessment.seq:>5}  {assessment.activity}" + (f" ({values})" if values else "")
+        what = f"{assessment.seq:>5}  {with_values(assessment.activity, attributes)}"
         if assessment.closed:
             what = f"{_INDENT}case closed"
         elif assessment.activity is None:
-            what = f"{_INDENT}time passes: {assessment.timestamp}"
+            what = _INDENT + _time("time passes:", assessment.timestamp)
         yield line((prefix, "bold"), f"{what:<{_COLUMN}}  ", _standing(assessment))
         for alert in assessment.alerts:
-            yield line(_INDENT, _heading(alert), (alert.message, "bold"))
+            yield _row(alert.kind.upper().replace("_", " "), _style(alert), (alert.message, "bold"))
         if not assessment.closed and (assessment.alerts or advise or _has_deadline(assessment)):
             yield from self.ways_out(assessment.options if assessment.conflicts else ())
             yield from _events("Do next", "green", assessment.recommended)
         if not assessment.closed and (assessment.alerts or advise or assessment.cost_best == 0):
             yield from _events("Avoid", "yellow", assessment.avoid)
         for warning in assessment.warnings:
-            yield line(_INDENT, (f"Warning   {warning}", "yellow"))
+            yield _row("Warning", "yellow", (warning, "yellow"))
 
     def ways_out(self, options: Iterable[Option]) -> Iterator[Text]:
         for position, option in enumerate(options):
-            yield line(
-                _INDENT,
-                ("Ways out  " if position == 0 else " " * 10, "cyan"),
+            yield _row(
+                "" if position else "Ways out",
+                "cyan",
                 (f"cost {option.cost:>3}", "bold"),
                 f"  give up {' and '.join(map(self.label, option.give_up))}",
             )
@@ -80,9 +80,7 @@ class Report:
     def _count(self, assessment: Assessment, last: bool) -> None:
         self._counts.update(alert.kind for alert in assessment.alerts)
         if assessment.closed or last:
-            self._violated.update(
-                n for n, verdict in assessment.components.items() if verdict is _LOST
-            )
+            self._violated.update(lost_in(assessment))
 
 
 def tell(stories: Iterable[Story], descriptions: Mapping[str, str]) -> None:
@@ -92,12 +90,16 @@ def tell(stories: Iterable[Story], descriptions: Mapping[str, str]) -> None:
     show(report.totals())
 
 
-def _heading(alert: Alert) -> tuple[str, str]:
-    is_forecast = alert.kind in ("at_risk", "due_soon")
-    return (
-        f"{alert.kind.upper().replace('_', ' '):<8}  ",
-        f"bold {'yellow' if is_forecast else 'red'}",
-    )
+def _row(title: str, style: str, *pieces: str | tuple[str, str]) -> Text:
+    return line(_INDENT, (f"{title:<9}  ", style), *pieces)
+
+
+def _style(alert: Alert) -> str:
+    return "bold yellow" if alert.kind in ("at_risk", "due_soon") else "bold red"
+
+
+def _time(words: str, timestamp: str | None) -> str:
+    return f"{words} {readable(timestamp)} UTC" if timestamp else ""
 
 
 def _has_deadline(assessment: Assessment) -> bool:
@@ -105,7 +107,7 @@ def _has_deadline(assessment: Assessment) -> bool:
 
 
 def _standing(assessment: Assessment) -> tuple[str, str]:
-    lost = assessment.verdict is _LOST
+    lost = assessment.verdict is Verdict.PERMANENTLY_VIOLATED
     if assessment.closed:
         return (f"final cost {assessment.cost_now}", "bold red") if lost else ("all met", "green")
     if not assessment.exact:
@@ -121,15 +123,13 @@ def _events(title: str, style: str, events: Iterable[Recommendation | Avoidance]
     for position, event in enumerate(events):
         text = event.activity or "any unrelated activity"
         text += f" with {event.when}" if event.when else ""
-        yield line(_INDENT, (f"{'' if position else title:<10}", style), text + _terms(event))
+        yield _row("" if position else title, style, text + _terms(event))
 
 
 def _terms(event: Recommendation | Avoidance) -> str:
     if isinstance(event, Avoidance):
-        until = f" until {event.until}" if event.until else ""
-        return f"{until} (best cost would be {event.cost_best})"
-    text = f", not before {event.not_before}" if event.not_before else ""
-    text += f", due by {event.due}" if event.due else ""
+        return f"{_time(' until', event.until)} (best cost would be {event.cost_best})"
+    text = _time(", not before", event.not_before) + _time(", due by", event.due)
     if len({outcome.cost_best for outcome in event.outcomes}) > 1:
         text += f" (best cost {', '.join(f'{o.cost_best} if {o.when}' for o in event.outcomes)})"
     return text

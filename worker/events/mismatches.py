@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 
 from spec_compiler import Event
-from spec_compiler.model.formulas import Comparison
 from spec_compiler.model.specification import Specification
 from spec_compiler.model.spelling import canonical, suggestion
 from worker.events.options import Note
@@ -27,16 +26,10 @@ def noting_mismatches(
         yield event
     if not activities:
         return
-    atoms = [atom for component in specification.components for atom in component.atoms()]
-    tested = {atom.attribute for atom in atoms if isinstance(atom, Comparison)}
+    used = set(map(canonical, specification.activities()))
     for kind, seen, aliases, known in (
-        (
-            "activities",
-            activities,
-            specification.activity_aliases,
-            set(map(canonical, specification.activities())),
-        ),
-        ("attributes", attributes, specification.attribute_aliases, tested),
+        ("activities", activities, specification.activity_aliases, used),
+        ("attributes", attributes, specification.attribute_aliases, specification.tested()),
     ):
         named = {aliases.get(name, name) for name in seen}
         if known and named.isdisjoint(known):

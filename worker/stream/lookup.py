@@ -2,9 +2,7 @@
 
 import asyncio
 import time
-from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
-from itertools import chain, islice
+from collections.abc import Callable, Mapping, Sequence
 
 from msgspec.structs import replace
 
@@ -13,9 +11,9 @@ from spec_compiler.monitor.times import stamp
 from worker.events.topic_records import contents_of
 from worker.stream.batch import owner_of
 from worker.stream.owner import Owner
-from worker.stream.standing import standing_of
-from worker.stream.table import Shard, StoredCase
+from worker.stream.table import StoredCase
 from worker.stream.versions import Versions
+from worker.stream.worst import worst_cases
 from worker.web.listing import Listing, Row
 
 
@@ -68,7 +66,7 @@ class Lookup:
         shards = {number: partition.shard for number, partition in self._owner.ready.items()}
         total = sum(len(shard.open) for shard in shards.values())
         rows = []
-        for key, stored in _worst(shards.values(), count):
+        for key, stored in worst_cases(shards.values(), count).items():
             monitor, state = self._versions.open(stored.state)
             if assessment := monitor.latest(state, key.decode()):
                 rows.append(Row.of(assessment, stored.standing))
@@ -87,21 +85,3 @@ class Lookup:
 
 def _key(case_id: str) -> bytes:
     return case_id.encode(errors="surrogatepass")
-
-
-def _worst(shards: Collection[Shard], count: int) -> list[tuple[bytes, StoredCase]]:
-    """The counts say which standings make the list, so the search can stop once it has them."""
-    held: Counter[bytes] = Counter()
-    for shard in shards:
-        held.update(shard.standings)
-    ranked = (standing for standing in sorted(held, reverse=True) for _ in range(held[standing]))
-    wanted = Counter(islice(ranked, count))
-    found: list[tuple[bytes, StoredCase]] = []
-    total = wanted.total()
-    for key, value in chain.from_iterable(reversed(shard.open.items()) for shard in shards):
-        if wanted.get(standing := standing_of(value)):
-            wanted[standing] -= 1
-            found.append((key, StoredCase.unpack(value)))
-            if len(found) == total:
-                break
-    return found

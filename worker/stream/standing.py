@@ -25,13 +25,13 @@ standing_of: Callable[[bytes], bytes] = itemgetter(slice(-_LAYOUT.size, None))
 """Of a packed case."""
 
 
-def pack_standing(assessment: Assessment, at_risk: bool, has_deadline: bool) -> bytes:
+def pack_standing(assessment: Assessment, at_risk: bool, timed: bool) -> bytes:
     conflicts = len(assessment.conflicts)
     return _pack(
         assessment.cost_best,
         conflicts if conflicts < _MAX_CONFLICTS else _MAX_CONFLICTS,
         _RANKS[assessment.verdict],
-        2 * at_risk + has_deadline,
+        2 * at_risk + timed,
     )
 
 
@@ -39,3 +39,7 @@ def unpack_standing(standing: bytes) -> tuple[int, int, Verdict]:
     """The best cost, the number of conflicts and the verdict."""
     cost_best, conflicts, rank, _ = _LAYOUT.unpack(standing)
     return cost_best, conflicts, _VERDICTS[rank]
+
+
+def has_timer(standing: bytes) -> bool:
+    return bool(standing[-1] & 1)

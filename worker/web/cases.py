@@ -1,6 +1,7 @@
 """The case routes. They change nothing, and any worker answers for any case."""
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Protocol
 
@@ -8,10 +9,13 @@ import msgspec
 from aiohttp import ClientError, ClientSession, web
 from yarl import URL
 
-from spec_compiler import Assessment, EventError, Monitor
+from spec_compiler import Assessment, EventError, Monitor, StateError
+from worker.errors import BrokerError
 from worker.web import pages
 from worker.web.access import Access
 from worker.web.listing import Listing
+
+log = logging.getLogger(__name__)
 
 CASES_LISTED = 100
 MAX_CASES_LISTED = 1_000
@@ -66,16 +70,23 @@ class CaseRoutes:
                 self._access.check(request)
                 response = await handler(request)
             except web.HTTPError as refusal:
-                response = self._refusal(request, refusal)
+                response = _refusal(request, refusal)
+            except web.RequestPayloadError:
+                response = _refusal(request, web.HTTPBadRequest(text="the body cannot be read"))
+            except (BrokerError, StateError) as error:
+                log.warning("a case cannot be opened: %s", error)
+                response = _refusal(request, _unavailable(f"a case cannot be opened: {error}"))
             response.headers.update(_HEADERS)
             return response
 
         return guarded
 
     async def _home(self, _request: web.Request) -> web.Response:
-        return web.Response(status=302, headers={"Location": "cases"})
+        return _redirect("cases")
 
     async def _list(self, request: web.Request) -> web.Response:
+        if case_id := request.query.get("id"):  # from the page's search box
+            return _redirect(f"cases/{pages.segment(case_id)}")
         cases, count = self._ready(), _count(request.query)
         peers = [] if _RELAYED in request.headers else cases.peers()
         own, *others = await asyncio.gather(
@@ -147,17 +158,20 @@ class CaseRoutes:
                 raise refusal(text=reason)
         raise _unavailable(f"the worker at {peer} says: {reason}")
 
-    def _refusal(self, request: web.Request, refusal: web.HTTPError) -> web.Response:
-        reason = refusal.text or refusal.reason
-        if _wants_page(request):
-            response = _page(pages.refusal(refusal.reason, reason))
-        else:
-            response = _json(msgspec.json.encode({"error": reason}))
-        response.set_status(refusal.status)
-        response.headers.extend(
-            each for each in refusal.headers.items() if each[0] != "Content-Type"
-        )
-        return response
+
+def _refusal(request: web.Request, refusal: web.HTTPError) -> web.Response:
+    reason = refusal.text or refusal.reason
+    if _wants_page(request):
+        response = _page(pages.refusal(refusal.reason, reason))
+    else:
+        response = _json(msgspec.json.encode({"error": reason}))
+    response.set_status(refusal.status)
+    response.headers.extend(each for each in refusal.headers.items() if each[0] != "Content-Type")
+    return response
+
+
+def _redirect(relative: str) -> web.Response:
+    return web.Response(status=302, headers={"Location": relative})
 
 
 def _count(query: Mapping[str, str]) -> int:

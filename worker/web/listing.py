@@ -1,10 +1,13 @@
 """The open cases that stand worst."""
 
+import math
 from collections.abc import Sequence
 
 from msgspec import Struct
 
 from spec_compiler import Assessment, Verdict
+from spec_compiler.monitor.records import lost_in
+from spec_compiler.monitor.times import parsed
 
 
 class Row(Struct):
@@ -17,16 +20,28 @@ class Row(Struct):
     violated: list[str]
     at_risk: bool
     due: str | None
+    due_activity: str | None
     activity: str | None
     timestamp: str | None
 
     @staticmethod
     def of(a: Assessment, standing: bytes) -> "Row":
-        lost = [n for n, verdict in a.components.items() if verdict is Verdict.PERMANENTLY_VIOLATED]
-        at_risk = any(o.cost_best > a.cost_best for each in a.recommended for o in each.outcomes)
-        due = min((each.due for each in a.recommended if each.due), default=None)
-        findings = (a.verdict, a.cost_best, a.conflicts, sorted(lost), at_risk, due)
-        return Row(a.case_id, standing.hex(), *findings, a.activity, a.timestamp)
+        outcomes = [outcome for each in a.recommended for outcome in each.outcomes]
+        deadlines = [(each.due, each.activity) for each in a.recommended if each.due]
+        due, due_activity = min(deadlines, key=lambda each: _time(each[0]), default=(None, None))
+        return Row(
+            case_id=a.case_id,
+            rank=standing.hex(),
+            verdict=a.verdict,
+            cost_best=a.cost_best,
+            conflicts=a.conflicts,
+            violated=sorted(lost_in(a)),
+            at_risk=any(outcome.cost_best > a.cost_best for outcome in outcomes),
+            due=due,
+            due_activity=due_activity,
+            activity=a.activity,
+            timestamp=a.timestamp,
+        )
 
 
 class Listing(Struct):
@@ -43,6 +58,10 @@ class Listing(Struct):
                 rows += other.cases
                 total += other.open
                 missing.intersection_update(other.missing_partitions)
-        rows.sort(key=lambda row: row.case_id)
+        rows.sort(key=lambda row: (_time(row.due), row.case_id))
         rows.sort(key=lambda row: row.rank, reverse=True)
         return Listing(rows[:count], total, sorted(missing))
+
+
+def _time(due: str | None) -> float:
+    return math.inf if due is None else parsed(due).timestamp()

@@ -11,8 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from spec_compiler import Assessment, Monitor
-from spec_compiler.monitor.times import microseconds, moment_at, parsed
-from worker.text import counted, plain
+from spec_compiler.monitor.times import readable
+from worker.text import counted, literal, plain
 from worker.web.listing import Listing
 
 _STYLE = files(__package__).joinpath("templates/style.css").read_text(encoding="utf-8")
@@ -33,6 +33,11 @@ def refusal(title: str, reason: str) -> str:
     return template("refusal.html").render(title=title, reason=reason)
 
 
+def segment(case_id: str) -> str:
+    """As one piece of a path."""
+    return quote(case_id, safe="", errors="surrogatepass")
+
+
 def template(name: str) -> Template:
     return _environment().get_template(name)
 
@@ -49,16 +54,9 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.globals.update(style=Markup(_STYLE), policy=POLICY, counted=counted)
-    environment.filters.update(clock=_clock, segment=lambda text: quote(text, safe=""))
+    environment.filters.update(readable=readable, literal=literal, segment=segment)
     return environment
 
 
 def _shown(value: Any) -> Any:
     return plain(value) if isinstance(value, str) and not isinstance(value, Markup) else value
-
-
-def _clock(timestamp: str | None) -> str:
-    if timestamp is None:
-        return ""
-    moment = moment_at(microseconds(parsed(timestamp)))
-    return moment.isoformat(" ", "seconds" if moment.second else "minutes").removesuffix("+00:00")

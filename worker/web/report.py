@@ -7,6 +7,7 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from spec_compiler import Monitor, Verdict
+from spec_compiler.monitor.records import lost_in
 from worker.events.replaying import Story
 from worker.web.pages import template
 
@@ -38,9 +39,7 @@ class HtmlReport:
         missed = [alert.components[0] for alert in alerts if alert.kind == "deadline"]
         self._clashes.update(clashes)
         self._missed.update(missed)
-        self._lost.update(
-            n for n, v in last.components.items() if v is Verdict.PERMANENTLY_VIOLATED
-        )
+        self._lost.update(lost_in(last))
         self._totals.update(
             events=last.seq - last.closed,
             unharmed=last.verdict is not Verdict.PERMANENTLY_VIOLATED,

@@ -8,6 +8,7 @@ from ipaddress import ip_address
 from typing import NamedTuple
 
 from aiohttp import ClientSession, ClientTimeout, web
+from aiohttp.http import HttpProcessingError
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from yarl import URL
 
@@ -19,7 +20,6 @@ from worker.web.metrics import Metrics
 from worker.web.status import Status
 
 log = logging.getLogger(__name__)
-
 
 _RELAY_SECONDS = 10
 
@@ -60,7 +60,8 @@ async def serving(
             *cases.routes(),
         ]
     )
-    runner = web.AppRunner(application, access_log=None, shutdown_timeout=1)
+    log.addFilter(_without_the_request)
+    runner = web.AppRunner(application, access_log=None, logger=log, shutdown_timeout=1)
     await runner.setup()
     try:
         try:
@@ -77,6 +78,15 @@ async def serving(
     finally:
         await runner.cleanup()
         await client.close()
+
+
+def _without_the_request(record: logging.LogRecord) -> bool:
+    """aiohttp quotes a request that it cannot parse, which may hold a case id or the token."""
+    error = record.exc_info and record.exc_info[1]
+    if isinstance(error, HttpProcessingError | web.RequestPayloadError):
+        record.msg, record.args = "a request was malformed: %s", (type(error).__name__,)
+        record.exc_info = None
+    return True
 
 
 def _url(host: str, port: int) -> str:

@@ -66,11 +66,8 @@ class TrackedAssessor(Assessor):
         alerts, tracks = [], []
         for track in position.tracks:
             due = self._situations.deadline(track)
-            if (
-                track.memory is not None
-                and due is not None
-                and self._timer(track, due, time) <= time
-            ):
+            if due is not None and self._timer(track, due, time) <= time:
+                assert track.memory is not None, "a broken tracker has no deadline"
                 state = self._compiled.trackers[track.slot].state(track.memory, position.now)
                 alerts.append(about_deadline(state, stamp(due), due <= time, self._compiled))
                 track = Track(track.slot, None, due) if due <= time else track._replace(warned=due)

@@ -119,14 +119,11 @@ class Rehearsal:
             for activity, attributes, _ in steps:
                 for step in self.variants(waited, activity, attributes, time):
                     after, is_last, _, _ = self._situations.after(waited, step)
+                    rest = None
                     if is_last:
                         rest = self.path(after, given_up, ended=True)
-                    else:
-                        rest = (
-                            None
-                            if after in seen
-                            else self._search(after, given_up, seen, longest - 1)
-                        )
+                    elif after not in seen:
+                        rest = self._search(after, given_up, seen, longest - 1)
                         seen.add(after)
                     if rest is not None:
                         return [step, *rest]

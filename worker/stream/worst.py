@@ -1,0 +1,41 @@
+"""Picks the open cases that stand worst, without unpacking the others."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from heapq import merge
+from itertools import islice
+
+from worker.stream.standing import has_timer, standing_of
+from worker.stream.table import Shard, StoredCase
+
+
+def worst_cases(shards: Collection[Shard], count: int) -> dict[bytes, StoredCase]:
+    """The counts say which standings make the list, so the search stops once it has them.
+
+    Of cases that stand alike, those whose timer comes first are taken.
+    """
+    held: Counter[bytes] = Counter()
+    for shard in shards:
+        held.update(shard.standings)
+    ranked = (standing for standing in sorted(held, reverse=True) for _ in range(held[standing]))
+    listed = list(islice(ranked, count))
+    by_timer = ((key, value) for _, key, value in merge(*map(_timed_cases, shards)))
+    latest_first = (case for shard in shards for case in reversed(shard.open.items()))
+    timed = Counter(standing for standing in listed if has_timer(standing))
+    return _pick(timed, by_timer) | _pick(Counter(listed) - timed, latest_first)
+
+
+def _timed_cases(shard: Shard) -> Iterator[tuple[int, bytes, bytes]]:
+    return ((time, key, shard.open[key]) for time, key in shard.timers)
+
+
+def _pick(wanted: Counter[bytes], cases: Iterator[tuple[bytes, bytes]]) -> dict[bytes, StoredCase]:
+    left, found = dict(wanted), {}
+    for key, value in cases if left else ():
+        if (standing := standing_of(value)) in left:
+            found[key] = StoredCase.unpack(value)
+            if still_wanted := left.pop(standing) - 1:
+                left[standing] = still_wanted
+            elif not left:
+                break
+    return found

@@ -57,6 +57,9 @@ def test_a_case_that_cannot_be_opened_is_answered_with_the_cause(error):
 
     status, body = asked(lambda address: fetch(f"{address}/cases/p"), latest=latest)
     assert (status, json.loads(body)) == (503, {"error": f"a case cannot be opened: {error}"})
+    page = asked(lambda address: fetch(f"{address}/cases/p", Accept="text/html"), latest=latest)[1]
+    assert str(error) in page
+    assert 'http-equiv="refresh"' in page
 
 
 def test_the_search_box_leads_to_exactly_that_case():

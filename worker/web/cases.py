@@ -162,7 +162,8 @@ class CaseRoutes:
 def _refusal(request: web.Request, refusal: web.HTTPError) -> web.Response:
     reason = refusal.text or refusal.reason
     if _wants_page(request):
-        response = _page(pages.refusal(refusal.reason, reason))
+        may_pass = "Retry-After" in refusal.headers
+        response = _page(pages.refusal(refusal.reason, reason, may_pass=may_pass))
     else:
         response = _json(msgspec.json.encode({"error": reason}))
     response.set_status(refusal.status)

@@ -29,8 +29,9 @@ def case(assessment: Assessment, monitor: Monitor) -> str:
     return template("case.html").render(a=assessment, monitor=monitor)
 
 
-def refusal(title: str, reason: str) -> str:
-    return template("refusal.html").render(title=title, reason=reason)
+def refusal(title: str, reason: str, *, may_pass: bool = False) -> str:
+    """One that may pass tries again by itself, so that a screen on a wall outlasts a rebalance."""
+    return template("refusal.html").render(title=title, reason=reason, may_pass=may_pass)
 
 
 def segment(case_id: str) -> str:

@@ -1,5 +1,6 @@
 # From the project's root: docker build --file deploy/Dockerfile --tag guidewatch:0.1.0 .
-FROM python:3.11-slim-bookworm AS build
+# This stage has a compiler, as faust-streaming has no wheel for Linux on ARM.
+FROM python:3.11-bookworm AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY spec_compiler spec_compiler

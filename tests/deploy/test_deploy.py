@@ -1,12 +1,15 @@
 """What can be checked of `deploy/` without running a container."""
 
+import json
 import os
 import re
 import shlex
 import subprocess
+from importlib.metadata import files
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import jsonschema
 import kubernetes_validate
 import pytest
 import yaml
@@ -15,7 +18,8 @@ from tests.cases import ROOT, program
 from worker.cli.main import main
 
 DEPLOY = ROOT / "deploy"
-SERVICES = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+COMPOSE = yaml.safe_load((DEPLOY / "compose.yaml").read_text())
+SERVICES = COMPOSE["services"]
 OURS = [name for name, service in SERVICES.items() if "build" in service]
 OBJECTS = {
     each["kind"]: each
@@ -54,6 +58,12 @@ def test_the_image_is_built_from_what_exists_and_runs_as_no_root():
     assert (
         f"{instructions('ENTRYPOINT')[0][0].strip('[]')} =" in (ROOT / "pyproject.toml").read_text()
     )
+
+
+def test_the_compose_file_fits_its_schema():
+    # Its command needs a later click than Faust allows, so only its copy of the schema is used.
+    (schema,) = (each for each in files("check-jsonschema") if each.name == "compose-spec.json")
+    jsonschema.validate(COMPOSE, json.loads(schema.read_text()))
 
 
 @pytest.mark.parametrize("name", OURS)

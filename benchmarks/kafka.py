@@ -17,7 +17,7 @@ from benchmarks import metrics
 from benchmarks.measuring import PEER_PYTHON, PEERS, example_events, megabytes, run_sections, say
 from spec_compiler import Event
 from tests.brokers import apache_kafka
-from tests.brokers.deployment import Deployment, eventually
+from tests.brokers.deployment import Deployment, Worker, eventually
 from worker.events.record import encode_event
 from worker.stream import clients
 from worker.stream.admin import Admin
@@ -119,26 +119,32 @@ def latency(folder: Path) -> None:
     say("publish to alert at 1,000 events/s, for a minute", figures)
 
 
+def at_rest(worker: Worker) -> float:
+    """Megabytes, once it has had the time to give its buffers back."""
+    time.sleep(10)
+    return megabytes(worker.process.pid)
+
+
 def recovery(folder: Path) -> None:
     cases = 1_000_000
     with broker(folder) as deployment, deployment() as app:
         worker = app.start().ready()
-        empty = megabytes(worker.process.pid)
+        empty = at_rest(worker)
         stories = with_ids(example_events(cases, 500))
         app.publish(each for each in stories if each.timestamp[11:13] <= "12")  # five events a case
         eventually(
             lambda: worker.metric("guidewatch_events_total", outcome="applied") == 5 * cases, 900
         )
-        running = megabytes(worker.process.pid)
+        running = at_rest(worker)
         worker.terminate()
         began = time.perf_counter()
         worker = app.start().ready()
-        seconds, restored = time.perf_counter() - began, megabytes(worker.process.pid)
+        seconds, restored = time.perf_counter() - began, at_rest(worker)
         if worker.metric("guidewatch_open_cases") != cases:
             raise SystemExit("not every case was restored")
     say("1,000,000 open cases: from launch to ready", f"{seconds:.1f} s")
     each = [f"{(used - empty) * 1e6 / cases:.0f} bytes" for used in (running, restored)]
-    say("  memory for each, while running and after recovery", " and ".join(each))
+    say("  memory for each, at rest: before and after recovery", " and ".join(each))
 
 
 def soak(folder: Path) -> None:

@@ -3,6 +3,7 @@
 import gc
 import os
 import random
+import shutil
 import subprocess
 import time
 from collections.abc import Iterable
@@ -119,6 +120,11 @@ def library(folder: Path) -> None:
         say(f"  against pm4py on the two nets, {how}", f"{ours / theirs:.1f}x ({theirs:,.0f}/s)")
 
 
+def deadlines(folder: Path) -> None:
+    spec = shutil.copytree(EXAMPLE.with_name("sepsis"), folder / "sepsis") / "spec.toml"
+    say("the sepsis example, with its deadlines", whole_replay(spec, simulate(spec, 4_000))[2])
+
+
 def declare(folder: Path) -> None:
     workloads.declare_model(folder, 55, 16)
     workloads.xes_log(folder / "log.xes", 1_000)
@@ -201,5 +207,6 @@ def memory(folder: Path) -> None:
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # one core, for child processes too
-    sections = [product, hospital, ladder, library, declare, logs, scaling, compiling, memory]
+    replays = [product, hospital, ladder, library, deadlines, declare, logs]
+    sections = [*replays, scaling, compiling, memory]
     run_sections({each.__name__: each for each in sections}, [each.__name__ for each in sections])

@@ -1,12 +1,12 @@
 """Watches that the worker gets on, so that it never idles looking healthy."""
 
 import asyncio
-import gc
 import logging
 import time
 from itertools import count
 
 from worker.errors import BrokerError
+from worker.stream import memory
 from worker.stream.horizons import Horizon, Horizons
 from worker.stream.owner import Owner
 from worker.stream.workarounds import App
@@ -16,17 +16,13 @@ log = logging.getLogger(__name__)
 
 INTERVAL_SECONDS = 1.0
 
-_TICKS_BETWEEN_FULL_COLLECTIONS = 60
-
 
 async def watch(app: App, owner: Owner, status: Status) -> None:
     """Reports to the consumer group, measures the lag, rings timers and expires cases."""
     horizons = Horizons()
     for tick in count(1):
         await asyncio.sleep(INTERVAL_SECONDS)
-        # A dropped fetch is a reference cycle around a large buffer, and a steady stream allocates
-        # too little to set the collector off.
-        gc.collect(0 if tick % _TICKS_BETWEEN_FULL_COLLECTIONS else 2)
+        memory.release(tick)
         began, now = time.monotonic(), Horizon(time.time(), owner.event_time())
         feeders = owner.feeders()
         try:

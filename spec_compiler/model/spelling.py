@@ -10,6 +10,11 @@ def canonical(activity: str) -> str:
     return " ".join(normalize("NFC", activity).split())
 
 
+def skeleton(name: str) -> str:
+    """What is left of a name without its case, its punctuation and the width of its letters."""
+    return "".join(filter(str.isalnum, normalize("NFKC", name).casefold()))
+
+
 def suggestion(name: str, known: Iterable[str], likeness: float = 0.6) -> str:
     """A clause to append to an error, naming the closest of `known`; empty if none is close."""
     by_folded = {candidate.casefold(): candidate for candidate in known}

@@ -195,6 +195,15 @@ def test_so_are_attributes_that_are_only_related_or_that_end_a_case(write):
     assert re.findall(r"did you mean '(\w+)'", warnings) == ["Drug", "Outcome"]
 
 
+def test_so_is_a_name_that_only_some_rows_spell_otherwise(write):
+    spec = write("s.toml", manifest(A="Response[Release A, Call]"))
+    names = ["Release A", "Release B", "Call", "call", "Call.", "\uff23all"]
+    log = write("log.csv", "\n".join(["case,activity", *(f"1,{name}" for name in names)]))
+    warnings = guidewatch("replay", spec, log, "--json").stderr
+    assert re.findall(r"the log's '(.*)' matches.* mean 'Call'", warnings) == sorted(names[3:])
+    assert "Release" not in warnings
+
+
 def test_an_empty_log_is_pointed_out_and_any_terminal_can_show_any_name():
     assert "holds no events" in guidewatch("replay", SPEC, "-", input="").stderr
     log, narrow = (

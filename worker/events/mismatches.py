@@ -1,13 +1,15 @@
 """Notices when a log and a specification call things by different names."""
 
 from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from spec_compiler import Event
 from spec_compiler.model.specification import Specification
-from spec_compiler.model.spelling import canonical, suggestion
+from spec_compiler.model.spelling import canonical, skeleton, suggestion
 from worker.events.options import Note
 
 _NAMES_KEPT = 2_000
+_COMPARED = 200
 _SHOWN = 10
 _ALIKE = 0.85
 
@@ -35,7 +37,15 @@ def noting_mismatches(
         if known and named.isdisjoint(known):
             examples = ", ".join(map(repr, sorted(known)[:3]))
             note(f"the log has none of the specification's {kind}, such as {examples}")
-        unknown, unseen = sorted(named - known)[:200], known - named
-        hints = [(name, hint) for name in unknown if (hint := suggestion(name, unseen, _ALIKE))]
-        for name, hint in hints[:_SHOWN]:
+        for name, hint in islice(_near_misses(named, known), _SHOWN):
             note(f"the log's {name!r} matches nothing{hint} If so, add it to [aliases.{kind}]")
+
+
+def _near_misses(named: set[str], known: set[str]) -> Iterator[tuple[str, str]]:
+    """A name that the log also spells rightly is meant only by one with the same skeleton."""
+    unseen, twins = known - named, {skeleton(name): name for name in sorted(known)}
+    for position, name in enumerate(sorted(named - known)):
+        if skeleton(name) and (twin := twins.get(skeleton(name))):
+            yield name, f"; did you mean {twin!r}?"
+        elif position < _COMPARED and (hint := suggestion(name, unseen, _ALIKE)):
+            yield name, hint

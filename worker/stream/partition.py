@@ -49,8 +49,7 @@ class Partition:
                 writer.producer.list_topics(topic, TIMEOUT)
 
         # 2. Only now is the end of the changelog final. Restore up to it.
-        own = [(topic, self.number) for topic in (topics.changelog, *topics.sources)]
-        (first, end), *sources = offsets_held(connection, topics, own)
+        ((first, end),) = offsets_held(connection, topics, [(topics.changelog, self.number)])
         if end < self._restored_to:
             raise SettingsError(
                 f"partition {self.number} of {topics.changelog} has lost records that were "
@@ -64,8 +63,10 @@ class Partition:
             self.progressed_at = time.monotonic()
         self._restored_to = end
 
-        # 3. Go on from the checkpoint, which was committed with that state.
-        for source, held in enumerate(sources):
+        # 3. Go on from the checkpoint, which was committed with that state. Ask for the sources'
+        # ends only now: if this claim has been overtaken, the checkpoint is a later owner's.
+        sources = [(topic, self.number) for topic in topics.sources]
+        for source, held in enumerate(offsets_held(connection, topics, sources)):
             self._check_offset(source, *held)
         self._writer = writer
 

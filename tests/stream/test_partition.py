@@ -1,0 +1,51 @@
+"""Claims that overlap, in an order that the fault tests only hit by chance."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from worker.errors import BrokerError, SettingsError
+from worker.stream import partition
+from worker.stream.admin import Admin
+from worker.stream.table import Checkpoint, Shard
+
+
+@pytest.fixture
+def unclaimed(app):
+    Admin(app.connection, app.topics).prepare_for_worker()
+    settings = SimpleNamespace(connection=app.connection, topics=app.topics)
+    return lambda: partition.Partition(0, Shard(), settings)
+
+
+def up_to(offset):
+    return SimpleNamespace(outputs=[], changes={}, checkpoint=Checkpoint([offset, 0], {}))
+
+
+def test_a_claim_that_is_overtaken_is_fenced_and_no_reason_to_stop(app, unclaimed, monkeypatch):
+    frozen, other, read_range = unclaimed(), unclaimed(), partition.read_range
+    other.claim()
+    other.commit(up_to(0))
+
+    def after_the_other_has_gone_on(*arguments):
+        monkeypatch.undo()
+        writer = app.writer()
+        writer.send(app.topics.events, b"p", b"{}", 0)
+        writer.flush()
+        other.claim()
+        other.commit(up_to(1))
+        other.claim()  # returns once that commit is visible
+        return read_range(*arguments)
+
+    monkeypatch.setattr(partition, "read_range", after_the_other_has_gone_on)
+    frozen.claim()
+    assert frozen.shard.checkpoint.offsets == [1, 0]
+    with pytest.raises(BrokerError):
+        frozen.commit(up_to(1))
+
+
+def test_a_checkpoint_beyond_the_end_of_the_events_is_refused(unclaimed):
+    first = unclaimed()
+    first.claim()
+    first.commit(up_to(7))
+    with pytest.raises(SettingsError, match="ends at offset 0, but 7 were already assessed"):
+        unclaimed().claim()

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from multiprocessing import get_context
 from pathlib import Path
 
 from spec_compiler import Event
@@ -52,10 +53,18 @@ def example_events(cases: int, at_once: int, *, close: bool = False) -> Iterator
 
 
 def run_sections(sections: dict[str, Callable[[Path], None]], default: list[str]) -> None:
-    """Runs those that the command line names, or else the default ones."""
+    """Runs those that the command line names, or else the default ones.
+
+    Each has a process of its own: what one leaves on the heap would slow the next, and would count
+    towards the peak memory of its children.
+    """
     names = sys.argv[1:] or default
     if unknown := set(names) - set(sections):
         raise SystemExit(f"unknown benchmark {unknown.pop()!r}; there are {', '.join(sections)}")
     for name in names:
         with tempfile.TemporaryDirectory(prefix="guidewatch-bench-") as folder:
-            sections[name](Path(folder))
+            process = get_context("fork").Process(target=sections[name], args=[Path(folder)])
+            process.start()
+            process.join()
+        if process.exitcode:
+            raise SystemExit(f"the benchmark {name!r} failed")

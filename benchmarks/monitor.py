@@ -65,7 +65,8 @@ def stepping(monitor: Monitor, events: Iterable[Event]) -> float:
 def compile_seconds(spec: Path) -> float:
     """Of a whole process that replays nothing."""
     start = time.perf_counter()
-    subprocess.run([*GUIDEWATCH, "replay", spec, os.devnull, "--json"], check=True)
+    command = [*GUIDEWATCH, "replay", spec, os.devnull, "--json"]
+    subprocess.run(command, check=True, capture_output=True)
     return time.perf_counter() - start
 
 

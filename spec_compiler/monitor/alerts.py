@@ -45,13 +45,12 @@ def about_deadline(waiting: State, due: str, missed: bool, compiled: Compiled) -
         for activity, branch in sorted(waiting.on.items())
         if any(s.distance < waiting.distance and not s.dead for s in diagrams.leaves(branch))
     ]
-    what, time = " or ".join(awaited) or "The next step", f"{readable(due)} UTC"
+    what, label = " or ".join(awaited) or "The next step", _label(component)
+    time = f"{readable(due)} UTC"
     if missed:
-        message = (
-            f"{what} was due by {time}: {_label(component)} is missed (cost {component.cost})."
-        )
+        message = f"{what} was due by {time}: {label} is missed (cost {component.cost})."
         return Alert("deadline", (component.name,), message, due)
-    message = f"{what} is due by {time}, for {_label(component)}."
+    message = f"{what} is due by {time}, for {label}."
     return Alert("due_soon", (component.name,), message, due)
 
 

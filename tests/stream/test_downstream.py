@@ -4,8 +4,10 @@ import json
 import re
 import sys
 
+from spec_compiler import load
 from tests.brokers.deployment import GUIDEWATCH, eventually
-from tests.cases import ROOT
+from tests.cases import EXAMPLE, ROOT, run
+from worker.stream.admin import Admin
 
 
 def test_the_producer_and_the_consumer(any_app):
@@ -18,6 +20,19 @@ def test_the_producer_and_the_consumer(any_app):
     pager = any_app.run([sys.executable, "-c", consumer], variables)
     eventually(lambda: pager.alive() and pager.log().endswith("\n"))
     assert pager.log().startswith('p17 violation "Venous thromboembolism guideline"')
+
+
+def test_tail_goes_on_past_records_that_are_no_assessments(app):
+    (assessment,) = run(load(EXAMPLE / "spec.toml"), ["Ward round"])
+    undated = assessment.to_dict() | {"activity": None, "timestamp": "noon"}
+    writer = app.writer()
+    Admin(app.connection, app.topics).ensure(app.topics.alerts)
+    for value in (b"{", json.dumps(undated).encode(), assessment.to_json()):
+        writer.send(app.topics.alerts, b"case", value)
+    writer.flush()
+    tail = app.run([*GUIDEWATCH, "tail", "--broker", app.address, *app.options])
+    eventually(lambda: tail.alive() and "Ward round" in tail.log())
+    assert re.findall(r"offset (\d) is no assessment", tail.log()) == ["0", "1"]
 
 
 def test_a_rejected_record_can_be_read_mended_and_published_again(app, write):

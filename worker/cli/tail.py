@@ -7,7 +7,7 @@ import click
 import msgspec
 from confluent_kafka import Message
 
-from spec_compiler import Assessment
+from spec_compiler import Assessment, EventError
 from worker.cli.inputs import json_option
 from worker.cli.kafka_options import kafka_options
 from worker.cli.report import Report
@@ -38,14 +38,15 @@ def tail(as_json: bool, new: bool, rejected: bool, connection: Connection, topic
 def _show_assessment(message: Message, as_json: bool, report: Report) -> None:
     try:
         assessment = msgspec.json.decode(message.value() or b"", type=Assessment)
-    except ValueError as error:
+        lines = [] if as_json else list(report.entry(assessment, {}, prefix=assessment.case_id))
+    except (ValueError, EventError) as error:
         place = f"partition {message.partition()}, offset {message.offset()}"
         note("warning", f"the record at {place} is no assessment: {error}")
         return
     if as_json:
         show_json([message.value() or b""])
     else:
-        show(report.entry(assessment, {}, prefix=assessment.case_id))
+        show(lines)
 
 
 def _show_rejection(message: Message, as_json: bool) -> None:

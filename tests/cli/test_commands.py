@@ -187,7 +187,7 @@ def test_names_that_never_match_are_pointed_out(write):
     assert (done.stderr, "final cost 1" in done.stdout) == ("", True)
 
 
-def test_so_are_attributes_that_are_only_related_or_that_end_a_case(write):
+def test_near_misses_of_attributes_that_are_only_related_or_that_end_a_case(write):
     rule = "Response[Order, Dose] | |same Drug"
     spec = write("s.toml", manifest({"ends_on": "Outcome == 1"}, A=rule))
     log = write("log.csv", "case,activity,drug,outcome\n1,Order,heparin,0")
@@ -195,7 +195,7 @@ def test_so_are_attributes_that_are_only_related_or_that_end_a_case(write):
     assert re.findall(r"did you mean '(\w+)'", warnings) == ["Drug", "Outcome"]
 
 
-def test_so_is_a_name_that_only_some_rows_spell_otherwise(write):
+def test_a_name_that_only_some_rows_spell_otherwise_is_pointed_out(write):
     spec = write("s.toml", manifest(A="Response[Release A, Call]"))
     names = ["Release A", "Release B", "Call", "call", "Call.", "\uff23all"]
     log = write("log.csv", "\n".join(["case,activity", *(f"1,{name}" for name in names)]))

@@ -40,7 +40,7 @@ PIECES = [
 
 @pytest.mark.parametrize("name", SAMPLES)
 def test_mangled(write, name):
-    chance, refused = random.Random(name), 0
+    chance, refused = random.Random(name), []
     for _ in range(600):
         data = bytearray(SAMPLES[name].encode())
         for _ in range(chance.randint(1, 3)):
@@ -52,5 +52,6 @@ def test_mangled(write, name):
             else:
                 load(write(name, bytes(data)))
         except GuidewatchError as error:
-            refused += error.where is not None
-    assert 100 < refused < 600
+            refused.append(error)
+    assert 100 < len(refused) < 600
+    assert [error.cause for error in refused if error.where is None] == []

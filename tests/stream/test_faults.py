@@ -5,7 +5,6 @@ import random
 import shutil
 import signal
 import time
-from types import SimpleNamespace
 
 import pytest
 from confluent_kafka import TopicPartition
@@ -14,12 +13,8 @@ from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, C
 from spec_compiler import Event
 from tests.brokers.deployment import eventually
 from tests.stream.traffic import assert_topic_equals_replay, patients, under_load
-from worker.errors import BrokerError
 from worker.events.record import encode_event
-from worker.stream.admin import Admin
-from worker.stream.batch import Output, owner_of
-from worker.stream.partition import Partition
-from worker.stream.table import Shard
+from worker.stream.batch import owner_of
 
 pytestmark = pytest.mark.xdist_group("faults")
 
@@ -179,26 +174,3 @@ def test_events_that_retention_took_first_are_reported(app):
     worker = app.start()
     assert_topic_equals_replay(app, [events[0], *events[3:]])
     assert "ERROR worker.stream.partition: Kafka deleted offsets 1 to 2" in worker.log()
-
-
-def test_a_claim_fences_the_previous_owner_and_sees_all_that_it_committed(app):
-    settings = SimpleNamespace(connection=app.connection, topics=app.topics)
-    Admin(app.connection, app.topics).prepare_for_worker()
-    old, new = (Partition(0, Shard(), settings) for _ in range(2))
-
-    def batch(value):
-        alert = Output(app.topics.alerts, b"p", value, 0, [])
-        return SimpleNamespace(
-            outputs=[alert], changes={b"p": value}, checkpoint=old.shard.checkpoint
-        )
-
-    old.claim()
-    old.commit(batch(b"before"))
-    new.claim()
-    assert new.shard.open == {b"p": b"before"}
-    new.commit(batch(b"after"))
-    with pytest.raises(BrokerError):
-        old.commit(batch(b"stale"))
-    old.claim()
-    assert old.shard.open == {b"p": b"after"}
-    assert [each.value() for each in app.records(app.topics.alerts)] == [b"before", b"after"]

@@ -1,4 +1,4 @@
-"""Claims that overlap, in an order that the fault tests only hit by chance."""
+"""Claims and commits of one partition, in orders that the fault tests only hit by chance."""
 
 from types import SimpleNamespace
 
@@ -7,6 +7,7 @@ import pytest
 from worker.errors import BrokerError, SettingsError
 from worker.stream import partition
 from worker.stream.admin import Admin
+from worker.stream.batch import Output
 from worker.stream.table import Checkpoint, Shard
 
 
@@ -19,6 +20,27 @@ def unclaimed(app):
 
 def up_to(offset):
     return SimpleNamespace(outputs=[], changes={}, checkpoint=Checkpoint([offset, 0], {}))
+
+
+def test_a_claim_fences_the_previous_owner_and_sees_all_that_it_committed(app, unclaimed):
+    old, new = unclaimed(), unclaimed()
+
+    def batch(value):
+        alert = Output(app.topics.alerts, b"p", value, 0, [])
+        return SimpleNamespace(
+            outputs=[alert], changes={b"p": value}, checkpoint=old.shard.checkpoint
+        )
+
+    old.claim()
+    old.commit(batch(b"before"))
+    new.claim()
+    assert new.shard.open == {b"p": b"before"}
+    new.commit(batch(b"after"))
+    with pytest.raises(BrokerError):
+        old.commit(batch(b"stale"))
+    old.claim()
+    assert old.shard.open == {b"p": b"after"}
+    assert [each.value() for each in app.records(app.topics.alerts)] == [b"before", b"after"]
 
 
 def test_a_claim_that_is_overtaken_is_fenced_and_no_reason_to_stop(app, unclaimed, monkeypatch):

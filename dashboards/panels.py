@@ -70,14 +70,12 @@ def board(uid: str, title: str, description: str, since: str, *panels: Panel) ->
     return builder.build()
 
 
-def figure(
-    title: str, description: str, query: str, unit: str = "short", alarm: float | None = None
-) -> Panel:
+def figure(title: str, description: str, query: str, alarm: float | None = None) -> Panel:
     """One number, which turns red from `alarm` on."""
     steps = [model.Threshold(color="text")]
     steps += [] if alarm is None else [model.Threshold(value=alarm, color="red")]
     return (
-        _described(stat.Panel(), title, description, unit)
+        _described(stat.Panel(), title, description, "short")
         .with_target(_query(query).instant())
         .reduce_options(_LAST)
         .thresholds(dashboard.ThresholdsConfig().mode(model.ThresholdsMode.ABSOLUTE).steps(steps))

@@ -45,7 +45,7 @@ def _near_misses(named: set[str], known: set[str]) -> Iterator[tuple[str, str]]:
     """A name that the log also spells rightly is meant only by one with the same skeleton."""
     unseen, twins = known - named, {skeleton(name): name for name in sorted(known)}
     for position, name in enumerate(sorted(named - known)):
-        if skeleton(name) and (twin := twins.get(skeleton(name))):
+        if (bare := skeleton(name)) and (twin := twins.get(bare)):
             yield name, f"; did you mean {twin!r}?"
         elif position < _COMPARED and (hint := suggestion(name, unseen, _ALIKE)):
             yield name, hint

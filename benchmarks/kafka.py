@@ -19,8 +19,8 @@ from spec_compiler import Event
 from tests.brokers import apache_kafka
 from tests.brokers.deployment import Deployment, Worker, eventually
 from worker.events.record import encode_event
-from worker.stream import clients
-from worker.stream.admin import Admin
+from worker.stream.kafka import clients
+from worker.stream.kafka.admin import Admin
 
 LIVE_CASES = 100_000
 

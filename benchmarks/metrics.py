@@ -15,15 +15,15 @@ from benchmarks.measuring import EXAMPLE
 from spec_compiler import Event
 from spec_compiler.monitor.monitor import DEFAULT_BUDGET
 from worker.events.record import encode_event
-from worker.stream.batch import EVENTS, Batch, Record
+from worker.metrics.registry import Metrics
+from worker.metrics.status import Status
+from worker.metrics.tally import Tally
+from worker.stream.cases.batch import EVENTS, Batch, Record
+from worker.stream.cases.ranks import pack_rank
+from worker.stream.cases.table import Shard
+from worker.stream.cases.versions import Version, Versions
+from worker.stream.faust_app.workarounds import RECORDS_PER_PARTITION
 from worker.stream.settings import Topics
-from worker.stream.standing import pack_standing
-from worker.stream.table import Shard
-from worker.stream.versions import Version, Versions
-from worker.stream.workarounds import RECORDS_PER_PARTITION
-from worker.web.metrics import Metrics
-from worker.web.status import Status
-from worker.web.tally import Tally
 
 
 def seconds_an_event(events: Iterable[Event]) -> tuple[float, float]:
@@ -61,7 +61,7 @@ def _for_metrics_alone(fetched: list[Record], batch: Batch, shard: Shard, metric
         tally.outcomes["applied"] += 1
         tally.assessments[monitor] += (assessment,)
         tally.published.append(batch._sent(EVENTS, record))
-        pack_standing(assessment, False, False)
+        pack_rank(assessment, False, False)
         went.append(value)
         came.append(value)
     shard._recount(went, came)

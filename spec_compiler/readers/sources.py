@@ -11,7 +11,7 @@ class Sources:
     """Keeps every file that is read, so that the specification can be read again without a disk."""
 
     def __init__(self, kept: dict[str, bytes] | None = None) -> None:
-        self.files = kept or {}
+        self.files = {} if kept is None else kept
 
     def read(self, path: Path, named_at: Location | None = None) -> bytes:
         name = path.as_posix()

@@ -15,8 +15,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.cases import EXAMPLE, ROOT
 from worker.events.topic_records import records_for
-from worker.stream import clients
-from worker.stream.admin import Admin
+from worker.stream.kafka import clients
+from worker.stream.kafka.admin import Admin
 from worker.stream.settings import Connection, Topics
 
 GUIDEWATCH = [sys.executable, "-m", "worker"]

@@ -5,7 +5,7 @@ import pytest
 from tests.brokers import LocalKafka, NoBrokerError, apache_kafka
 from tests.brokers.deployment import Deployment
 from tests.cases import cannot_run
-from worker.stream.embedded import embedded_broker
+from worker.stream.kafka.embedded import embedded_broker
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""The faults of stock Faust on Apache Kafka that `worker/stream/workarounds.py` is there for.
+"""The faults of stock Faust on Apache Kafka that `workarounds.py` is there for.
 
 Each test passes while its fault exists. They depend on timing, so only `make chaos` runs them.
 """
@@ -13,7 +13,7 @@ from spec_compiler import Event
 from tests.brokers.deployment import eventually
 from tests.stream.test_faults import configure
 from worker.events.record import encode_event
-from worker.stream.admin import Admin
+from worker.stream.kafka.admin import Admin
 
 MARK = Event("p", "mark")
 

@@ -8,11 +8,11 @@ import pytest
 from spec_compiler import Event
 from tests.cases import EXAMPLE
 from worker.events.record import encode_event
-from worker.stream.batch import EVENTS, FORWARDED, Batch, owner_of
+from worker.metrics.status import Status
+from worker.stream.cases.batch import EVENTS, FORWARDED, Batch, owner_of
+from worker.stream.cases.table import Shard
+from worker.stream.cases.versions import Version, Versions
 from worker.stream.settings import Topics
-from worker.stream.table import Shard
-from worker.stream.versions import Version, Versions
-from worker.web.status import Status
 
 STORY = [
     Event("p", "Helicobacter pylori test"),

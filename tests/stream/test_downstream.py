@@ -7,7 +7,7 @@ import sys
 from spec_compiler import load
 from tests.brokers.deployment import GUIDEWATCH, eventually
 from tests.cases import EXAMPLE, ROOT, run
-from worker.stream.admin import Admin
+from worker.stream.kafka.admin import Admin
 
 
 def test_the_producer_and_the_consumer(any_app):

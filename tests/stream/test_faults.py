@@ -14,7 +14,7 @@ from spec_compiler import Event
 from tests.brokers.deployment import eventually
 from tests.stream.traffic import assert_topic_equals_replay, patients, under_load
 from worker.events.record import encode_event
-from worker.stream.batch import owner_of
+from worker.stream.cases.batch import owner_of
 
 pytestmark = pytest.mark.xdist_group("faults")
 
@@ -173,4 +173,4 @@ def test_events_that_retention_took_first_are_reported(app):
     done.result()
     worker = app.start()
     assert_topic_equals_replay(app, [events[0], *events[3:]])
-    assert "ERROR worker.stream.partition: Kafka deleted offsets 1 to 2" in worker.log()
+    assert "ERROR worker.stream.cases.partition: Kafka deleted offsets 1 to 2" in worker.log()

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 import pytest
 from faust.types import TP
 
-from worker.stream import watch
-from worker.stream.horizons import Horizons
-from worker.stream.workarounds import Progress
-from worker.web.status import Status
+from worker.metrics.status import Status
+from worker.stream.clocks.horizons import Horizons
+from worker.stream.faust_app import health as watch
+from worker.stream.faust_app.workarounds import Progress
 
 EVENTS, FORWARDED, FEEDER = TP("events", 0), TP("forwarded", 0), TP("events", 1)
 

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 import pytest
 
 from worker.errors import BrokerError, SettingsError
-from worker.stream import partition
-from worker.stream.admin import Admin
-from worker.stream.batch import Output
-from worker.stream.table import Checkpoint, Shard
+from worker.stream.cases import partition
+from worker.stream.cases.batch import Output
+from worker.stream.cases.table import Checkpoint, Shard
+from worker.stream.kafka.admin import Admin
 
 
 @pytest.fixture

@@ -11,9 +11,9 @@ from pathlib import Path
 from spec_compiler import Event
 from spec_compiler.monitor.times import microseconds
 from tests.tracking.cases import HOUR, MINUTE, event, moment, stepped
-from worker.stream.standing import unpack_standing
-from worker.stream.table import Checkpoint, Shard, StoredCase
-from worker.stream.versions import Version
+from worker.stream.cases.ranks import unpack_rank
+from worker.stream.cases.table import Checkpoint, Shard, StoredCase
+from worker.stream.cases.versions import Version
 
 
 def test_format_1():
@@ -27,7 +27,7 @@ def test_format_1():
 
     stored = StoredCase.unpack(shard.open[b"open"])
     assert (stored.touched, stored.offsets) == (100, [6, 0])
-    assert unpack_standing(stored.standing) == (5, 1, "permanently_violated")
+    assert unpack_rank(stored.rank) == (5, 1, "permanently_violated")
     state = monitor.unpack(stored.state)
     assert monitor.latest(state, "open").activity == "Potassium"
     assert monitor.step(state, Event("open", "retried", id="e0")) == (state, ())

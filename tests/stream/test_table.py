@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from worker.stream.app import create_app
+from worker.stream.cases.table import Shard, StoredCase
+from worker.stream.faust_app.app import create_app
 from worker.stream.settings import Topics
-from worker.stream.table import Shard, StoredCase
 
 
 def test_the_cases_are_a_faust_table_that_only_transactions_change(tmp_path):
@@ -60,6 +60,6 @@ def test_standings_and_timers_are_those_of_the_open_cases_after_any_records(batc
     still_open = {key: case for key, case in cases.items() if not case.closed}
     assert {key: shard.get(key) for key in latest} == latest
     assert shard.closed.keys() == cases.keys() - still_open.keys()
-    assert dict(shard.standings) == dict(Counter(case.standing for case in still_open.values()))
+    assert dict(shard.ranks) == dict(Counter(case.rank for case in still_open.values()))
     timers = [(case.timer, key) for key, case in still_open.items() if case.timer is not None]
     assert list(shard.timers) == sorted(timers)

@@ -15,13 +15,13 @@ from tests.cases import SEPSIS, manifest
 from tests.tracking.cases import HOUR, at, event, moment
 from worker.events.record import encode_event
 from worker.events.replaying import replayed
-from worker.stream.batch import EVENTS, FORWARDED, Batch, owner_of
-from worker.stream.clock import pass_time
-from worker.stream.horizons import Horizon
-from worker.stream.lookup import Lookup
+from worker.stream.cases.batch import EVENTS, FORWARDED, Batch, owner_of
+from worker.stream.cases.lookup import Lookup
+from worker.stream.cases.table import Shard
+from worker.stream.cases.versions import Version, Versions
+from worker.stream.clocks.horizons import Horizon
+from worker.stream.clocks.timers import pass_time
 from worker.stream.settings import Topics
-from worker.stream.table import Shard
-from worker.stream.versions import Version, Versions
 
 TRIAGE = "ER Sepsis Triage"
 START = moment(0).timestamp()

@@ -12,9 +12,9 @@ from spec_compiler import StateError, load
 from tests.brokers.deployment import fetch
 from tests.cases import EXAMPLE
 from worker.errors import BrokerError
-from worker.web.metrics import Metrics
+from worker.metrics.registry import Metrics
+from worker.metrics.status import Status
 from worker.web.server import Binding, serving
-from worker.web.status import Status
 
 
 def asked(ask, **cases):

@@ -5,7 +5,7 @@ import threading
 
 import click
 
-from worker.stream.embedded import embedded_broker
+from worker.stream.kafka.embedded import embedded_broker
 
 
 @click.command()

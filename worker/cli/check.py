@@ -7,7 +7,7 @@ import click
 import msgspec
 from rich.text import Text
 
-from spec_compiler.authoring import check as checking
+from spec_compiler import internal
 from worker.cli.inputs import budget_option, compiled_from, json_option, spec_argument
 from worker.cli.report import Report
 from worker.cli.terminal import line, progress, show, show_json
@@ -23,7 +23,7 @@ def check(spec: Path, as_json: bool, budget: int) -> None:
 
     SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file.
     """
-    findings = checking.check(compiled_from(spec), budget, _with_progress)
+    findings = internal.check(compiled_from(spec), budget, _with_progress)
     if as_json:
         show_json([msgspec.json.encode(findings)])
     else:
@@ -37,7 +37,7 @@ def _with_progress(rules: Sequence[int]) -> Iterator[int]:
             yield rule
 
 
-def _readable(findings: checking.Report) -> Iterator[Text]:
+def _readable(findings: internal.CheckReport) -> Iterator[Text]:
     components = findings.components
     yield line((findings.name, "bold"), f": {counted(len(components), 'component')}")
     width = max(len("component"), *(len(each.name) for each in components))

@@ -17,9 +17,7 @@ import msgspec
 
 import worker
 from spec_compiler import Assessment, Event
-from spec_compiler.authoring.simulate import Simulator
-from spec_compiler.automata.compiler import Compiled
-from spec_compiler.monitor.monitor import DEFAULT_BUDGET
+from spec_compiler.internal import DEFAULT_BUDGET, Compiled, Simulator
 from worker.cli.inputs import compiled_from
 from worker.cli.report import tell
 from worker.cli.terminal import line, progress, show
@@ -28,8 +26,8 @@ from worker.errors import BrokerError, SettingsError
 from worker.events.record import checked_event, decode_record
 from worker.events.replaying import stories
 from worker.events.topic_records import records_for
-from worker.stream import clients
-from worker.stream.embedded import embedded_broker
+from worker.stream.kafka import clients
+from worker.stream.kafka.embedded import embedded_broker
 from worker.stream.settings import Connection, Topics
 
 _TOPICS = Topics("guidewatch", "guidewatch.events", "guidewatch.alerts", "guidewatch.rejected")

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from spec_compiler.model.pairings import SECONDS_IN
+from spec_compiler.internal import SECONDS_IN
 
 
 class Duration(click.ParamType):

@@ -14,10 +14,12 @@ from pathlib import Path
 import click
 
 from spec_compiler import Event, EventError
-from spec_compiler.automata.compiler import Compiled, compile_specification
-from spec_compiler.errors import Location
-from spec_compiler.monitor.monitor import DEFAULT_BUDGET
-from spec_compiler.readers.specification import read_specification
+from spec_compiler.internal import (
+    DEFAULT_BUDGET,
+    Compiled,
+    Location,
+    compile_file,
+)
 from worker.cli.durations import Duration
 from worker.cli.terminal import note, progress
 from worker.events.fhir.resources import Entry
@@ -57,7 +59,7 @@ def compiling() -> Iterator[None]:
 
 def compiled_from(spec: Path) -> Compiled:
     with compiling():
-        return compile_specification(read_specification(spec))
+        return compile_file(spec)
 
 
 def warn(*messages: str) -> None:

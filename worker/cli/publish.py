@@ -7,7 +7,7 @@ from worker.cli.kafka_options import kafka_options
 from worker.cli.log_options import log_options
 from worker.events.options import LogOptions
 from worker.events.topic_records import records_for
-from worker.stream import clients
+from worker.stream.kafka import clients
 from worker.stream.settings import Connection, Topics
 from worker.text import counted
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from spec_compiler import Assessment, Event, Monitor
+from spec_compiler.internal import noting_mismatches
 from worker.cli.inputs import (
     blaming,
     budget_option,
@@ -22,7 +23,6 @@ from worker.cli.log_options import log_options
 from worker.cli.report import tell
 from worker.cli.terminal import note, show_json
 from worker.events.logs import mapped
-from worker.events.mismatches import noting_mismatches
 from worker.events.options import LogOptions
 from worker.events.replaying import Story, replayed, stories
 

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from rich.text import Text
 
 from spec_compiler import Alert, Assessment, Avoidance, Option, Recommendation, Verdict
-from spec_compiler.monitor.records import lost_in
-from spec_compiler.monitor.times import readable
+from spec_compiler.internal import lost_in, readable
 from worker.cli.terminal import line, show
 from worker.events.replaying import Story
 from worker.text import counted, with_values

@@ -7,14 +7,14 @@ from typing import IO
 import click
 
 from spec_compiler import Event
-from spec_compiler.authoring.simulate import Simulator
+from spec_compiler.internal import Simulator
 from worker.cli.inputs import budget_option, compiled_from, spec_argument
 from worker.cli.kafka_options import kafka_options
 from worker.cli.terminal import progress
 from worker.cli.traffic import live
 from worker.events.record import encode_event
 from worker.events.topic_records import records_for
-from worker.stream import clients
+from worker.stream.kafka import clients
 from worker.stream.settings import Connection, Topics
 from worker.text import counted
 

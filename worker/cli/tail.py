@@ -12,7 +12,7 @@ from worker.cli.inputs import json_option
 from worker.cli.kafka_options import kafka_options
 from worker.cli.report import Report
 from worker.cli.terminal import line, note, show, show_json
-from worker.stream.clients import follow
+from worker.stream.kafka.clients import follow
 from worker.stream.settings import Connection, Topics
 
 

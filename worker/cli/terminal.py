@@ -81,4 +81,4 @@ def log_to_stderr(level: str) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     logging.getLogger("worker").setLevel(level.upper())
     # Faust's services log under the module of their class.
-    logging.getLogger("worker.stream.workarounds").setLevel(logging.WARNING)
+    logging.getLogger("worker.stream.faust_app.workarounds").setLevel(logging.WARNING)

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from spec_compiler import Event
-from spec_compiler.authoring.simulate import Simulator
-from spec_compiler.monitor.times import stamp
+from spec_compiler.internal import Simulator, stamp
 
 
 def live(

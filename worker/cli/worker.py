@@ -17,8 +17,8 @@ from worker.cli.inputs import budget_option, compiling, due_soon_option, spec_ar
 from worker.cli.kafka_options import FILE, host_name, kafka_options, secret, setting
 from worker.cli.terminal import CANNOT_GO_ON, log_to_stderr, report_failure
 from worker.errors import BrokerError, SettingsError
+from worker.stream.cases.versions import Version
 from worker.stream.settings import WorkerSettings
-from worker.stream.versions import Version
 
 
 @click.command()
@@ -112,7 +112,9 @@ def worker(spec: Path, data_dir: Path | None, log_level: str, **given: Any) -> N
 
 
 def _run(version: Version, settings: WorkerSettings) -> int:
-    from worker.stream.app import run_worker  # Faust is slow to import, and --help never needs it
+    from worker.stream.faust_app.app import (
+        run_worker,  # Faust is slow to import, and --help never needs it
+    )
 
     loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from spec_compiler import EventError
-from spec_compiler.errors import Location
-from spec_compiler.readers.text import encoding_of
+from spec_compiler.internal import Location, encoding_of
 from worker.events.record import MAX_RECORD_BYTES, decode_json, decode_record
 from worker.events.streams import MAX_WHOLE_FILE_BYTES, too_large, whole
 

@@ -7,9 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from spec_compiler import Event, EventError
-from spec_compiler.errors import Location
-from spec_compiler.model.fhir import FhirMapping
-from spec_compiler.readers.text import encoding_of
+from spec_compiler.internal import FhirMapping, Location, encoding_of
 from worker.events.csv.log import read_csv
 from worker.events.fhir.mapping import events_of
 from worker.events.fhir.resources import Entry, entries, standalone

@@ -9,8 +9,7 @@ from typing import Any
 import msgspec
 
 from spec_compiler import Event, EventError
-from spec_compiler.errors import Location
-from spec_compiler.monitor.times import parsed
+from spec_compiler.internal import Location, parsed
 
 MAX_RECORD_BYTES = 900_000
 """A rejected record still fits, with its headers, in a topic with Kafka's default limit."""

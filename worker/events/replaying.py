@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 
 from spec_compiler import Assessment, CaseState, Event, Monitor
-from spec_compiler.monitor.times import parsed
+from spec_compiler.internal import parsed
 
 CLOSED_CASES_KEPT = 100_000
 """A closed case is remembered for a while, as in the worker, to recognise a retry of its end."""

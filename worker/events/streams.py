@@ -6,7 +6,7 @@ import os
 from typing import Any
 
 from spec_compiler import EventError
-from spec_compiler.errors import Location
+from spec_compiler.internal import Location
 
 MAX_WHOLE_FILE_BYTES = 256 * 1024 * 1024
 MAX_EXPANSION = 200

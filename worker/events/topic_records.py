@@ -7,7 +7,7 @@ from typing import Literal
 import msgspec
 
 from spec_compiler import Event, EventError
-from spec_compiler.model.fhir import RESOURCES, FhirMapping
+from spec_compiler.internal import RESOURCES, FhirMapping
 from worker.events.fhir.mapping import events_of
 from worker.events.fhir.resources import Entry, case_of, entries, standalone
 from worker.events.options import Note, commonest

@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 from spec_compiler import Event, EventError
-from spec_compiler.errors import Location
-from spec_compiler.model.values import Kind, read_as
-from spec_compiler.readers.xml import Element, top_level_elements
+from spec_compiler.internal import Element, Kind, Location, read_as, top_level_elements
 from worker.events.options import Note
 from worker.events.record import checked_event
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from spec_compiler import Assessment, Verdict
-from spec_compiler.monitor.records import lost_in
-from spec_compiler.monitor.times import parsed
+from spec_compiler.internal import lost_in, parsed
 
 
 class Row(Struct):
@@ -25,13 +24,13 @@ class Row(Struct):
     timestamp: str | None
 
     @staticmethod
-    def of(a: Assessment, standing: bytes) -> "Row":
+    def of(a: Assessment, rank: bytes) -> "Row":
         outcomes = [outcome for each in a.recommended for outcome in each.outcomes]
         deadlines = [(each.due, each.activity) for each in a.recommended if each.due]
         due, due_activity = min(deadlines, key=lambda each: _time(each[0]), default=(None, None))
         return Row(
             case_id=a.case_id,
-            rank=standing.hex(),
+            rank=rank.hex(),
             verdict=a.verdict,
             cost_best=a.cost_best,
             conflicts=a.conflicts,

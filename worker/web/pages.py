@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from spec_compiler import Assessment, Monitor
-from spec_compiler.monitor.times import readable
+from spec_compiler.internal import readable
 from worker.text import counted, literal, plain
 from worker.web.listing import Listing
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from spec_compiler import Monitor, Verdict
-from spec_compiler.monitor.records import lost_in
+from spec_compiler.internal import lost_in
 from worker.events.replaying import Story
 from worker.web.pages import template
 

@@ -14,10 +14,10 @@ from yarl import URL
 
 from spec_compiler import Monitor
 from worker.errors import SettingsError
+from worker.metrics.registry import Metrics
+from worker.metrics.status import Status
 from worker.web.access import Access
 from worker.web.cases import CaseRoutes
-from worker.web.metrics import Metrics
-from worker.web.status import Status
 
 log = logging.getLogger(__name__)
 

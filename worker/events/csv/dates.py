@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from spec_compiler import EventError
-from spec_compiler.errors import Location
+from spec_compiler.internal import Location
 from worker.events.options import Note
 
 _MONTHS = "january february march april may june july august september october november december"

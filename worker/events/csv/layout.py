@@ -8,8 +8,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from spec_compiler import EventError
-from spec_compiler.errors import Location
-from spec_compiler.readers.text import encoding_of
+from spec_compiler.internal import Location, encoding_of
 from worker.events.options import LogOptions, Note
 
 _SEPARATORS = ",;\t|"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from spec_compiler import Event, EventError
-from spec_compiler.errors import Location
+from spec_compiler.internal import Location
 from worker.events.csv.dates import read_dates
 from worker.events.csv.layout import Columns, Row, decoded, table
 from worker.events.csv.numbers import evident_styles, is_numeric, plain_number

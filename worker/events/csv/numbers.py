@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from spec_compiler import EventError
-from spec_compiler.errors import Location
+from spec_compiler.internal import Location
 
 _GAP = " '\u2019\u00a0\u202f"
 _PLAIN = str.maketrans("\u2212", "-", _GAP)

@@ -6,8 +6,7 @@ import msgspec
 from xxhash import xxh3_64_hexdigest
 
 from spec_compiler import Event, EventError
-from spec_compiler.model.fhir import CodeRule, FhirMapping
-from spec_compiler.model.values import Value, as_number
+from spec_compiler.internal import CodeRule, FhirMapping, Value, as_number
 from worker.events.fhir.resources import Entry, Json, case_of, field, items, time_of
 from worker.events.record import checked_event
 

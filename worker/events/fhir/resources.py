@@ -6,9 +6,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from spec_compiler import EventError
-from spec_compiler.errors import Location
-from spec_compiler.model.fhir import RESOURCES
-from spec_compiler.monitor.times import parsed
+from spec_compiler.internal import RESOURCES, Location, parsed
 
 T = TypeVar("T")
 Json = dict[str, Any]

@@ -1,12 +1,11 @@
 """Notices when a log and a specification call things by different names."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
-from spec_compiler import Event
 from spec_compiler.model.specification import Specification
 from spec_compiler.model.spelling import canonical, skeleton, suggestion
-from worker.events.options import Note
+from spec_compiler.monitor.records import Event
 
 _NAMES_KEPT = 2_000
 _COMPARED = 200
@@ -15,7 +14,7 @@ _ALIKE = 0.85
 
 
 def noting_mismatches(
-    events: Iterable[Event], specification: Specification, note: Note
+    events: Iterable[Event], specification: Specification, note: Callable[[str], None]
 ) -> Iterator[Event]:
     """Passes the events on, and speaks up after the last."""
     activities: set[str] = set()

@@ -12,12 +12,9 @@ from pathlib import Path
 import msgpack
 
 from spec_compiler import CaseState, Monitor, StateError
-from spec_compiler.automata.compiler import compile_specification
-from spec_compiler.monitor.case import OtherBehaviourError
-from spec_compiler.readers.sources import Sources
-from spec_compiler.readers.specification import read_specification
-from worker.stream.admin import partitions_changed
-from worker.stream.clients import Writer, offsets_held, read_range
+from spec_compiler.internal import OtherBehaviourError, compile_file
+from worker.stream.kafka.admin import partitions_changed
+from worker.stream.kafka.clients import Writer, offsets_held, read_range
 from worker.stream.settings import WorkerSettings
 
 FORMAT = 1
@@ -33,12 +30,12 @@ class Version:
         due_soon: timedelta | None = None,
         files: dict[str, bytes] | None = None,
     ) -> None:
-        sources = Sources(files)
-        compiled = compile_specification(read_specification(path, sources))
+        files = files or {}
+        compiled = compile_file(path, files)
         self.monitor = Monitor(compiled, budget, due_soon)
         self.fhir = compiled.specification.fhir
         self.key = compiled.behaviour.hex().encode()
-        packed_files = zlib.compress(msgpack.packb(sources.files))
+        packed_files = zlib.compress(msgpack.packb(files))
         self.stored = msgpack.packb((FORMAT, path.as_posix(), packed_files))
 
     @staticmethod

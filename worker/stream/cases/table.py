@@ -16,7 +16,7 @@ from msgspec.structs import astuple
 from sortedcontainers import SortedList
 
 from spec_compiler import StateError
-from worker.stream.standing import standing_of
+from worker.stream.cases.ranks import rank_of
 
 FORMAT = 1
 CHECKPOINT_KEY = b"\xffcheckpoint"
@@ -41,7 +41,7 @@ class StoredCase(Struct, gc=False):
     digest: bytes
     """Of the last assessment, to tell whether the next is a change."""
     state: bytes
-    standing: bytes
+    rank: bytes
     """Last, and of fixed size, so that it can be read without unpacking the rest."""
 
     def pack(self) -> bytes:
@@ -94,8 +94,8 @@ class Shard:
         self.open: dict[bytes, bytes] = {}
         self.closed: dict[bytes, bytes] = {}
         self.checkpoint = Checkpoint([0, 0], {})
-        self.standings: Counter[bytes] = Counter()
-        """How many open cases have each standing."""
+        self.ranks: Counter[bytes] = Counter()
+        """How many open cases have each rank."""
         self.timers: SortedList[tuple[int, bytes]] = SortedList()
 
     def get(self, key: bytes) -> bytes | None:
@@ -126,10 +126,10 @@ class Shard:
         return (key for _, key in self.timers.irange(maximum=(time, b"")))
 
     def _recount(self, went: list[bytes], came: list[bytes]) -> None:
-        self.standings.update(map(standing_of, came))
-        for standing, cases in Counter(map(standing_of, went)).items():
-            if left := self.standings.pop(standing) - cases:
-                self.standings[standing] = left
+        self.ranks.update(map(rank_of, came))
+        for rank, cases in Counter(map(rank_of, went)).items():
+            if left := self.ranks.pop(rank) - cases:
+                self.ranks[rank] = left
 
 
 def _indexed(key: bytes, value: bytes, update: Callable[[tuple[int, bytes]], None]) -> bool:

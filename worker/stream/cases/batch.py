@@ -9,15 +9,14 @@ from msgspec.structs import replace
 from xxhash import xxh3_64_digest
 
 from spec_compiler import Assessment, CaseState, Event, Monitor
-from spec_compiler.monitor.records import AlertKind
-from spec_compiler.monitor.times import microseconds, moment_at, parsed, stamp
+from spec_compiler.internal import AlertKind, microseconds, moment_at, parsed, stamp
 from worker.events.record import MAX_RECORD_BYTES, encode_event
 from worker.events.topic_records import contents_of
+from worker.metrics.tally import Tally
+from worker.stream.cases.ranks import pack_rank
+from worker.stream.cases.table import Shard, StoredCase
+from worker.stream.cases.versions import Versions
 from worker.stream.settings import WorkerSettings
-from worker.stream.standing import pack_standing
-from worker.stream.table import Shard, StoredCase
-from worker.stream.versions import Versions
-from worker.web.tally import Tally
 
 EVENTS, FORWARDED = 0, 1
 """The source topics, as indexes into lists of offsets."""
@@ -159,15 +158,15 @@ class Batch:
         state: CaseState,
         assessments: Sequence[Assessment],
     ) -> None:
-        digest, standing = stored.digest, stored.standing
+        digest, rank = stored.digest, stored.rank
         timer = microseconds(moment) if monitor.timed and (moment := monitor.timer(state)) else None
         for assessment in assessments:
             digest = self._publish(key, assessment, digest)
-            standing = pack_standing(assessment, bool(state.position.risks), timer is not None)
+            rank = pack_rank(assessment, bool(state.position.risks), timer is not None)
         self.tally.assessments[monitor] += assessments
         self.changes.pop(key, None)
         self.changes[key] = StoredCase(
-            state.closed, timer, self.now, stored.offsets, digest, monitor.pack(state), standing
+            state.closed, timer, self.now, stored.offsets, digest, monitor.pack(state), rank
         ).pack()
 
     def _publish(self, key: bytes, assessment: Assessment, previous: bytes) -> bytes:

@@ -5,9 +5,9 @@ from msgspec.structs import replace
 
 from spec_compiler import Alert, Event
 from tests.cases import manifest, replayed, run
-from worker.web.metrics import MAX_CLASHES, Metrics
-from worker.web.status import Status
-from worker.web.tally import Tally
+from worker.metrics.registry import MAX_CLASHES, Metrics
+from worker.metrics.status import Status
+from worker.metrics.tally import Tally
 
 
 def clashing(cost):

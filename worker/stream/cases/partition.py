@@ -8,11 +8,11 @@ import logging
 import time
 
 from worker.errors import SettingsError
-from worker.stream.admin import TIMEOUT, kafka_errors
-from worker.stream.batch import Batch
-from worker.stream.clients import Writer, offsets_held, read_range
+from worker.stream.cases.batch import Batch
+from worker.stream.cases.table import CHECKPOINT_KEY, Shard
+from worker.stream.kafka.admin import TIMEOUT, kafka_errors
+from worker.stream.kafka.clients import Writer, offsets_held, read_range
 from worker.stream.settings import WorkerSettings
-from worker.stream.table import CHECKPOINT_KEY, Shard
 
 log = logging.getLogger(__name__)
 

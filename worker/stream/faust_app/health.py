@@ -6,11 +6,11 @@ import time
 from itertools import count
 
 from worker.errors import BrokerError
-from worker.stream import memory
-from worker.stream.horizons import Horizon, Horizons
-from worker.stream.owner import Owner
-from worker.stream.workarounds import App
-from worker.web.status import Status
+from worker.metrics.status import Status
+from worker.stream.clocks.horizons import Horizon, Horizons
+from worker.stream.faust_app import memory
+from worker.stream.faust_app.assignment import Owner
+from worker.stream.faust_app.workarounds import App
 
 log = logging.getLogger(__name__)
 

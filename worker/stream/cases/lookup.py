@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from msgspec.structs import replace
 
 from spec_compiler import Assessment, CaseState, EventError, Monitor
-from spec_compiler.monitor.times import stamp
+from spec_compiler.internal import stamp
 from worker.events.topic_records import contents_of
-from worker.stream.batch import owner_of
-from worker.stream.owner import Owner
-from worker.stream.table import StoredCase
-from worker.stream.versions import Versions
-from worker.stream.worst import worst_cases
+from worker.stream.cases.batch import owner_of
+from worker.stream.cases.table import StoredCase
+from worker.stream.cases.versions import Versions
+from worker.stream.cases.worst_first import worst_cases
+from worker.stream.faust_app.assignment import Owner
 from worker.web.listing import Listing, Row
 
 
@@ -69,7 +69,7 @@ class Lookup:
         for key, stored in worst_cases(shards.values(), count).items():
             monitor, state = self._versions.open(stored.state)
             if assessment := monitor.latest(state, key.decode()):
-                rows.append(Row.of(assessment, stored.standing))
+                rows.append(Row.of(assessment, stored.rank))
             await asyncio.sleep(0)
         return Listing(rows, total, [n for n in range(self._partitions) if n not in shards])
 

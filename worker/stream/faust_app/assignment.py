@@ -9,18 +9,18 @@ from concurrent.futures import ThreadPoolExecutor
 from faust.types import TP
 
 from worker.errors import BrokerError
-from worker.stream.admin import partitions_changed
-from worker.stream.batch import SLICE_SECONDS, Batch
-from worker.stream.clock import pass_time
-from worker.stream.horizons import Horizon
-from worker.stream.partition import Partition
+from worker.metrics.registry import Metrics
+from worker.metrics.tally import Cohort, Readings
+from worker.stream.cases.batch import SLICE_SECONDS, Batch
+from worker.stream.cases.partition import Partition
+from worker.stream.cases.ranks import unpack_rank
+from worker.stream.cases.table import Shard
+from worker.stream.cases.versions import Versions
+from worker.stream.clocks.horizons import Horizon
+from worker.stream.clocks.timers import pass_time
+from worker.stream.faust_app.workarounds import CaseTable, Offsets, Poll
+from worker.stream.kafka.admin import partitions_changed
 from worker.stream.settings import WorkerSettings
-from worker.stream.standing import unpack_standing
-from worker.stream.table import Shard
-from worker.stream.versions import Versions
-from worker.stream.workarounds import CaseTable, Offsets, Poll
-from worker.web.metrics import Metrics
-from worker.web.tally import Cohort, Readings
 
 log = logging.getLogger(__name__)
 
@@ -107,9 +107,9 @@ class Owner:
         shards = [partition.shard for partition in self.ready.values()]
         return Readings(
             cohorts=[
-                Cohort(cases, *unpack_standing(standing))
+                Cohort(cases, *unpack_rank(rank))
                 for shard in shards
-                for standing, cases in shard.standings.items()
+                for rank, cases in shard.ranks.items()
             ],
             timers=sum(len(each.timers) for each in shards),
             lag=sum(lag for tp, lag in self.lags.items() if tp.partition in self.held),

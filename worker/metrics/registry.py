@@ -22,12 +22,10 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from spec_compiler import Assessment, Monitor, Verdict
-from spec_compiler.monitor.arrival import LATE
-from spec_compiler.monitor.monitor import cache_counts
-from spec_compiler.monitor.records import AlertKind
+from spec_compiler.internal import LATE, AlertKind, cache_counts
 from worker.events.topic_records import Reason
-from worker.web.status import Status
-from worker.web.tally import Readings, Tally
+from worker.metrics.status import Status
+from worker.metrics.tally import Readings, Tally
 
 OUTCOMES = ("applied", "repeated", "forwarded", "rejected", "skipped")
 SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)

@@ -32,10 +32,10 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 
 from worker.errors import BrokerError
-from worker.stream.admin import TIMEOUT
-from worker.stream.batch import Record
+from worker.stream.cases.batch import Record
+from worker.stream.cases.table import Shard
+from worker.stream.kafka.admin import TIMEOUT
 from worker.stream.settings import WorkerSettings
-from worker.stream.table import Shard
 
 RECORDS_PER_PARTITION = 5_000
 POLL_SECONDS = 0.25

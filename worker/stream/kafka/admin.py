@@ -9,7 +9,7 @@ from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
 from worker.errors import BrokerError, SettingsError
-from worker.stream.embedded import is_embedded
+from worker.stream.kafka.embedded import is_embedded
 from worker.stream.settings import Connection, Topics
 
 DEFAULT_PARTITIONS = 4

@@ -17,7 +17,7 @@ from confluent_kafka import (
 )
 
 from worker.errors import BrokerError
-from worker.stream.admin import MAX_OUTPUT_BYTES, TIMEOUT, Admin, kafka_errors
+from worker.stream.kafka.admin import MAX_OUTPUT_BYTES, TIMEOUT, Admin, kafka_errors
 from worker.stream.settings import Connection, Topics
 
 

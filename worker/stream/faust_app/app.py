@@ -6,16 +6,16 @@ import signal
 from collections.abc import AsyncIterable
 
 from worker.errors import BrokerError
-from worker.stream.admin import TIMEOUT, Admin
-from worker.stream.lookup import Lookup
-from worker.stream.owner import Owner
+from worker.metrics.registry import Metrics
+from worker.metrics.status import Status
+from worker.stream.cases.lookup import Lookup
+from worker.stream.cases.versions import Version, Versions
+from worker.stream.faust_app.assignment import Owner
+from worker.stream.faust_app.health import watch
+from worker.stream.faust_app.workarounds import App, Poll, PollSchema
+from worker.stream.kafka.admin import TIMEOUT, Admin
 from worker.stream.settings import WorkerSettings
-from worker.stream.versions import Version, Versions
-from worker.stream.watch import watch
-from worker.stream.workarounds import App, Poll, PollSchema
-from worker.web.metrics import Metrics
 from worker.web.server import Binding, serving
-from worker.web.status import Status
 
 log = logging.getLogger(__name__)
 

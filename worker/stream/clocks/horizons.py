@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from faust.types import TP
 
-from worker.stream.workarounds import Offsets, Progress
+from worker.stream.faust_app.workarounds import Offsets, Progress
 
 
 class Horizon(NamedTuple):

@@ -21,11 +21,11 @@ _VERDICTS = (
 _RANKS = {verdict: rank for rank, verdict in enumerate(_VERDICTS)}
 _pack = _LAYOUT.pack
 
-standing_of: Callable[[bytes], bytes] = itemgetter(slice(-_LAYOUT.size, None))
+rank_of: Callable[[bytes], bytes] = itemgetter(slice(-_LAYOUT.size, None))
 """Of a packed case."""
 
 
-def pack_standing(assessment: Assessment, at_risk: bool, timed: bool) -> bytes:
+def pack_rank(assessment: Assessment, at_risk: bool, timed: bool) -> bytes:
     conflicts = len(assessment.conflicts)
     return _pack(
         assessment.cost_best,
@@ -35,11 +35,11 @@ def pack_standing(assessment: Assessment, at_risk: bool, timed: bool) -> bytes:
     )
 
 
-def unpack_standing(standing: bytes) -> tuple[int, int, Verdict]:
+def unpack_rank(rank: bytes) -> tuple[int, int, Verdict]:
     """The best cost, the number of conflicts and the verdict."""
-    cost_best, conflicts, rank, _ = _LAYOUT.unpack(standing)
+    cost_best, conflicts, rank, _ = _LAYOUT.unpack(rank)
     return cost_best, conflicts, _VERDICTS[rank]
 
 
-def has_timer(standing: bytes) -> bool:
-    return bool(standing[-1] & 1)
+def has_timer(rank: bytes) -> bool:
+    return bool(rank[-1] & 1)

@@ -3,11 +3,11 @@
 import time
 from itertools import islice
 
-from spec_compiler.model.pairings import SECOND
-from worker.stream.batch import SLICE_SECONDS, Batch
-from worker.stream.horizons import Horizon
+from spec_compiler.internal import SECOND
+from worker.stream.cases.batch import SLICE_SECONDS, Batch
+from worker.stream.cases.table import Shard, StoredCase, untouched_since
+from worker.stream.clocks.horizons import Horizon
 from worker.stream.settings import WorkerSettings
-from worker.stream.table import Shard, StoredCase, untouched_since
 
 EXPIRIES_PER_BATCH = 10_000
 

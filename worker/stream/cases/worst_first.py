@@ -5,23 +5,23 @@ from collections.abc import Collection, Iterator
 from heapq import merge
 from itertools import islice
 
-from worker.stream.standing import has_timer, standing_of
-from worker.stream.table import Shard, StoredCase
+from worker.stream.cases.ranks import has_timer, rank_of
+from worker.stream.cases.table import Shard, StoredCase
 
 
 def worst_cases(shards: Collection[Shard], count: int) -> dict[bytes, StoredCase]:
-    """The counts say which standings make the list, so the search stops once it has them.
+    """The counts say which ranks make the list, so the search stops once it has them.
 
     Of cases that stand alike, those whose timer comes first are taken.
     """
     held: Counter[bytes] = Counter()
     for shard in shards:
-        held.update(shard.standings)
-    ranked = (standing for standing in sorted(held, reverse=True) for _ in range(held[standing]))
+        held.update(shard.ranks)
+    ranked = (rank for rank in sorted(held, reverse=True) for _ in range(held[rank]))
     listed = list(islice(ranked, count))
     by_timer = ((key, value) for _, key, value in merge(*map(_timed_cases, shards)))
     latest_first = (case for shard in shards for case in reversed(shard.open.items()))
-    timed = Counter(standing for standing in listed if has_timer(standing))
+    timed = Counter(rank for rank in listed if has_timer(rank))
     return _pick(timed, by_timer) | _pick(Counter(listed) - timed, latest_first)
 
 
@@ -32,10 +32,10 @@ def _timed_cases(shard: Shard) -> Iterator[tuple[int, bytes, bytes]]:
 def _pick(wanted: Counter[bytes], cases: Iterator[tuple[bytes, bytes]]) -> dict[bytes, StoredCase]:
     left, found = dict(wanted), {}
     for key, value in cases if left else ():
-        if (standing := standing_of(value)) in left:
+        if (rank := rank_of(value)) in left:
             found[key] = StoredCase.unpack(value)
-            if still_wanted := left.pop(standing) - 1:
-                left[standing] = still_wanted
+            if still_wanted := left.pop(rank) - 1:
+                left[rank] = still_wanted
             elif not left:
                 break
     return found

@@ -1,0 +1,64 @@
+"""All that `worker` may use beyond the public names. It can change with any release."""
+
+from pathlib import Path
+
+from spec_compiler.authoring.check import Report as CheckReport
+from spec_compiler.authoring.check import check
+from spec_compiler.authoring.mismatches import noting_mismatches
+from spec_compiler.authoring.simulate import Simulator
+from spec_compiler.automata.compiler import Compiled, compile_specification
+from spec_compiler.errors import Location
+from spec_compiler.model.fhir import RESOURCES, CodeRule, FhirMapping
+from spec_compiler.model.pairings import SECOND, SECONDS_IN
+from spec_compiler.model.values import Kind, Value, as_number, read_as
+from spec_compiler.monitor.arrival import LATE
+from spec_compiler.monitor.case import OtherBehaviourError
+from spec_compiler.monitor.monitor import DEFAULT_BUDGET, cache_counts
+from spec_compiler.monitor.records import AlertKind, lost_in
+from spec_compiler.monitor.times import microseconds, moment_at, parsed, readable, stamp
+from spec_compiler.readers.sources import Sources
+from spec_compiler.readers.specification import read_specification
+from spec_compiler.readers.text import encoding_of
+from spec_compiler.readers.xml import Element, top_level_elements
+
+__all__ = [  # noqa: RUF022
+    # Specifications, and the tools for their authors.
+    "CheckReport",
+    "Compiled",
+    "DEFAULT_BUDGET",
+    "Simulator",
+    "check",
+    "compile_file",
+    "noting_mismatches",
+    # Assessments and stored state.
+    "AlertKind",
+    "LATE",
+    "OtherBehaviourError",
+    "cache_counts",
+    "lost_in",
+    # Times.
+    "SECOND",
+    "SECONDS_IN",
+    "microseconds",
+    "moment_at",
+    "parsed",
+    "readable",
+    "stamp",
+    # Reading logs as specifications are read.
+    "CodeRule",
+    "Element",
+    "FhirMapping",
+    "Kind",
+    "Location",
+    "RESOURCES",
+    "Value",
+    "as_number",
+    "encoding_of",
+    "read_as",
+    "top_level_elements",
+]
+
+
+def compile_file(path: Path, files: dict[str, bytes] | None = None) -> Compiled:
+    """Takes each file from `files`, by its path, or else reads it and adds it to them."""
+    return compile_specification(read_specification(path, Sources(files)))

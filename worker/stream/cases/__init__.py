@@ -1,0 +1,1 @@
+"""Keeping cases: the table, the transactions that change it, and the specifications they need."""

@@ -1,0 +1,1 @@
+"""Time: which clock to believe, and what its passing does to cases."""

@@ -1,0 +1,1 @@
+"""The Faust app, and the partitions that its group assigns to this worker."""

@@ -1,0 +1,1 @@
+"""Talking to Kafka: its topics, its clients, and the embedded broker."""

@@ -13,9 +13,10 @@ from spec_compiler.model.pairings import SECOND, SECONDS_IN
 from spec_compiler.model.values import Kind, Value, as_number, read_as
 from spec_compiler.monitor.arrival import LATE
 from spec_compiler.monitor.case import OtherBehaviourError
-from spec_compiler.monitor.monitor import DEFAULT_BUDGET, cache_counts
+from spec_compiler.monitor.monitor import DEFAULT_BUDGET, cache_counts, warned
 from spec_compiler.monitor.records import AlertKind, lost_in
 from spec_compiler.monitor.times import microseconds, moment_at, parsed, readable, stamp
+from spec_compiler.readers.manifest import timezone_named
 from spec_compiler.readers.sources import Sources
 from spec_compiler.readers.specification import read_specification
 from spec_compiler.readers.text import encoding_of
@@ -36,6 +37,7 @@ __all__ = [  # noqa: RUF022
     "OtherBehaviourError",
     "cache_counts",
     "lost_in",
+    "warned",
     # Times.
     "SECOND",
     "SECONDS_IN",
@@ -44,6 +46,7 @@ __all__ = [  # noqa: RUF022
     "parsed",
     "readable",
     "stamp",
+    "timezone_named",
     # Reading logs as specifications are read.
     "CodeRule",
     "Element",

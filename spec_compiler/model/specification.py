@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 from typing import NamedTuple
 
 from spec_compiler.errors import Location, SpecificationError
@@ -87,6 +88,8 @@ class Specification:
     fhir: FhirMapping | None = None
     observed: frozenset[str] = frozenset()
     """The attributes whose values are found out, and that nobody can choose."""
+    timezone: tzinfo = UTC
+    """For times without an offset, and for times in messages."""
 
     def __post_init__(self) -> None:
         if not self.components:

@@ -46,7 +46,7 @@ def about_deadline(waiting: State, due: str, missed: bool, compiled: Compiled) -
         if any(s.distance < waiting.distance and not s.dead for s in diagrams.leaves(branch))
     ]
     what, label = " or ".join(awaited) or "The next step", _label(component)
-    time = f"{readable(due)} UTC"
+    time = readable(due, compiled.specification.timezone)
     if missed:
         message = f"{what} was due by {time}: {label} is missed (cost {component.cost})."
         return Alert("deadline", (component.name,), message, due)

@@ -1,7 +1,7 @@
 """The one function that takes a case's state and an event to a new state and assessments."""
 
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from msgspec.structs import replace
 from xxhash import xxh3_64_hexdigest, xxh3_128_hexdigest
@@ -12,7 +12,14 @@ from spec_compiler.monitor.arrival import FHIR_IDS_REMEMBERED, IDS_REMEMBERED, L
 from spec_compiler.monitor.assessor import Findings
 from spec_compiler.monitor.case import START, CaseState, Codec, Last
 from spec_compiler.monitor.records import SCHEMA, Assessment, Event
-from spec_compiler.monitor.times import MICROSECOND, microseconds, moment_at, parsed, stamp
+from spec_compiler.monitor.times import (
+    MICROSECOND,
+    microseconds,
+    moment_at,
+    parsed,
+    stamp,
+    with_offset,
+)
 from spec_compiler.monitor.tracked.assessor import assessor_for
 
 DEFAULT_BUDGET = 500_000
@@ -44,6 +51,8 @@ class Monitor:
         self.name = specification.name
         self.timed = bool(specification.timed())
         """Whether a component has a time window, so that every event needs a timestamp."""
+        self.timezone = specification.timezone
+        """For times without an offset, and for times in messages."""
         self.costs: Mapping[str, int] = {each.name: each.cost for each in components}
         """The cost of each component, in the specification's order."""
         self.descriptions: Mapping[str, str] = {
@@ -57,6 +66,7 @@ class Monitor:
             specification.attribute_aliases,
             specification.fhir,
             *sorted(specification.observed),
+            *(() if self.timezone is UTC else [("timezone", str(self.timezone))]),
         )
         self.fingerprint = xxh3_64_hexdigest(ascii((compiled.behaviour, priced, *reading)).encode())
         """Changes with anything that can change an assessment, but not with comments or layout."""
@@ -83,9 +93,12 @@ class Monitor:
         if state.closed:
             state = CaseState(episode=state.episode + 1)
         assessments: tuple[Assessment, ...] = ()
-        time = state.time
-        if event.timestamp is not None:
-            moment = parsed(event.timestamp)
+        time, doubt = state.time, None
+        if (timestamp := event.timestamp) is not None:
+            if self.timezone is not UTC:
+                timestamp, doubt = with_offset(timestamp, self.timezone, time)
+                event = replace(event, timestamp=timestamp)
+            moment = parsed(timestamp)
             time = moment.timestamp()
             if self.timed and not quiet:
                 state, assessments = self.advance(state, event.case_id, moment)
@@ -113,7 +126,8 @@ class Monitor:
             assessments += (record,)
             last = (event.id, None, event.timestamp, position, record.warnings)
             position = START
-        return CaseState(position, seq, ends, episode, time, ids, last), assessments
+        state = CaseState(position, seq, ends, episode, time, ids, last)
+        return warned(state, assessments, doubt) if doubt and self.timed else (state, assessments)
 
     def timer(self, state: CaseState) -> datetime | None:
         """The moment after which `advance` has something to say about this case."""
@@ -128,6 +142,7 @@ class Monitor:
         They are the same, ids included, however often and however late this is called.
         """
         assessments = []
+        now = now if now.tzinfo else now.replace(tzinfo=self.timezone)
         while rung := self._assessor.ring(state.position, microseconds(now)):
             position, findings = rung
             timer = Event(case_id, timestamp=stamp(position.now), id=_TIMER)
@@ -173,6 +188,18 @@ class Monitor:
         return Assessment(
             SCHEMA, record_id, spec, case_id, seq, activity, timestamp, closed, *findings
         )
+
+
+def warned(
+    state: CaseState, assessments: tuple[Assessment, ...], warning: str
+) -> tuple[CaseState, tuple[Assessment, ...]]:
+    """The result of a step, with a warning about its event. Timers' records stay as they are."""
+    if state.last is not None:
+        state = replace(state, last=(*state.last[:4], (*state.last[4], warning)))
+    return state, tuple(
+        replace(each, warnings=(*each.warnings, warning)) if each.activity or each.closed else each
+        for each in assessments
+    )
 
 
 def cache_counts(monitor: Monitor) -> dict[str, tuple[int, int]]:

@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
+from datetime import UTC, tzinfo
 from pathlib import Path
+from zoneinfo import ZoneInfo, available_timezones
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.formulas import Formula
@@ -21,6 +23,7 @@ from spec_compiler.readers.toml import Table, read_toml
 _TOP_KEYS = {
     "name": str,
     "ends_on": str,
+    "timezone": str,
     "observed": list,
     "component": list,
     "aliases": dict,
@@ -58,7 +61,18 @@ def read_manifest(path: Path, sources: Sources) -> Specification:
         attribute_aliases=_aliases(aliases.table("attributes"), plain.attributes()),
         fhir=read_fhir_mapping(top.table("fhir")) if "fhir" in top.values else None,
         observed=_observed([top, *top.entries("component")], plain.attributes()),
+        timezone=timezone_named(top.values.get("timezone", "UTC"), top.at("timezone")),
     )
+
+
+def timezone_named(name: str, where: Location | None = None) -> tzinfo:
+    if name == "UTC":
+        return UTC
+    known = available_timezones() - {"localtime", "Factory"}  # these differ between machines
+    if name not in known:
+        hint = suggestion(name, known) or '; write one such as "Europe/London"'
+        raise SpecificationError(f"there is no time zone named {name!r}{hint}", where)
+    return ZoneInfo(name)
 
 
 def _observed(tables: list[Table], known: Collection[str]) -> frozenset[str]:
@@ -71,11 +85,12 @@ def _observed(tables: list[Table], known: Collection[str]) -> frozenset[str]:
 
 
 def _check(table: Table) -> None:
-    if "ends_on" in table.values:
-        raise SpecificationError(
-            "ends_on belongs to the whole specification: put it above the first [[component]]",
-            table.at("ends_on"),
-        )
+    for key in ("ends_on", "timezone"):
+        if key in table.values:
+            raise SpecificationError(
+                f"{key} belongs to the whole specification: put it above the first [[component]]",
+                table.at(key),
+            )
     table.check(_COMPONENT_KEYS)
     values = table.values
     if "cost" not in values:

@@ -69,7 +69,11 @@ def demo(serve: bool, port: int | None) -> None:
             clients.publish(connection, _TOPICS, records_for(events))
             arrived = _assessments(connection, process, count=len(events))
         descriptions = {each.name: each.description or "" for each in components}
-        tell(stories(_paired(events, arrived), compiled.alphabet.domains), descriptions)
+        tell(
+            stories(_paired(events, arrived), compiled.alphabet.domains),
+            descriptions,
+            compiled.specification.timezone,
+        )
         show([line(), line("The specification is in ", (str(folder), "bold"))])
         if serve:
             with suppress(KeyboardInterrupt):

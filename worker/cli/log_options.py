@@ -41,7 +41,8 @@ def log_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_options(**given: Any) -> None:
-        reading = LogOptions(**{each.name: given.pop(each.name) for each in fields(LogOptions)})
+        names = given.keys() & {each.name for each in fields(LogOptions)}
+        reading = LogOptions(**{name: given.pop(name) for name in names})
         command(reading=reading, **given)
 
     decorated: Callable[..., None] = with_options

@@ -2,6 +2,7 @@
 
 import click
 
+from spec_compiler.internal import timezone_named
 from worker.cli.inputs import contents, opened, warn
 from worker.cli.kafka_options import kafka_options
 from worker.cli.log_options import log_options
@@ -19,6 +20,13 @@ from worker.text import counted
     type=click.Choice(["patient", "encounter"]),
     default="patient",
     help="What a FHIR resource's case is, for its key and for --close. Say what the manifest says.",
+)
+@click.option(
+    "--timezone",
+    metavar="NAME",
+    default="UTC",
+    callback=lambda _context, _option, name: timezone_named(name),
+    help="For sorting a log in which only some times have an offset. Say what the manifest says.",
 )
 @log_options
 @kafka_options()

@@ -1,6 +1,7 @@
 """`guidewatch replay`"""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -65,6 +66,7 @@ def replay(
         monitor = Monitor(compiled, budget, due_soon)
         warn(*monitor.notes)
         specification = compiled.specification
+        reading = replace(reading, timezone=monitor.timezone)
         events = mapped(contents(stream, log, reading, "Replaying"), specification.fhir, warn)
         events = noting_mismatches(events, specification, warn)
         assessed = replayed(monitor, events, close=not keep_open, only_last=summary)
@@ -75,7 +77,7 @@ def replay(
         elif as_json:
             show_json(assessment.to_json() for _, assessment in assessed)
         else:
-            tell(stories(assessed, shown), monitor.descriptions)
+            tell(stories(assessed, shown), monitor.descriptions, monitor.timezone)
 
 
 def _echoed(assessed: Iterable[tuple[Event, Assessment]]) -> list[tuple[Event, Assessment]]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import UTC, tzinfo
 
 from rich.text import Text
 
@@ -16,7 +17,8 @@ _COLUMN = 58
 
 
 class Report:
-    def __init__(self, descriptions: Mapping[str, str]) -> None:
+    def __init__(self, descriptions: Mapping[str, str], zone: tzinfo = UTC) -> None:
+        self._zone = zone
         self._descriptions = descriptions
         self._counts: Counter[str] = Counter()
         self._violated: Counter[str] = Counter()
@@ -43,15 +45,15 @@ class Report:
         if assessment.closed:
             what = f"{_INDENT}case closed"
         elif assessment.activity is None:
-            what = _INDENT + _time("time passes:", assessment.timestamp)
+            what = _INDENT + _time("time passes:", assessment.timestamp, self._zone)
         yield line((prefix, "bold"), f"{what:<{_COLUMN}}  ", _standing(assessment))
         for alert in assessment.alerts:
             yield _row(alert.kind.upper().replace("_", " "), _style(alert), (alert.message, "bold"))
         if not assessment.closed and (assessment.alerts or advise or _has_deadline(assessment)):
             yield from self.ways_out(assessment.options if assessment.conflicts else ())
-            yield from _events("Do next", "green", assessment.recommended)
+            yield from _events("Do next", "green", assessment.recommended, self._zone)
         if not assessment.closed and (assessment.alerts or advise or assessment.cost_best == 0):
-            yield from _events("Avoid", "yellow", assessment.avoid)
+            yield from _events("Avoid", "yellow", assessment.avoid, self._zone)
         for warning in assessment.warnings:
             yield _row("Warning", "yellow", (warning, "yellow"))
 
@@ -82,8 +84,8 @@ class Report:
             self._violated.update(lost_in(assessment))
 
 
-def tell(stories: Iterable[Story], descriptions: Mapping[str, str]) -> None:
-    report = Report(descriptions)
+def tell(stories: Iterable[Story], descriptions: Mapping[str, str], zone: tzinfo) -> None:
+    report = Report(descriptions, zone)
     for story in stories:
         show(report.case(story))
     show(report.totals())
@@ -97,8 +99,8 @@ def _style(alert: Alert) -> str:
     return "bold yellow" if alert.kind in ("at_risk", "due_soon") else "bold red"
 
 
-def _time(words: str, timestamp: str | None) -> str:
-    return f"{words} {readable(timestamp)} UTC" if timestamp else ""
+def _time(words: str, timestamp: str | None, zone: tzinfo) -> str:
+    return f"{words} {readable(timestamp, zone)}" if timestamp else ""
 
 
 def _has_deadline(assessment: Assessment) -> bool:
@@ -118,17 +120,19 @@ def _standing(assessment: Assessment) -> tuple[str, str]:
     return "on track" if unfinished else "all met so far", "green"
 
 
-def _events(title: str, style: str, events: Iterable[Recommendation | Avoidance]) -> Iterator[Text]:
+def _events(
+    title: str, style: str, events: Iterable[Recommendation | Avoidance], zone: tzinfo
+) -> Iterator[Text]:
     for position, event in enumerate(events):
         text = event.activity or "any unrelated activity"
         text += f" with {event.when}" if event.when else ""
-        yield _row("" if position else title, style, text + _terms(event))
+        yield _row("" if position else title, style, text + _terms(event, zone))
 
 
-def _terms(event: Recommendation | Avoidance) -> str:
+def _terms(event: Recommendation | Avoidance, zone: tzinfo) -> str:
     if isinstance(event, Avoidance):
-        return f"{_time(' until', event.until)} (best cost would be {event.cost_best})"
-    text = _time(", not before", event.not_before) + _time(", due by", event.due)
+        return f"{_time(' until', event.until, zone)} (best cost would be {event.cost_best})"
+    text = _time(", not before", event.not_before, zone) + _time(", due by", event.due, zone)
     if len({outcome.cost_best for outcome in event.outcomes}) > 1:
         text += f" (best cost {', '.join(f'{o.cost_best} if {o.when}' for o in event.outcomes)})"
     return text

@@ -5,6 +5,7 @@ import re
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from datetime import tzinfo
 
 from spec_compiler import Event, EventError
 from spec_compiler.internal import FhirMapping, Location, encoding_of
@@ -38,7 +39,7 @@ def read_log(
         if text.startswith("<"):
             yield from once_each(read_xes(stream, where, note), options.lifecycle, note)
         elif re.match(r"(\[\s*)?\{|$", text):
-            yield from _read_json(stream, where)
+            yield from _read_json(stream, where, options.timezone)
         else:
             events = read_csv(whole(stream, where), where, options, note)
             yield from once_each(events, options.lifecycle, note)
@@ -46,7 +47,7 @@ def read_log(
         raise EventError(f"cannot read the log: {error}", where) from None
 
 
-def _read_json(stream: io.BufferedReader, where: Location) -> Iterator[Event | Entry]:
+def _read_json(stream: io.BufferedReader, where: Location, zone: tzinfo) -> Iterator[Event | Entry]:
     resources: list[Entry] = []
     ends: list[Event] = []
     for fields, at in json_objects(stream, where):
@@ -56,7 +57,7 @@ def _read_json(stream: io.BufferedReader, where: Location) -> Iterator[Event | E
             ends.append(checked_event(fields, at))
         else:
             yield checked_event(fields, at)
-    yield from standalone(resources)
+    yield from standalone(resources, zone)
     yield from ends
 
 

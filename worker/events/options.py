@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, tzinfo
 from typing import Literal
 
 Lifecycle = Literal["complete", "start", "all"]
@@ -23,6 +24,8 @@ class LogOptions:
     lifecycle_column: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     decimal: Literal["point", "comma"] | None = None
+    timezone: tzinfo = UTC
+    """Of times without an offset, to put them in order. Their text stays as it is."""
 
 
 def commonest(counts: Counter[str]) -> str:

@@ -29,7 +29,7 @@ def replayed(
     for event in events:
         case_id = event.case_id
         if monitor.timed and event.timestamp is not None:
-            time = parsed(event.timestamp)
+            time = parsed(event.timestamp, monitor.timezone)
             clock = max(clock or time, time)
         before = states.get(case_id) or closed.pop(case_id, None)
         state, assessments = monitor.step(before, event, quiet=only_last)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, tzinfo
 from typing import Literal
 
 import msgspec
@@ -72,7 +73,9 @@ def _case_if_any(entry: Entry, fhir_case: str) -> str:
         return ""
 
 
-def contents_of(value: bytes | None, key: bytes | None, mapping: FhirMapping | None) -> Contents:
+def contents_of(
+    value: bytes | None, key: bytes | None, mapping: FhirMapping | None, zone: tzinfo = UTC
+) -> Contents:
     """One bad resource does not hold up the rest of its Bundle."""
     try:
         fields = decode_record(value)
@@ -86,7 +89,7 @@ def contents_of(value: bytes | None, key: bytes | None, mapping: FhirMapping | N
             return Contents([keyed_event(fields, key)])
         if is_messagepack(value or b""):
             raise EventError("a FHIR resource must be JSON")
-        found = standalone(list(entries(fields, None)))
+        found = standalone(list(entries(fields, None)), zone)
     except EventError as error:
         return Contents(problems=[error.cause], reason="bad_fhir" if is_fhir else "bad_field")
     events, problems, skipped = [], [], 0

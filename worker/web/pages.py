@@ -55,8 +55,13 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.globals.update(style=Markup(_STYLE), policy=POLICY, counted=counted)
-    environment.filters.update(readable=readable, literal=literal, segment=segment)
+    environment.filters.update(readable=_time, literal=literal, segment=segment)
     return environment
+
+
+def _time(timestamp: str, monitor: Monitor) -> str:
+    """The footer names the zone. Only one that may change its clocks is worth repeating."""
+    return readable(timestamp, monitor.timezone).removesuffix(" UTC")
 
 
 def _shown(value: Any) -> Any:

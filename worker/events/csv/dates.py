@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from typing import NamedTuple
 
 from spec_compiler import EventError
 from spec_compiler.internal import Location
-from worker.events.options import Note
+from worker.events.options import LogOptions, Note
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
@@ -39,7 +39,7 @@ class Moment(NamedTuple):
 
 
 def read_dates(
-    cells: Sequence[tuple[str, int]], order: str | None, where: Location, note: Note
+    cells: Sequence[tuple[str, int]], options: LogOptions, where: Location, note: Note
 ) -> list[Moment]:
     """`cells` holds each text with its line."""
     if cells and all(_NUMBER.fullmatch(text) for text, _ in cells):
@@ -53,13 +53,13 @@ def read_dates(
             problem = f"cannot read {text[:60]!r} as a date" if text else "the row has no time"
             raise EventError(f"{problem}; --time-column names another column", where.at(line))
         matches.append((match, line))
-    order = order or _day_or_month_first(matches, where)
+    order = options.date_order or _day_or_month_first(matches, where)
     if len({bool(match["zone"] or match["sign"]) for match, _ in matches}) > 1:
-        note(f"{where}: only some times have a zone; the others are read as UTC")
+        note(f"{where}: only some times have a zone; the others are read as {options.timezone}")
     moments = []
     for match, line in matches:
         try:
-            moments.append(_moment(match, order))
+            moments.append(_moment(match, order, options.timezone))
         except (ValueError, KeyError, OverflowError):
             raise EventError(f"{match.string!r} is no real time", where.at(line)) from None
     return moments
@@ -84,7 +84,7 @@ def _day_or_month_first(matches: Sequence[tuple[re.Match[str], int]], where: Loc
     return "dmy"
 
 
-def _moment(match: re.Match[str], order: str) -> Moment:
+def _moment(match: re.Match[str], order: str, local: tzinfo) -> Moment:
     a, b, c = match.group("a", "b", "c")
     if compact := match["compact"]:
         year, month, day = compact[:4], compact[4:6], compact[6:]
@@ -101,7 +101,8 @@ def _moment(match: re.Match[str], order: str) -> Moment:
             raise ValueError(hour)
         hour = hour % 12 + 12 * half.startswith("p")
     offset = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
-    zone = timezone(-offset if match["sign"] == "-" else offset)
+    is_local = not (match["zone"] or match["sign"])
+    zone = local if is_local else timezone(-offset if match["sign"] == "-" else offset)
     moment = datetime(
         century + int(year),
         int(month) if month.isdigit() else _MONTH_NUMBERS[month],
@@ -112,6 +113,6 @@ def _moment(match: re.Match[str], order: str) -> Moment:
         tzinfo=zone,
     )
     fraction, text = match["fraction"], moment.isoformat()
-    suffix = "" if not (match["zone"] or match["sign"]) else text[19:] if offset else "Z"
+    suffix = "" if is_local else text[19:] if offset else "Z"
     timestamp = text[:19] + (f".{fraction}" if fraction else "") + suffix
     return Moment((moment.astimezone(UTC), Decimal(f"0.{fraction or 0}")), timestamp)

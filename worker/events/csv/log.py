@@ -26,7 +26,7 @@ def read_csv(data: bytes, where: Location, options: LogOptions, note: Note) -> I
     order = list(range(len(rows)))
     if columns.time:
         cells = [(" ".join(row[i] for i in columns.time).strip(), line) for line, row in rows]
-        moments = read_dates(cells, options.date_order, where, note)
+        moments = read_dates(cells, options, where, note)
         timestamps = [moment.timestamp for moment in moments]
         order.sort(key=lambda index: moments[index].order)
     else:

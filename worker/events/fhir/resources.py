@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import tzinfo
 from typing import Any, NamedTuple, TypeVar
 
 from spec_compiler import EventError
@@ -65,7 +66,7 @@ def entries(document: Json, where: Location | None, url: str | None = None) -> I
             yield from entries(resource, where, inner_url)
 
 
-def standalone(all_entries: list[Entry]) -> list[Entry]:
+def standalone(all_entries: list[Entry], zone: tzinfo) -> list[Entry]:
     """The entries in order of time, each with what it needs of the others copied into it.
 
     One that has no time stays after the one before it.
@@ -79,7 +80,7 @@ def standalone(all_entries: list[Entry]) -> list[Entry]:
             with suppress(EventError):
                 _resolve(entry, targets)
                 time = time_of(entry.resource)
-                latest = latest if time is None else parsed(time).timestamp()
+                latest = latest if time is None else parsed(time, zone).timestamp()
         timed.append((latest, entry))
     return [entry for _, entry in sorted(timed, key=lambda pair: pair[0])]
 

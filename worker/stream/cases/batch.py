@@ -82,7 +82,9 @@ class Batch:
         if source == FORWARDED and not self._newly_forwarded(record):
             self.tally.outcomes["repeated"] += 1
             return
-        contents = contents_of(record.value, record.key, self._versions.fhir)
+        contents = contents_of(
+            record.value, record.key, self._versions.fhir, self._versions.current.timezone
+        )
         for index, event in enumerate(contents.events):
             key = event.case_id.encode()
             known = key in self.changes or self._shard.get(key)

@@ -46,7 +46,9 @@ class Lookup:
         return None if state is None else monitor.latest(state, case_id)
 
     def what_if(self, case_id: str, record: bytes) -> Assessment | None:
-        contents = contents_of(record, _key(case_id), self._versions.fhir)
+        contents = contents_of(
+            record, _key(case_id), self._versions.fhir, self._versions.current.timezone
+        )
         if contents.problems:
             raise EventError("; ".join(contents.problems))
         if len(contents.events) != 1:

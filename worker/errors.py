@@ -9,3 +9,14 @@ class SettingsError(GuidewatchError):
 
 class BrokerError(Exception):
     """Kafka cannot be reached, or refuses. Unlike bad input, this may pass."""
+
+
+class ChangelogLostError(GuidewatchError):
+    """To go on as if nothing had happened would drop every timer, or repeat every alert."""
+
+    def __init__(self, changelog: str, what: str) -> None:
+        super().__init__(
+            f"{changelog} {what}, so the open cases and their timers are lost. To rebuild them "
+            "from the events topic, stop the workers, run `guidewatch recover` with their Kafka "
+            "options, and start them again"
+        )

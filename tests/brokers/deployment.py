@@ -10,7 +10,16 @@ import urllib.error
 import urllib.request
 import uuid
 from collections import defaultdict
+from functools import cached_property
 
+from confluent_kafka.admin import (
+    AdminClient,
+    AlterConfigOpType,
+    ConfigEntry,
+    ConfigResource,
+    NewPartitions,
+    NewTopic,
+)
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.cases import EXAMPLE, ROOT
@@ -47,6 +56,10 @@ def by_case(assessments):
     for assessment in assessments:
         cases[assessment["case_id"]].append(assessment)
     return dict(cases)
+
+
+def _dotted(settings):
+    return {name.replace("_", "."): str(value) for name, value in settings.items()}
 
 
 class Worker:
@@ -129,9 +142,42 @@ class Deployment:
     def writer(self, **settings):
         """A producer of raw records, with librdkafka's settings written with underscores."""
         Admin(self.connection, self.topics).ensure(self.topics.events)
-        return clients.Writer(
-            self.connection, {k.replace("_", "."): v for k, v in settings.items()}
-        )
+        return clients.Writer(self.connection, _dotted(settings))
+
+    @cached_property
+    def admin(self):
+        return AdminClient({"bootstrap.servers": self.address})
+
+    def create(self, topic, partitions=4, replicas=1, **config):
+        """Settings are written with underscores. Waits while a deleted topic has the name."""
+        new = NewTopic(topic, partitions, replicas, config=_dotted(config))
+        eventually(lambda: not self.admin.create_topics([new])[topic].exception())
+        eventually(lambda: self.partitions(topic) == partitions)
+
+    def delete(self, topic):
+        self.admin.delete_topics([topic])[topic].result()
+        eventually(lambda: not self.partitions(topic))
+
+    def grow(self, topic, partitions):
+        self.admin.create_partitions([NewPartitions(topic, partitions)])[topic].result()
+        eventually(lambda: self.partitions(topic) == partitions)
+
+    def partitions(self, topic):
+        found = self.admin.list_topics(timeout=30).topics.get(topic)
+        return sum(each.leader >= 0 for each in found.partitions.values()) if found else 0
+
+    def configure(self, topic, **settings):
+        changes = [
+            ConfigEntry(name, value, incremental_operation=AlterConfigOpType.SET)
+            for name, value in _dotted(settings).items()
+        ]
+        resource = ConfigResource("topic", topic, incremental_configs=changes)
+        self.admin.incremental_alter_configs([resource])[resource].result()
+
+    def command(self, name, *arguments):
+        """Runs one that ends by itself."""
+        command = [*GUIDEWATCH, name, *arguments, "--broker", self.address, *self.options]
+        return subprocess.run(command, capture_output=True, text=True, cwd=ROOT, timeout=120)
 
     def records(self, topic):
         """All that the topic holds now, committed."""

@@ -1,18 +1,12 @@
 """From records to outputs, with no broker."""
 
-import json
-from types import SimpleNamespace
-
 import pytest
 
 from spec_compiler import Event
-from tests.cases import EXAMPLE
-from worker.events.record import encode_event
+from tests.stream.brokerless import Brokerless
 from worker.metrics.status import Status
-from worker.stream.cases.batch import EVENTS, FORWARDED, Batch, owner_of
-from worker.stream.cases.table import Shard
-from worker.stream.cases.versions import Version, Versions
-from worker.stream.settings import Topics
+from worker.stream.cases.checkpoint import Checkpoint, Source
+from worker.stream.cases.table import owner_of
 
 STORY = [
     Event("p", "Helicobacter pylori test"),
@@ -25,23 +19,8 @@ STORY = [
 ]
 
 
-def taken(shard, records, emit="all", source=EVENTS, spec=EXAMPLE / "spec.toml"):
-    settings = SimpleNamespace(
-        topics=Topics("app", "events", "alerts", "rejected"), emit=emit, clock="wall"
-    )
-    batch = Batch(0, 1, shard, Versions(Version(spec, 10_000), settings), settings, now=100.0)
-    for offset, event, *headers in records:
-        value = encode_event(event)
-        batch.take(
-            source,
-            SimpleNamespace(offset=offset, timestamp=0, key=None, value=value, headers=headers),
-        )
-    shard.apply(batch.changes.items())
-    return batch
-
-
-def seqs(batch):
-    return [json.loads(output.value)["seq"] for output in batch.outputs]
+def seqs(worker):
+    return [each["seq"] for each in worker.assessments()]
 
 
 @pytest.mark.parametrize(
@@ -49,24 +28,35 @@ def seqs(batch):
     [("all", [1, 2, 3, 4, 5, 6, 7]), ("changes", [1, 3, 4, 6, 7]), ("alerts", [4, 7])],
 )
 def test_what_is_emitted_does_not_depend_on_the_batches(emit, expected):
-    assert seqs(taken(Shard(), enumerate(STORY), emit)) == expected
-    shard = Shard()
-    assert [
-        seq for each in enumerate(STORY) for seq in seqs(taken(shard, [each], emit))
-    ] == expected
+    at_once, singly = Brokerless(emit=emit), Brokerless(emit=emit)
+    at_once.take(*STORY)
+    for event in STORY:
+        singly.take(event)
+    assert seqs(at_once) == seqs(singly) == expected
 
 
 def test_redelivery_is_skipped_and_never_reopens_a_closed_case():
-    shard = Shard()
-    taken(shard, enumerate(STORY))
-    again = taken(shard, [*list(enumerate(STORY))[3:], (7, STORY[0])])
-    assert (again.tally.outcomes, seqs(again)) == ({"repeated": 4, "applied": 1}, [1])
+    worker = Brokerless()
+    worker.take(*STORY)
+    worker.checkpoint = Checkpoint([Source("events", b"first", {0: 3})])
+    worker.restart()
+    again = worker.take(STORY[0])
+    assert (again.tally.outcomes, seqs(worker)[7:]) == ({"repeated": 4, "applied": 1}, [1])
 
 
-def test_an_event_that_is_forwarded_twice_is_applied_once():
-    origins = [b"2:7", b"2:7", b"3:1", b"2:8"]
-    records = [(i, STORY[1], ("origin", origin)) for i, origin in enumerate(origins)]
-    assert seqs(taken(Shard(), records, source=FORWARDED)) == [1, 2, 3]
+def test_offsets_belong_to_their_topic_and_going_back_to_one_repeats_nothing():
+    worker = Brokerless()
+    worker.take(*STORY[:3])
+    first = worker.source, worker.topic
+    for source, event in ((Source("events", b"second"), 3), (Source("other", b"third"), 4)):
+        worker.source, worker.topic = source, [[]]
+        worker.restart()
+        worker.take(STORY[event])
+    worker.source, worker.topic = first
+    worker.restart()
+    worker.take(STORY[5])
+    assert seqs(worker) == [1, 2, 3, 4, 5, 6]
+    assert worker.checkpoint.lost_at > 0
 
 
 def test_owners_are_those_of_javas_partitioner():

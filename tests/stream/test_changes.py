@@ -3,10 +3,10 @@
 import shutil
 
 import pytest
-from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
+from confluent_kafka.admin import AdminClient, NewTopic
 
 from spec_compiler import Event, load
-from tests.brokers.deployment import Deployment, by_case, eventually
+from tests.brokers.deployment import Deployment, by_case
 from tests.cases import EXAMPLE
 from tests.stream.traffic import assert_topic_equals_replay, patients
 
@@ -70,20 +70,6 @@ def test_a_new_app_id_rebuilds_every_case_from_the_events(app, spec, tmp_path):
         assert_topic_equals_replay(rebuilt, events, spec)
 
 
-def test_a_changed_partition_count_is_refused_with_the_remedy(app):
-    app.start().ready().terminate()
-    admin = AdminClient({"bootstrap.servers": app.address})
-    # First the events alone, then also the topics that a hopeful operator would widen to match.
-    for topics in ([app.topics.events], [app.topics.changelog, app.topics.forwarded]):
-        for done in admin.create_partitions([NewPartitions(each, 6) for each in topics]).values():
-            done.result()
-        eventually(lambda t=topics[-1]: len(admin.list_topics(t).topics[t].partitions) == 6)
-        worker = app.start()
-        assert worker.process.wait(60) == 2
-        assert "has 6 partitions" in worker.log()
-        assert "new --app-id" in worker.log()
-
-
 def test_partitions_are_settable_and_a_changelog_that_forgets_is_refused(app):
     admin = AdminClient({"bootstrap.servers": app.address})
     admin.create_topics([NewTopic(app.topics.changelog, 2)])[app.topics.changelog].result()
@@ -109,7 +95,7 @@ def test_state_that_cannot_be_read_stops_the_worker_and_loses_nothing(app):
         writer.send(app.topics.changelog, b"p", value, good.partition())
         writer.flush()
 
-    store(b"\x92\x02\xc2")
+    store(b"\x92\x63\xc2")
     app.publish([Event("p", "second")])
     worker = app.start()
     assert worker.process.wait(60) == 2

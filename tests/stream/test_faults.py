@@ -7,14 +7,11 @@ import signal
 import time
 
 import pytest
-from confluent_kafka import TopicPartition
-from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 
 from spec_compiler import Event
 from tests.brokers.deployment import eventually
 from tests.stream.traffic import assert_topic_equals_replay, patients, under_load
 from worker.events.record import encode_event
-from worker.stream.cases.batch import owner_of
 
 pytestmark = pytest.mark.xdist_group("faults")
 
@@ -29,16 +26,6 @@ def working(worker):
     before = applied(worker)
     eventually(lambda: applied(worker) > before)
     return worker
-
-
-def configure(app, topic, **settings):
-    changes = [
-        ConfigEntry(name.replace("_", "."), str(value), incremental_operation=AlterConfigOpType.SET)
-        for name, value in settings.items()
-    ]
-    admin = AdminClient({"bootstrap.servers": app.address})
-    resource = ConfigResource("topic", topic, incremental_configs=changes)
-    admin.incremental_alter_configs([resource])[resource].result()
 
 
 def test_kill_9_at_random_moments(app):
@@ -105,10 +92,10 @@ def test_a_broker_restart_and_an_outage(local_kafka, app, how):
 def test_a_failed_delivery_holds_everything_back_until_it_can_be_delivered(app):
     with under_load(app):
         worker = working(app.start())
-        configure(app, app.topics.alerts, max_message_bytes=100)
+        app.configure(app.topics.alerts, max_message_bytes=100)
         eventually(lambda: worker.get("/healthz")[0] == 503)
         assert "not delivered" in worker.log() or "too large" in worker.log()
-        configure(app, app.topics.alerts, max_message_bytes=1_000_000)
+        app.configure(app.topics.alerts, max_message_bytes=1_000_000)
         working(worker.ready())
 
 
@@ -120,7 +107,7 @@ def test_recovery_from_a_compacted_changelog_with_tombstones(app):
 
     with under_load(app):
         worker = working(app.start("--forget-closed-after", "1s"))
-        configure(app, app.topics.changelog, segment_ms=500, min_cleanable_dirty_ratio=0.01)
+        app.configure(app.topics.changelog, segment_ms=500, min_cleanable_dirty_ratio=0.01)
         eventually(compacted)
         worker.kill()
         working(app.start())
@@ -157,20 +144,3 @@ def test_a_worker_that_its_group_refuses_says_why_and_is_not_healthy(app):
     worker = app.start("--session-timeout", "0.5s")  # less than the broker allows
     eventually(lambda: "InvalidSessionTimeout" in worker.get("/healthz")[1])
     assert worker.get("/healthz")[0] == 503
-
-
-def test_events_that_retention_took_first_are_reported(app):
-    events = [Event("p", f"step {number}") for number in range(5)]
-    app.publish(events[:1])
-    worker = app.start()
-    app.assessments(1)
-    worker.terminate()
-    app.publish(events[1:])
-    admin = AdminClient({"bootstrap.servers": app.address})
-    (done,) = admin.delete_records(
-        [TopicPartition(app.topics.events, owner_of(b"p", 4), 3)]
-    ).values()
-    done.result()
-    worker = app.start()
-    assert_topic_equals_replay(app, [events[0], *events[3:]])
-    assert "ERROR worker.stream.cases.partition: Kafka deleted offsets 1 to 2" in worker.log()

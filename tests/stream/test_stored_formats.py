@@ -11,8 +11,9 @@ from pathlib import Path
 from spec_compiler import Event
 from spec_compiler.monitor.times import microseconds
 from tests.tracking.cases import HOUR, MINUTE, event, moment, stepped
+from worker.stream.cases.checkpoint import CHECKPOINT_KEY, FirstCheckpoint, unpack_checkpoint
 from worker.stream.cases.ranks import unpack_rank
-from worker.stream.cases.table import Checkpoint, Shard, StoredCase
+from worker.stream.cases.table import Shard, StoredCase
 from worker.stream.cases.versions import Version
 
 
@@ -22,11 +23,13 @@ def test_format_1():
     version = Version.unpack(bytes.fromhex(value), 10_000, due_soon=timedelta(minutes=15))
     assert version.key == bytes.fromhex(key)
     monitor, shard = version.monitor, Shard()
-    shard.apply(tuple(map(bytes.fromhex, record)) for record in topics["changelog"].items())
-    assert shard.checkpoint == Checkpoint([13, 0], {"2": 5}, microseconds(moment(50 * MINUTE)))
+    records = dict(map(bytes.fromhex, record) for record in topics["changelog"].items())
+    checkpoint = unpack_checkpoint(records.pop(CHECKPOINT_KEY))
+    assert checkpoint == FirstCheckpoint((13, 0), {"2": 5}, microseconds(moment(50 * MINUTE)))
+    shard.apply(records.items())
 
     stored = StoredCase.unpack(shard.open[b"open"])
-    assert (stored.touched, stored.offsets) == (100, [6, 0])
+    assert (stored.touched, stored.offsets) == (100, {})
     assert unpack_rank(stored.rank) == (5, 1, "permanently_violated")
     state = monitor.unpack(stored.state)
     assert monitor.latest(state, "open").activity == "Potassium"

@@ -1,5 +1,6 @@
 import asyncio
 from collections import Counter
+from datetime import UTC
 from types import SimpleNamespace
 
 import faust
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from worker.stream.cases.layout import Layout
 from worker.stream.cases.table import Shard, StoredCase
 from worker.stream.faust_app.app import create_app
 from worker.stream.settings import Topics
@@ -17,14 +19,13 @@ def test_the_cases_are_a_faust_table_that_only_transactions_change(tmp_path):
     settings = SimpleNamespace(topics=topics, data_dir=tmp_path, session_timeout=10)
 
     async def check():
-        app, _ = create_app(
-            settings, None, SimpleNamespace(), 4, "http://127.0.0.1:1", embedded=False
-        )
+        versions = SimpleNamespace(current=SimpleNamespace(timezone=UTC))
+        app = create_app(settings, versions, None, Layout(4, b"", {}), None, "http://127.0.0.1:1")
         table = app.tables["cases"]
         assert isinstance(table, faust.Table)
         assert table.changelog_topic_name == topics.changelog
         values = {
-            key: StoredCase(key == b"closed", None, 0, [1, 0], b"", b"", b"").pack()
+            key: StoredCase(key == b"closed", None, 0, {0: 1}, b"", b"", b"").pack()
             for key in (b"open", b"closed")
         }
         for number, (key, value) in enumerate(values.items()):
@@ -36,10 +37,10 @@ def test_the_cases_are_a_faust_table_that_only_transactions_change(tmp_path):
     asyncio.run(check())
 
 
-LATER_FORMAT = b"\x92\x02\xc2"
+LATER_FORMAT = b"\x92\x63\xc2"
 CASES = st.builds(
     lambda closed, timer, rank: StoredCase(
-        closed, None if closed else timer, 0, [1, 0], b"", b"", bytes(11) + bytes([rank])
+        closed, None if closed else timer, 0, {0: 1}, b"", b"", bytes(11) + bytes([rank])
     ).pack(),
     st.booleans(),
     st.none() | st.sampled_from([-1, 0, 2**60]),

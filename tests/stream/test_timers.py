@@ -1,10 +1,8 @@
 """Deadlines in the worker: first with a clock that the test sets, then on a broker."""
 
 import asyncio
-import json
 import time
 from datetime import timedelta
-from types import SimpleNamespace
 
 import pytest
 
@@ -12,57 +10,22 @@ from spec_compiler import Event, load
 from spec_compiler.monitor.times import microseconds, stamp
 from tests.brokers.deployment import by_case, eventually
 from tests.cases import SEPSIS, manifest
+from tests.stream.brokerless import START, Brokerless
 from tests.tracking.cases import HOUR, at, event, moment
 from worker.events.record import encode_event
 from worker.events.replaying import replayed
-from worker.stream.cases.batch import EVENTS, FORWARDED, Batch, owner_of
 from worker.stream.cases.lookup import Lookup
-from worker.stream.cases.table import Shard
-from worker.stream.cases.versions import Version, Versions
-from worker.stream.clocks.horizons import Horizon
-from worker.stream.clocks.timers import pass_time
-from worker.stream.settings import Topics
+from worker.stream.cases.versions import Version
 
 TRIAGE = "ER Sepsis Triage"
-START = moment(0).timestamp()
 
 
-class Partition:
-    """One partition with no broker. `log` is its changelog."""
-
-    def __init__(self, partitions=1, **settings):
-        usual = {"emit": "alerts", "clock": "wall", "lateness": 5, "expire_idle_after": None}
-        topics = Topics("app", "events", "alerts", "rejected")
-        self.settings = SimpleNamespace(topics=topics, forget_closed_after=9e9, **usual | settings)
-        self.versions = Versions(Version(SEPSIS / "spec.toml", 10_000), self.settings)
-        self.shard, self.log, self.partitions = Shard(), [], partitions
-
-    def take(self, each, now=0, source=EVENTS, headers=()):
-        record = SimpleNamespace(
-            offset=self.shard.checkpoint.offsets[source],
-            timestamp=int(1000 * (START + now)),
-            key=None,
-            value=encode_event(each),
-            headers=headers,
-        )
-        return self._commit(lambda batch: batch.take(source, record), now)
-
-    def tick(self, now):
-        horizon = Horizon(START + now, self.shard.checkpoint.event_time)
-        batch = self._commit(lambda b: pass_time(self.shard, b, horizon, self.settings), now)
-        return [(each.key, dict(each.headers)["kind"]) for each in batch.outputs]
-
-    def _commit(self, fill, now):
-        batch = Batch(0, self.partitions, self.shard, self.versions, self.settings, START + now)
-        fill(batch)
-        self.log += [*batch.changes.items(), (b"\xffcheckpoint", batch.checkpoint.pack())]
-        self.shard = Shard()  # as after a restart
-        self.shard.apply(self.log)
-        return batch
+def sepsis(**settings):
+    return Brokerless(Version(SEPSIS / "spec.toml", 10_000), **{"emit": "alerts"} | settings)
 
 
 def test_the_wall_clock_allows_for_lateness_and_rings_once():
-    partition = Partition()
+    partition = sepsis()
     partition.take(event(TRIAGE, {}, 0, "late"))
     partition.take(event(TRIAGE, {}, 0, "treated"))
     assert partition.tick(HOUR + 5) == []
@@ -74,14 +37,14 @@ def test_the_wall_clock_allows_for_lateness_and_rings_once():
 
 
 def test_of_cases_that_stand_alike_the_nearest_deadline_is_listed_first():
-    halves = Partition(), Partition()
+    halves = sepsis(), sepsis()
     for number, minute in enumerate([30, 10, 50, 20, 40, 0]):
-        halves[number % 2].take(event(TRIAGE, {}, 60 * minute, f"at {minute}"))
+        halves[number % 2].take(event(TRIAGE, {}, 60 * minute, f"at {minute}"), now=HOUR)
     halves[0].take(event("ER Registration", {"Hypotensie": True}, 0, "no deadline"))
     halves[1].take(event(TRIAGE, {}, 0, "missed"))
-    halves[1].take(event("Ward round", {}, 4 * HOUR, "missed"))
-    ready = dict(enumerate(halves))
-    lookup = Lookup(SimpleNamespace(ready=ready), halves[0].versions, 2, dict)
+    halves[1].take(event("Ward round", {}, 4 * HOUR, "missed"), now=4 * HOUR)
+    ready = {number: half.shard for number, half in enumerate(halves)}
+    lookup = Lookup(lambda: ready, halves[0].versions, 2, dict)
     order = ["missed", *(f"at {minute}" for minute in range(0, 60, 10)), "no deadline"]
     for count in range(1, 10):
         rows = asyncio.run(lookup.worst(count)).merged([], count).cases
@@ -90,7 +53,7 @@ def test_of_cases_that_stand_alike_the_nearest_deadline_is_listed_first():
 
 
 def test_the_event_clock_goes_by_other_cases_and_spares_one_that_is_being_told():
-    partition = Partition(clock="event")
+    partition = sepsis(clock="event")
     partition.take(event(TRIAGE, {}, 0, "first"), now=9 * HOUR)
     assert partition.tick(10 * HOUR) == []
     partition.take(event(TRIAGE, {}, 0, "second"), now=10 * HOUR)
@@ -99,17 +62,17 @@ def test_the_event_clock_goes_by_other_cases_and_spares_one_that_is_being_told()
 
 
 def test_a_timer_rings_before_its_case_expires():
-    partition = Partition(expire_idle_after=60)
+    partition = sepsis(expire_idle_after=60)
     partition.take(event(TRIAGE, {}, 0))
     assert partition.tick(2 * HOUR) == [(b"case", b"deadline")]
     assert partition.tick(2 * HOUR + 61) == [(b"case", b"violation")]
 
 
-def test_an_event_without_a_timestamp_takes_kafkas_even_if_it_is_forwarded():
-    (forwarded,) = Partition(partitions=1_000).take(Event("p", TRIAGE), now=7).outputs
-    owner = Partition(emit="all")
-    batch = owner.take(Event("p", TRIAGE), 99, FORWARDED, forwarded.headers)
-    assert json.loads(batch.outputs[0].value)["timestamp"] == at(7)
+def test_an_event_without_a_timestamp_takes_kafkas():
+    partition = sepsis(emit="all")
+    partition.send(Event("p", TRIAGE), sent=7)
+    partition.take(now=99)
+    assert partition.assessments()[0]["timestamp"] == at(7)
 
 
 @pytest.fixture
@@ -161,25 +124,6 @@ def test_no_timer_rings_ahead_of_a_backlog_even_on_another_partition(app, quick)
     eventually(lambda: worker.metric("guidewatch_events_total", outcome="applied") == 25_041)
     assert [each["case_id"] for each in app.assessments(1)] == ["missed"]
     assert len(app.records(app.topics.alerts)) == 1
-
-
-def test_nor_ahead_of_a_forwarded_event_whose_transaction_is_not_yet_visible(app, quick):
-    old = stamp(int((time.time() - HOUR) * 1e6))
-    app.start("--emit", "alerts", spec=quick).ready()
-    forwarder = app.writer(transactional_id=f"{app.app_id}-forwarder")
-    forwarder.producer.init_transactions(30)
-    forwarder.producer.begin_transaction()
-    forwarder.send(app.topics.forwarded, b"p", encode_event(Event("p", "b", timestamp=old)))
-    forwarder.flush()
-    app.publish([Event("p", "a", timestamp=old)])
-    others = [f"q{n}" for n in range(9) if owner_of(b"q%d" % n, 4) != owner_of(b"p", 4)][:2]
-    for count, case in enumerate(others, start=1):  # each shows that the clock has gone on
-        app.publish([Event(case, "a", timestamp=old)])
-        assert sorted(by_case(app.assessments(count))) == others[:count]
-    forwarder.producer.commit_transaction(30)
-    app.publish([Event("p", "a", timestamp=stamp(int((time.time() - 600) * 1e6)))])
-    (missed,) = by_case(app.assessments(3))["p"]
-    assert missed["seq"] == 3
 
 
 def test_the_event_clock_on_historical_data(any_app, quick):

@@ -62,7 +62,7 @@ def kafka_options(*, required: bool = True) -> Callable[[Command], Command]:
         setting("--partitions", "For new topics; 4 unless given.", type=click.IntRange(min=1)),
         setting(
             "--replication-factor",
-            "For new topics; the broker's default unless given.",
+            "For new topics; as many as there are brokers, up to 3, unless given.",
             type=click.IntRange(min=1),
         ),
         setting("--tls", "Use TLS. Any other --tls option implies it.", is_flag=True),

@@ -12,7 +12,18 @@ from spec_compiler import GuidewatchError
 from worker.cli.terminal import report_failure
 from worker.errors import BrokerError
 
-COMMANDS = ("demo", "check", "replay", "simulate", "worker", "publish", "tail", "broker")
+COMMANDS = (
+    "demo",
+    "check",
+    "replay",
+    "simulate",
+    "worker",
+    "publish",
+    "tail",
+    "spec",
+    "recover",
+    "broker",
+)
 
 
 class _Commands(click.Group):

@@ -9,6 +9,7 @@ import click
 
 from spec_compiler import Assessment, Event, Monitor
 from spec_compiler.internal import noting_mismatches
+from worker.cli.durations import Duration
 from worker.cli.inputs import (
     blaming,
     budget_option,
@@ -25,7 +26,7 @@ from worker.cli.report import tell
 from worker.cli.terminal import note, show_json
 from worker.events.logs import mapped
 from worker.events.options import LogOptions
-from worker.events.replaying import Story, replayed, stories
+from worker.events.replaying import MAX_LEAP_SECONDS, Story, replayed, stories
 
 
 @click.command()
@@ -38,6 +39,12 @@ from worker.events.replaying import Story, replayed, stories
 )
 @click.option("--keep-open", is_flag=True, help="Do not close the cases at the end of the log.")
 @click.option("--summary", is_flag=True, help="Only each case's last assessment. Much faster.")
+@click.option(
+    "--max-leap",
+    type=Duration(),
+    default=f"{MAX_LEAP_SECONDS // 86_400}d",
+    help="How far beyond the other cases' times one case's may be, and still make deadlines pass.",
+)
 @due_soon_option
 @budget_option
 @log_options
@@ -49,6 +56,7 @@ def replay(
     html: Path | None,
     keep_open: bool,
     summary: bool,
+    max_leap: float,
     due_soon: timedelta | None,
     budget: int,
 ) -> None:
@@ -69,7 +77,9 @@ def replay(
         reading = replace(reading, timezone=monitor.timezone)
         events = mapped(contents(stream, log, reading, "Replaying"), specification.fhir, warn)
         events = noting_mismatches(events, specification, warn)
-        assessed = replayed(monitor, events, close=not keep_open, only_last=summary)
+        assessed = replayed(
+            monitor, events, close=not keep_open, only_last=summary, max_leap=max_leap, note=warn
+        )
         shown = {*specification.tested(), *specification.attribute_aliases}
         if html is not None:
             told = stories(_echoed(assessed) if as_json else assessed, shown)

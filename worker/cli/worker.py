@@ -64,6 +64,18 @@ from worker.stream.settings import WorkerSettings
     type=Duration(may_be_zero=True),
     default="5s",
 )
+@setting(
+    "--max-skew",
+    "Wall clock: an event further ahead of its Kafka timestamp than this counts at that timestamp.",
+    type=Duration(),
+    default="5m",
+)
+@setting(
+    "--max-leap",
+    "Event clock: how far one case's time can move it beyond what other cases have reached.",
+    type=Duration(),
+    default="1d",
+)
 @due_soon_option
 @setting(
     "--session-timeout",

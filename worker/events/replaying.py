@@ -2,35 +2,46 @@
 
 from collections import OrderedDict, defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from datetime import datetime
 
 from spec_compiler import Assessment, CaseState, Event, Monitor
-from spec_compiler.internal import parsed
+from spec_compiler.internal import SECOND, microseconds, moment_at, parsed, readable, stamp
+from worker.events.event_clock import WITNESSES, believed
+from worker.events.options import Note
 
 CLOSED_CASES_KEPT = 100_000
 """A closed case is remembered for a while, as in the worker, to recognise a retry of its end."""
+
+MAX_LEAP_SECONDS = 180 * 86_400
+"""A finished log may well end with a lone event, months after all the others."""
 
 Story = Sequence[tuple[Assessment, Mapping[str, object]]]
 """A case's assessments, each with the attributes of its event that are worth showing."""
 
 
 def replayed(
-    monitor: Monitor, events: Iterable[Event], *, close: bool = True, only_last: bool = False
+    monitor: Monitor,
+    events: Iterable[Event],
+    *,
+    close: bool = True,
+    only_last: bool = False,
+    max_leap: float = MAX_LEAP_SECONDS,
+    note: Note | None = None,
 ) -> Iterator[tuple[Event, Assessment]]:
     """Each assessment, with the event that brought it about.
 
-    A case's timers ring at its own next event, or else by the log's latest time once the log has
-    ended. So they are right even if the log tells one case after another.
+    A case's timers ring at its own next event, or else by the log's latest time that is no stray,
+    once the log has ended. So they are right even if the log tells one case after another.
     """
-    clock: datetime | None = None
+    furthest: dict[str, int] = {}
     states: dict[str, CaseState] = {}
     closed: OrderedDict[str, CaseState] = OrderedDict()
     latest: dict[str, tuple[CaseState | None, Event]] = {}
     for event in events:
         case_id = event.case_id
         if monitor.timed and event.timestamp is not None:
-            time = parsed(event.timestamp, monitor.timezone)
-            clock = max(clock or time, time)
+            _keep_furthest(
+                furthest, case_id, microseconds(parsed(event.timestamp, monitor.timezone))
+            )
         before = states.get(case_id) or closed.pop(case_id, None)
         state, assessments = monitor.step(before, event, quiet=only_last)
         if state.closed:
@@ -46,16 +57,30 @@ def replayed(
         for assessment in assessments:
             yield event, assessment
 
+    clock = believed(furthest.values(), int(max_leap * SECOND))
+    if note and states and clock is not None and clock < (stray := max(furthest.values())):
+        note(
+            f"the time {readable(stamp(stray), monitor.timezone)} is far beyond the other "
+            f"cases', so their deadlines pass only up to "
+            f"{readable(stamp(clock), monitor.timezone)}; if it is right, raise --max-leap"
+        )
     for case_id, state in states.items():
         assessments = ()
         if case_id in latest:
             state, assessments = monitor.step(*latest[case_id])
         if clock is not None and not (only_last and close):
-            state, rung = monitor.advance(state, case_id, clock)
+            state, rung = monitor.advance(state, case_id, moment_at(clock))
             assessments += rung
         event = latest[case_id][1] if case_id in latest else Event(case_id, end=True)
         for assessment in assessments + (monitor.step(state, event)[1] if close else ()):
             yield event, assessment
+
+
+def _keep_furthest(furthest: dict[str, int], case_id: str, time: int) -> None:
+    """Of the cases that have got furthest, as many as the clock goes by."""
+    furthest[case_id] = max(time, furthest.get(case_id, time))
+    if len(furthest) >= 2 * WITNESSES:
+        del furthest[min(furthest, key=furthest.__getitem__)]
 
 
 def stories(assessed: Iterable[tuple[Event, Assessment]], shown: Container[str]) -> Iterator[Story]:

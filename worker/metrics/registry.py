@@ -1,4 +1,4 @@
-"""Every metric, in one place. A label holds a fixed word or a name from the specification."""
+"""Every metric, in one place. A label holds a fixed word, a topic or a component's name."""
 
 import collections
 from bisect import bisect_left
@@ -25,10 +25,11 @@ from spec_compiler import Assessment, Monitor, Verdict
 from spec_compiler.internal import LATE, AlertKind, cache_counts
 from worker.events.topic_records import Reason
 from worker.metrics.status import Status
-from worker.metrics.tally import Readings, Tally
+from worker.metrics.tally import Readings, Tally, TopicProblem
 
 OUTCOMES = ("applied", "repeated", "forwarded", "rejected", "skipped")
 SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
+SKEWS = (1, 10, 60, 300, 900, 3_000, 7_200, 21_600, 86_400)
 COSTS = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1_000, 10_000)
 
 MAX_CLASHES = 500
@@ -41,6 +42,7 @@ class Metrics(Collector):
     def __init__(self, monitor: Monitor, status: Status) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.read: Callable[[], Readings] = Readings
+        self.topic_problems: Sequence[TopicProblem] = ()
         self.registry = registry = CollectorRegistry()
         self._monitor = monitor
         self._status = status
@@ -65,6 +67,16 @@ class Metrics(Collector):
             "rejections", "Rejected records.", "reason", known=get_args(Reason)
         )
         self._late = counter("late_events", "Events that were older than the one before them.")
+        self._future = counter("future_events", "Events that counted at their Kafka timestamp.")
+        skew = Histogram(
+            "clock_skew_seconds",
+            "How far events' times are ahead of their Kafka timestamps, or behind them.",
+            ["direction"],
+            namespace="guidewatch",
+            registry=registry,
+            buckets=SKEWS,
+        )
+        self._ahead, self._behind = skew.labels("ahead"), skew.labels("behind")
         self._assessments = counter("assessments", "Assessments made, written or not.")
         self._inexact = counter("inexact_assessments", "Assessments whose advice is not proven.")
         self._alerts = counter("alerts", "Alerts raised.", "kind", known=get_args(AlertKind))
@@ -86,7 +98,11 @@ class Metrics(Collector):
 
     def count(self, tally: Tally, began: float, now: float) -> None:
         """The times are in seconds since 1970."""
-        self._processing.observe(now - began)
+        if tally.outcomes or tally.assessments:
+            self._processing.observe(now - began)
+        self._future.inc(tally.future_events)
+        for skew in tally.skews:
+            (self._ahead if skew > 0 else self._behind).observe(abs(skew))
         self._latency.add(tally.published, now)
         for metric, counts in (self._events, tally.outcomes), (self._rejections, tally.rejections):
             for label, count in counts.items():
@@ -127,6 +143,16 @@ class Metrics(Collector):
         yield _gauge("timers", "Open cases that have a deadline ahead.", now.timers)
         yield _gauge("consumer_lag", "Offsets that are not yet assessed.", now.lag)
         yield _gauges("partitions", "The partitions that this worker holds.", "state", partitions)
+        yield _gauge("lost_offsets", "Offsets that Kafka deleted before they were read.", now.lost)
+        yield _gauge(
+            "last_loss_timestamp_seconds", "When events last went unread, or 0.", now.lost_at
+        )
+        problems = GaugeMetricFamily(
+            "guidewatch_topic_problems", "1 for each unsafe setting.", labels=["topic", "problem"]
+        )
+        for problem in self.topic_problems:
+            problems.add_metric([problem.topic, problem.kind], 1)
+        yield problems
         yield _gauge("healthy", "1 while /healthz passes.", int(not self._status.illness()))
         yield self._latency.family(
             "guidewatch_publish_to_alert_seconds",
@@ -151,7 +177,7 @@ class Metrics(Collector):
         return self._clash_labels.get(components, "other")
 
 
-def _gauge(name: str, meaning: str, value: int) -> Metric:
+def _gauge(name: str, meaning: str, value: float) -> Metric:
     return GaugeMetricFamily(f"guidewatch_{name}", meaning, value)
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from spec_compiler import Assessment, Monitor, Verdict
 
@@ -17,6 +17,9 @@ class Tally:
         """By the version of the specification that made them, which knows their costs."""
         self.published: list[int] = []
         """When each event that has an answer on the alerts topic was sent, in milliseconds."""
+        self.skews: list[float] = []
+        """How far events' times were ahead of their Kafka timestamps, in seconds."""
+        self.future_events = 0
 
 
 class Cohort(NamedTuple):
@@ -36,3 +39,11 @@ class Readings(NamedTuple):
     lag: int = 0
     ready: int = 0
     recovering: int = 0
+    lost: int = 0
+    lost_at: float = 0
+
+
+class TopicProblem(NamedTuple):
+    topic: str
+    kind: Literal["compacted", "not_compacted", "few_replicas", "few_in_sync", "unchecked"]
+    message: str

@@ -58,9 +58,8 @@ class Connection:
         given = {name: str(value) for name, value in settings.items() if value is not None}
         return {**given, "logger": logging.getLogger("librdkafka")}
 
-    def for_aiokafka(self) -> dict[str, Any]:
+    def security_for_aiokafka(self) -> dict[str, Any]:
         return {
-            "bootstrap_servers": self.brokers.split(","),
             "client_id": "guidewatch",
             "security_protocol": self._protocol,
             "ssl_context": self._ssl_context(),
@@ -111,6 +110,7 @@ class Topics:
 
     @property
     def forwarded(self) -> str:
+        """Only a deployment that began with stored format 1 has it."""
         return f"{self.app_id}.forwarded"
 
     @property
@@ -120,11 +120,6 @@ class Topics:
     @property
     def changelog(self) -> str:
         return f"{self.app_id}-cases-changelog"
-
-    @property
-    def sources(self) -> tuple[str, str]:
-        """What a worker consumes. Offsets are kept in this order."""
-        return self.events, self.forwarded
 
 
 @dataclass(frozen=True, slots=True)
@@ -141,6 +136,8 @@ class WorkerSettings:
     expire_idle_after: float | None
     clock: Literal["wall", "event"]
     lateness: float
+    max_skew: float
+    max_leap: float
     due_soon: timedelta | None
     advertised_host: str | None
     http_token: str | None = field(repr=False)

@@ -8,31 +8,28 @@ from msgspec.structs import replace
 
 from spec_compiler import Assessment, CaseState, EventError, Monitor
 from spec_compiler.internal import stamp
-from worker.events.topic_records import contents_of
-from worker.stream.cases.batch import owner_of
-from worker.stream.cases.table import StoredCase
+from worker.stream.cases.table import Shard, StoredCase, owner_of
 from worker.stream.cases.versions import Versions
 from worker.stream.cases.worst_first import worst_cases
-from worker.stream.faust_app.assignment import Owner
 from worker.web.listing import Listing, Row
 
 
 class Lookup:
     def __init__(
         self,
-        owner: Owner,
+        shards: Callable[[], Mapping[int, Shard]],
         versions: Versions,
         partitions: int,
         peers: Callable[[], Mapping[str, Sequence[int]]],
     ) -> None:
-        """`peers` gives the partitions of each other worker, by its address."""
-        self._owner = owner
+        """`shards` gives those that are ready here, and `peers` each other worker's by address."""
+        self._shards = shards
         self._versions = versions
         self._partitions = partitions
         self._peers = peers
 
     def holds(self, case_id: str) -> bool:
-        return self._partition(case_id) in self._owner.ready
+        return self._partition(case_id) in self._shards()
 
     def owner(self, case_id: str) -> str | None:
         number = self._partition(case_id)
@@ -46,9 +43,7 @@ class Lookup:
         return None if state is None else monitor.latest(state, case_id)
 
     def what_if(self, case_id: str, record: bytes) -> Assessment | None:
-        contents = contents_of(
-            record, _key(case_id), self._versions.fhir, self._versions.current.timezone
-        )
+        contents = self._versions.decode(record, _key(case_id))
         if contents.problems:
             raise EventError("; ".join(contents.problems))
         if len(contents.events) != 1:
@@ -65,7 +60,7 @@ class Lookup:
         return own[-1] if own else None
 
     async def worst(self, count: int) -> Listing:
-        shards = {number: partition.shard for number, partition in self._owner.ready.items()}
+        shards = self._shards()
         total = sum(len(shard.open) for shard in shards.values())
         rows = []
         for key, stored in worst_cases(shards.values(), count).items():
@@ -79,7 +74,7 @@ class Lookup:
         return owner_of(_key(case_id), self._partitions)
 
     def _open(self, case_id: str) -> tuple[Monitor, CaseState | None]:
-        value = self._owner.ready[self._partition(case_id)].shard.get(_key(case_id))
+        value = self._shards()[self._partition(case_id)].get(_key(case_id))
         if value is None:
             return self._versions.current, None
         return self._versions.open(StoredCase.unpack(value).state)

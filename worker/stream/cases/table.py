@@ -1,16 +1,16 @@
 """What the table of cases holds, which is also what its changelog holds.
 
-A case's key is its id. Each changelog partition also has one checkpoint, under a key that is not
-UTF-8 and so is no case's. Both kinds of value are MessagePack arrays that start with their format,
-which the fields of `StoredCase` or `Checkpoint` follow.
+A case's key is its id. Its value is a MessagePack array of the format and then the fields of
+`StoredCase`. Format 1 differs from 2 only in `offsets`, which was a list that is no longer needed.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import takewhile
 from typing import Any
 
 import msgpack
+from confluent_kafka import murmur2
 from msgspec import Struct
 from msgspec.structs import astuple
 from sortedcontainers import SortedList
@@ -18,16 +18,15 @@ from sortedcontainers import SortedList
 from spec_compiler import StateError
 from worker.stream.cases.ranks import rank_of
 
-FORMAT = 1
-CHECKPOINT_KEY = b"\xffcheckpoint"
+FORMAT = 2
 
 _pack = msgpack.Packer().pack
 
 # A packed case shows its format, `closed` and whether it has a timer in its first bytes.
 _HEAD = slice(1, 4)
-_OPEN = _pack(FORMAT) + _pack(False)
-_UNTIMED = _OPEN + _pack(None)
-_CLOSED = _pack(FORMAT) + _pack(True) + _pack(None)
+_OPEN = tuple(_pack(each) + _pack(False) for each in range(1, FORMAT + 1))
+_UNTIMED = {each + _pack(None) for each in _OPEN}
+_CLOSED = {_pack(each) + _pack(True) + _pack(None) for each in range(1, FORMAT + 1)}
 
 
 class StoredCase(Struct, gc=False):
@@ -36,8 +35,8 @@ class StoredCase(Struct, gc=False):
     """In microseconds since 1970. A closed case has none."""
     touched: float
     """When a worker last changed the case, in seconds since 1970."""
-    offsets: list[int]
-    """For each source topic, the offset after the last record that was applied to the case."""
+    offsets: dict[int, int]
+    """For each lane that the case has come through, the offset after its last applied record."""
     digest: bytes
     """Of the last assessment, to tell whether the next is a change."""
     state: bytes
@@ -49,39 +48,30 @@ class StoredCase(Struct, gc=False):
 
     @staticmethod
     def unpack(value: bytes) -> "StoredCase":
-        return StoredCase(*_fields(value, 7))
+        version, fields = stored_fields(value, {1: 7, 2: 7})
+        case = StoredCase(*fields)
+        if version == 1:
+            case.offsets = {}
+        return case
 
 
-class Checkpoint(Struct):
-    offsets: list[int]
-    """For each source topic, the offset from which to go on."""
-    forwarded: dict[str, int]
-    """For each partition that has forwarded events here, the number after that of the last."""
-    event_time: int | None = None
-    """Of the last event that had one, in microseconds since 1970. Only the event clock keeps it."""
-
-    def copy(self) -> "Checkpoint":
-        return Checkpoint([*self.offsets], {**self.forwarded}, self.event_time)
-
-    def pack(self) -> bytes:
-        return msgpack.packb((FORMAT, *astuple(self)))
-
-    @staticmethod
-    def unpack(value: bytes) -> "Checkpoint":
-        return Checkpoint(*_fields(value, 3))
-
-
-def _fields(value: bytes, count: int) -> list[Any]:
+def stored_fields(value: bytes, counts: Mapping[int, int]) -> tuple[int, list[Any]]:
+    """The format and the fields of a changelog record. `counts` says how many each format has."""
     try:
-        fields: list[Any] = msgpack.unpackb(value)
+        fields: list[Any] = msgpack.unpackb(value, strict_map_key=False)
         version = fields.pop(0)
+        known = counts.get(version) == len(fields)
     except (ValueError, TypeError, LookupError, AttributeError) as error:
         raise StateError(f"a changelog record is damaged: {error}") from None
-    if version != FORMAT or len(fields) != count:
+    if not known:
         raise StateError(
             "a changelog record has an unknown format; a later release may have written it"
         )
-    return fields
+    return version, fields
+
+
+owner_of: Callable[[bytes, int], int] = murmur2
+"""Which of so many shards holds a key: the partition that Java's producer would choose."""
 
 
 class Shard:
@@ -93,7 +83,6 @@ class Shard:
     def __init__(self) -> None:
         self.open: dict[bytes, bytes] = {}
         self.closed: dict[bytes, bytes] = {}
-        self.checkpoint = Checkpoint([0, 0], {})
         self.ranks: Counter[bytes] = Counter()
         """How many open cases have each rank."""
         self.timers: SortedList[tuple[int, bytes]] = SortedList()
@@ -102,22 +91,20 @@ class Shard:
         return self.open.get(key) or self.closed.get(key)
 
     def apply(self, records: Iterable[tuple[bytes, bytes | None]]) -> None:
-        """Takes changelog records, in order."""
+        """Takes the changelog's records of cases, in order."""
         went, came = [], []
         for key, value in records:
             if (before := self.open.pop(key, None)) is None:
                 self.closed.pop(key, None)
-            elif before[_HEAD] == _UNTIMED or _indexed(key, before, self.timers.remove):
+            elif before[_HEAD] in _UNTIMED or _indexed(key, before, self.timers.remove):
                 went.append(before)
             if value is None:
                 continue
-            if key == CHECKPOINT_KEY:
-                self.checkpoint = Checkpoint.unpack(value)
-            elif (head := value[_HEAD]) == _CLOSED:
+            if (head := value[_HEAD]) in _CLOSED:
                 self.closed[key] = value
             else:
                 self.open[key] = value
-                if head == _UNTIMED or _indexed(key, value, self.timers.add):
+                if head in _UNTIMED or _indexed(key, value, self.timers.add):
                     came.append(value)
         self._recount(went, came)
 

@@ -1,11 +1,7 @@
-"""Keeps every version of the specification that cases may be open under, in a compacted topic.
-
-The key of a version is its behaviour digest in hexadecimal, and its value is the MessagePack array
-`[1, path of the main file, zlib of the packed map from each path to its bytes]`. The key
-`partitions` holds the number of partitions that the cases are stored for, in decimal.
-"""
+"""Every version of the specification that a case is open under, or that an alert was made by."""
 
 import zlib
+from collections.abc import Iterator
 from datetime import timedelta
 from pathlib import Path
 
@@ -13,13 +9,11 @@ import msgpack
 
 from spec_compiler import CaseState, Monitor, StateError
 from spec_compiler.internal import OtherBehaviourError, compile_file
-from worker.stream.kafka.admin import partitions_changed
-from worker.stream.kafka.clients import Writer, offsets_held, read_range
+from worker.events.topic_records import Contents, contents_of
+from worker.stream.cases.catalogue import FINGERPRINTED, KEPT, Catalogue
 from worker.stream.settings import WorkerSettings
 
 FORMAT = 1
-
-_PARTITIONS = b"partitions"
 
 
 class Version:
@@ -40,31 +34,52 @@ class Version:
 
     @staticmethod
     def unpack(stored: bytes, budget: int, due_soon: timedelta | None = None) -> "Version":
+        path, files = files_in(stored)
+        return Version(Path(path), budget, due_soon, files)
+
+
+def files_in(stored: bytes) -> tuple[str, dict[str, bytes]]:
+    """The path of the main file, and each file by its path."""
+    try:
         version, *fields = msgpack.unpackb(stored)
         if version > FORMAT:
             raise StateError(f"a specification has format {version}, which a later release wrote")
         path, files = fields
-        return Version(Path(path), budget, due_soon, msgpack.unpackb(zlib.decompress(files)))
+        return path, msgpack.unpackb(zlib.decompress(files))
+    except (ValueError, TypeError, zlib.error) as error:
+        raise StateError(f"a stored specification is damaged: {error}") from None
+
+
+def stored_versions(catalogue: Catalogue) -> Iterator[tuple[str, bytes]]:
+    """Each with its fingerprint. Those that are not filed under it come last, and are compiled."""
+    entries = catalogue.entries | catalogue.at_risk()
+    for key, stored in entries.items():
+        if key.startswith(FINGERPRINTED):
+            yield key.removeprefix(FINGERPRINTED).decode(), stored
+    for key, stored in entries.items():
+        if key.startswith(KEPT):
+            yield Version.unpack(stored, 0).monitor.fingerprint, stored
 
 
 class Versions:
-    def __init__(self, current: Version, settings: WorkerSettings) -> None:
+    def __init__(self, current: Version, settings: WorkerSettings, catalogue: Catalogue) -> None:
         self.current = current.monitor
-        self.fhir = current.fhir
         self._current = current
         self._settings = settings
+        self._catalogue = catalogue
         self._earlier: dict[bytes, Monitor] = {}
 
-    def register(self, partitions: int) -> None:
-        """Stores the current version, before any case can depend on it."""
-        topics = self._settings.topics
-        stored_for = int(self._read().get(_PARTITIONS, partitions))
-        if stored_for != partitions:
-            raise partitions_changed(topics, partitions, stored_for)
-        writer = Writer(self._settings.connection)
-        writer.send(topics.specs, _PARTITIONS, str(partitions).encode(), 0)
-        writer.send(topics.specs, self._current.key, self._current.stored, 0)
-        writer.flush()
+    def register(self) -> None:
+        """Stores the current version, before any case or alert can depend on it."""
+        catalogue, version = self._catalogue, self._current
+        entries, key = catalogue.at_risk(), FINGERPRINTED + version.monitor.fingerprint.encode()
+        if key not in catalogue.entries:
+            entries[key] = version.stored
+        catalogue.write(entries | {version.key: version.stored})
+
+    def decode(self, value: bytes | None, key: bytes | None) -> Contents:
+        """A record of the events topic, by the current version's mapping."""
+        return contents_of(value, key, self._current.fhir, self.current.timezone)
 
     def open(self, packed: bytes) -> tuple[Monitor, CaseState]:
         """A case's state, with the monitor that it goes on under. Blocks to load a version."""
@@ -77,16 +92,11 @@ class Versions:
             return monitor, monitor.unpack(packed)
 
     def _load(self, key: bytes) -> Monitor:
-        if (stored := self._read().get(key)) is None:
+        # Only a version that another worker has brought since this one started is not at hand.
+        stored = self._catalogue.entries.get(key) or self._catalogue.read().entries.get(key)
+        if stored is None:
             raise StateError(
                 f"a case began under version {key.decode()} of the specification, which is not in "
-                f"{self._settings.topics.specs}; start a worker once with that version"
+                f"{self._catalogue.topic}; start a worker once with that version"
             )
         return Version.unpack(stored, self._settings.budget, self._settings.due_soon).monitor
-
-    def _read(self) -> dict[bytes, bytes]:
-        connection, topics = self._settings.connection, self._settings.topics
-        (held,) = offsets_held(connection, topics, [(topics.specs, 0)])
-        batches = read_range(connection, topics, topics.specs, 0, *held)
-        latest = {message.key(): message.value() for batch in batches for message in batch}
-        return {key: value for key, value in latest.items() if key and value}

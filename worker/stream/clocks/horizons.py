@@ -1,58 +1,63 @@
-"""Finds, for each partition, a time before which all events for its cases have been assessed.
+"""Finds, for a shard, a time before which it has seen all events for its cases.
 
 Only up to there may a deadline pass or a case count as idle: a backlog may hold its next event.
 """
 
-from collections.abc import Collection, Mapping
+import logging
+import time
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from faust.types import TP
+from spec_compiler.internal import SECOND, readable, stamp
+from worker.events.event_clock import believed
+from worker.stream.cases.checkpoint import Checkpoint
+from worker.stream.settings import WorkerSettings
 
-from worker.stream.faust_app.workarounds import Offsets, Progress
+log = logging.getLogger(__name__)
+
+INTERVAL_SECONDS = 0.5
 
 
 class Horizon(NamedTuple):
     wall: float
     """In seconds since 1970."""
-    event_time: int | None
-    """What the event clock showed then."""
-
-
-class _Mark(NamedTuple):
-    time: Horizon
-    upstream: Offsets
-    own: Offsets
+    clock: int | None
+    """What the chosen clock showed then, in microseconds since 1970."""
 
 
 class Horizons:
-    """A busy partition is never without lag, but it does pass where it ended a moment ago."""
+    def __init__(
+        self, settings: WorkerSettings, checkpoints: Callable[[], Iterable[Checkpoint]]
+    ) -> None:
+        """`checkpoints` gives those of the worker's shards, which the event clock goes by."""
+        self._settings = settings
+        self._checkpoints = checkpoints
+        self._next: dict[int, tuple[float, Horizon]] = {}
+        self._stray: int | None = None
 
-    def __init__(self) -> None:
-        self._marks: dict[int, _Mark] = {}
+    def passed(self, shard: int, known_until: float) -> Horizon | None:
+        """`known_until` is the monotonic time as of which the shard has seen every event."""
+        at, horizon = self._next.get(shard) or self._next.setdefault(shard, self._now())
+        if known_until < at or time.monotonic() < at + INTERVAL_SECONDS:
+            return None
+        self._next[shard] = self._now()
+        return horizon
 
-    def passed(
-        self,
-        now: Horizon,
-        progress: Progress,
-        reached: Offsets,
-        feeders: Mapping[int, Collection[TP]],
-    ) -> dict[int, Horizon]:
-        """`progress` was asked for after `now`, and `reached` is where this worker has got to.
+    def clock(self, wall: float) -> int | None:
+        return self._event_time() if self._settings.clock == "event" else int(wall * SECOND)
 
-        `feeders` holds, for each of its partitions, those that have forwarded events to it.
-        """
-        passed = {}
-        for number, upstream in feeders.items():
-            own = {tp: end for tp, end in progress.ends.items() if tp.partition == number}
-            fresh = _Mark(now, {tp: progress.ends[tp] for tp in upstream}, own)
-            mark = self._marks.get(number, fresh)
-            if mark.upstream and _is_past(progress.committed, mark.upstream):
-                mark = _Mark(mark.time, {}, own)  # now with all that the feeders have forwarded
-            if not mark.upstream and _is_past(reached, mark.own):
-                passed[number], mark = mark.time, fresh
-            self._marks[number] = mark
-        return passed
+    def _now(self) -> tuple[float, Horizon]:
+        wall = time.time()
+        return time.monotonic(), Horizon(wall, self.clock(wall))
 
-
-def _is_past(offsets: Offsets, ends: Offsets) -> bool:
-    return all(offsets.get(tp, -1) >= end for tp, end in ends.items())
+    def _event_time(self) -> int | None:
+        times = [each for checkpoint in self._checkpoints() for each in checkpoint.recent.values()]
+        clock = believed(times, int(self._settings.max_leap * SECOND))
+        if clock is not None and clock < max(times) != self._stray:
+            self._stray = max(times)
+            log.warning(
+                "an event's time is more than --max-leap beyond the other cases', so their clock "
+                "stays at %s until more cases get there",
+                readable(stamp(clock)),
+            )
+        return clock

@@ -8,12 +8,16 @@ from collections.abc import AsyncIterable
 from worker.errors import BrokerError
 from worker.metrics.registry import Metrics
 from worker.metrics.status import Status
+from worker.stream.cases.catalogue import Catalogue
+from worker.stream.cases.layout import Layout, prepare
 from worker.stream.cases.lookup import Lookup
 from worker.stream.cases.versions import Version, Versions
-from worker.stream.faust_app.assignment import Owner
-from worker.stream.faust_app.health import watch
-from worker.stream.faust_app.workarounds import App, Poll, PollSchema
+from worker.stream.faust_app.assignment import Assignment
+from worker.stream.faust_app.health import Health, audit
+from worker.stream.faust_app.turns import Turn, Turns
+from worker.stream.faust_app.workarounds import App, TurnSchema
 from worker.stream.kafka.admin import TIMEOUT, Admin
+from worker.stream.order.feed import Feed, Identities
 from worker.stream.settings import WorkerSettings
 from worker.web.server import Binding, serving
 
@@ -24,37 +28,36 @@ def create_app(
     settings: WorkerSettings,
     versions: Versions,
     metrics: Metrics,
-    partitions: int,
+    layout: Layout,
+    feed: Feed,
     address: str,
-    *,
-    embedded: bool,
-) -> tuple[App, Owner]:
-    app = App(settings, address, embedded=embedded)
+) -> App:
+    app = App(settings, address, layout.shards)
     cases = app.Table("cases", key_type=bytes, value_type=bytes, help="The state of each case.")
-    app.owner = owner = Owner(settings, cases, partitions, versions, metrics)
-    metrics.read = owner.readings
-    events = app.topic(*settings.topics.sources, schema=PollSchema(), acks=False)
+    zone = versions.current.timezone
+    app.assignment = Assignment(settings, layout, feed, cases.shards, zone, metrics)
+    app.turns = Turns(app.assignment, versions, settings, metrics)
+    events = app.topic(settings.topics.events, schema=TurnSchema(), acks=False)
 
-    async def assess(polls: AsyncIterable[Poll]) -> None:
-        async for poll in polls:
+    async def assess(turns: AsyncIterable[Turn]) -> None:
+        async for turn in turns:
             try:
-                await owner.take(poll)
+                app.turns.take(turn)
             except Exception as error:  # noqa: BLE001
                 # Faust would restart the agent, to fail on the same event for ever and look alive.
-                owner.fail(error)
+                app.assignment.fail(error)
 
     app.agent(events)(assess)
-    return app, owner
+    return app
 
 
 async def run_worker(version: Version, settings: WorkerSettings) -> None:
     """Runs until SIGTERM or SIGINT. Raises whatever keeps the worker from going on."""
     status = Status(patience=3 * settings.session_timeout)
     metrics = Metrics(version.monitor, status)
-    versions = Versions(version, settings)
     binding = Binding(settings.host, settings.port, settings.advertised_host, settings.http_token)
     async with serving(binding, version.monitor, status, metrics) as (address, routes):
-        partitions, embedded = await asyncio.to_thread(_prepare, versions, settings)
+        admin, layout, versions, feed = await asyncio.to_thread(_prepare, version, settings)
         log.info(
             "following %s with specification %s",
             settings.topics.events,
@@ -64,32 +67,43 @@ async def run_worker(version: Version, settings: WorkerSettings) -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
 
-        app, owner = create_app(settings, versions, metrics, partitions, address, embedded=embedded)
-        status.is_ready = owner.is_ready
-        routes.cases = Lookup(owner, versions, partitions, app.peers)
+        app = create_app(settings, versions, metrics, layout, feed, address)
+        assignment = app.assignment
+        health = Health(app, assignment, feed, layout.shards)
+        status.is_ready, metrics.read = assignment.is_ready, health.readings
+        routes.cases = Lookup(assignment.ready_shards, versions, layout.shards, app.peers)
         tasks = [
             asyncio.ensure_future(each)
             for each in (
-                owner.failed,
+                assignment.failed,
                 stopping.wait(),
                 _run_faust(app),
-                watch(app, owner, status),
+                feed.run(assignment),
+                health.watch(status),
+                health.report_to_the_group(),
+                audit(admin, settings.topics, metrics),
             )
         ]
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         first = next(task for task in tasks if task.done())
         for task in tasks[1:]:
             task.cancel()
-        await _stop(app, owner)
+        await _stop(app, health)
         first.result()
 
 
-def _prepare(versions: Versions, settings: WorkerSettings) -> tuple[int, bool]:
-    """Returns the number of partitions, and whether the broker is the embedded one."""
-    admin = Admin(settings.connection, settings.topics)
-    partitions = admin.prepare_for_worker()
-    versions.register(partitions)
-    return partitions, admin.embedded
+def _prepare(version: Version, settings: WorkerSettings) -> tuple[Admin, Layout, Versions, Feed]:
+    connection, topics = settings.connection, settings.topics
+    admin, catalogue = Admin(connection, topics), Catalogue(connection, topics)
+    layout = prepare(admin, catalogue, connection, topics)
+    versions = Versions(version, settings, catalogue)
+    versions.register()
+    ids = Identities(admin.id_of(topics.events), layout.changelog_id, admin.id_of(topics.specs))
+    # The embedded broker's transaction markers have no valid checksum.
+    feed = Feed(
+        connection, topics, ids, layout.shards, versions.decode, check_crcs=not admin.embedded
+    )
+    return admin, layout, versions, feed
 
 
 async def _run_faust(app: App) -> None:
@@ -98,13 +112,15 @@ async def _run_faust(app: App) -> None:
     raise BrokerError(f"the consumer stopped: {app.crash_reason!r}")
 
 
-async def _stop(app: App, owner: Owner) -> None:
+async def _stop(app: App, health: Health) -> None:
     """Nothing here is needed for safety: it only spares the other workers a wait."""
 
     async def leave() -> None:
         try:
-            if offsets := await owner.stop():
-                await app.report(offsets, ())
+            partitions = list(app.assignment.ready)
+            await app.assignment.stop()
+            if offsets := health.offsets(partitions):
+                await app.report(offsets)
         finally:
             await app.stop()
 

@@ -1,26 +1,44 @@
-"""Creates the topics, and checks that those that exist are fit for their purpose."""
+"""Creates topics, and says what they are like."""
 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import (
+    ConsumerGroupTopicPartitions,
+    KafkaError,
+    KafkaException,
+    TopicCollection,
+    TopicPartition,
+)
 from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
-from worker.errors import BrokerError, SettingsError
+from worker.errors import BrokerError
 from worker.stream.kafka.embedded import is_embedded
+from worker.stream.kafka.metadata import NO_ID
 from worker.stream.settings import Connection, Topics
 
 DEFAULT_PARTITIONS = 4
 MAX_OUTPUT_BYTES = 8 * 1024 * 1024
 TIMEOUT = 15.0
 
-_COMPACTED = {"cleanup.policy": "compact"}
+REPLICAS, IN_SYNC = 3, 2
+"""What lets a topic outlive one broker, with nothing lost and no pause for writers."""
+
+COMPACTED = {"cleanup.policy": "compact"}
 # Only full segments are compacted, and recovery reads whatever has not been.
-_CHANGELOG = {**_COMPACTED, "segment.bytes": str(64 * 1024 * 1024), "segment.ms": str(3_600_000)}
-# What is forwarded exists nowhere else for its owner, however long that is down.
-_FORWARDED = {"retention.ms": str(30 * 24 * 3_600_000)}
+CHANGELOG = {**COMPACTED, "segment.bytes": str(64 * 1024 * 1024), "segment.ms": str(3_600_000)}
+
+_UNSEEN = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.TOPIC_AUTHORIZATION_FAILED)
+
+
+class Description(NamedTuple):
+    id: bytes
+    partitions: int
+    replicas: int
+    """Of the partition that has the fewest."""
 
 
 @contextmanager
@@ -56,15 +74,27 @@ class Admin:
             raise BrokerError(f"cannot reach Kafka at {connection.brokers}: {cause}") from None
         self.embedded = is_embedded(self._cluster)
 
+    def brokers(self) -> int:
+        with kafka_errors("describe the cluster"):
+            return len(self._client.describe_cluster(request_timeout=TIMEOUT).result().nodes)
+
+    def existed(self, topic: str) -> bool:
+        """When this client was made."""
+        return topic in self._cluster.topics
+
     def ensure(self, topic: str, partitions: int | None = None, **config: str) -> int:
-        """Creates the topic if there is none, and returns its number of partitions."""
-        if topic not in self._cluster.topics and not self.embedded:
-            new = NewTopic(
-                topic,
-                partitions or self._topics.partitions or DEFAULT_PARTITIONS,
-                self._topics.replication_factor or -1,
-                config={"max.message.bytes": str(MAX_OUTPUT_BYTES), **config},
-            )
+        """Creates the topic if there was none, and returns its number of partitions."""
+        if self.existed(topic) and (found := len(self._cluster.topics[topic].partitions)):
+            return found
+        if not self.embedded:
+            replicas = self._topics.replication_factor or min(REPLICAS, len(self._cluster.brokers))
+            usual = {
+                "max.message.bytes": str(MAX_OUTPUT_BYTES),
+                "min.insync.replicas": str(IN_SYNC if replicas >= REPLICAS else 1),
+                "cleanup.policy": "delete",
+            }
+            partitions = partitions or self._topics.partitions or DEFAULT_PARTITIONS
+            new = NewTopic(topic, partitions, replicas, config=usual | config)
             with kafka_errors(f"create {topic}"):
                 try:
                     self._client.create_topics([new], request_timeout=TIMEOUT)[topic].result()
@@ -73,25 +103,59 @@ class Admin:
                         raise
         return self._partition_count(topic)
 
-    def prepare_for_worker(self) -> int:
-        """Returns the number of partitions over which cases are spread."""
-        topics = self._topics
-        partitions = self.ensure(topics.events)
-        if topics.partitions not in (None, partitions):
-            raise SettingsError(
-                f"{topics.events} has {partitions} partitions, not {topics.partitions}; "
-                "leave --partitions out"
-            )
-        self.ensure(topics.alerts, partitions)
-        self.ensure(topics.rejected, partitions)
-        self.ensure(topics.specs, 1, **_COMPACTED)
-        for topic, config in ((topics.changelog, _CHANGELOG), (topics.forwarded, _FORWARDED)):
-            if (found := self.ensure(topic, partitions, **config)) != partitions:
-                raise partitions_changed(topics, partitions, found)
-        if not self.embedded:
-            self._require_compaction(topics.changelog)
-            self._require_compaction(topics.specs)
-        return partitions
+    def describe(self, topic: str) -> Description | None:
+        """`None` if there is no such topic, or none that we may see."""
+        if self.embedded:
+            return Description(NO_ID, self._partition_count(topic), 1)
+        with kafka_errors(f"describe {topic}"):
+            asked = self._client.describe_topics(TopicCollection([topic]), request_timeout=TIMEOUT)
+            try:
+                found = asked[topic].result()
+            except KafkaException as error:
+                if error.args[0].code() in _UNSEEN:
+                    return None
+                raise
+        halves = (
+            found.topic_id.get_most_significant_bits(),
+            found.topic_id.get_least_significant_bits(),
+        )
+        topic_id = b"".join(half.to_bytes(8, signed=True) for half in halves)
+        return Description(
+            topic_id, len(found.partitions), min(len(p.replicas) for p in found.partitions)
+        )
+
+    def id_of(self, topic: str) -> bytes:
+        """Of a topic that exists, though not every broker may know of it yet."""
+        deadline = time.monotonic() + TIMEOUT
+        while (found := self.describe(topic)) is None:
+            if time.monotonic() > deadline:
+                raise BrokerError(f"{topic} is not available")
+            time.sleep(0.05)
+        return found.id
+
+    def configuration(self, topic: str) -> dict[str, str] | None:
+        """`None` if we may not read it. The embedded broker has none."""
+        if self.embedded:
+            return None
+        resource = ConfigResource(ResourceType.TOPIC, topic)
+        with kafka_errors(f"describe {topic}"):
+            described = self._client.describe_configs([resource], request_timeout=TIMEOUT)
+            try:
+                return {name: entry.value for name, entry in described[resource].result().items()}
+            except KafkaException as error:
+                if error.args[0].code() in _UNSEEN:
+                    return None
+                raise
+
+    def group_offsets(self) -> list[TopicPartition]:
+        """What the workers last reported to their consumer group."""
+        if self.embedded:
+            return []
+        group = self._topics.app_id
+        with kafka_errors(f"read the offsets of the consumer group {group}"):
+            asked = [ConsumerGroupTopicPartitions(group)]
+            found = self._client.list_consumer_group_offsets(asked, request_timeout=2 * TIMEOUT)
+            return list(found[group].result().topic_partitions)
 
     def _partition_count(self, topic: str) -> int:
         """Waits for a new topic to show. Asking is also what makes one on the embedded broker."""
@@ -104,22 +168,3 @@ class Admin:
             if time.monotonic() > deadline:
                 raise BrokerError(f"{topic} is not available: {found.error or 'it has no leader'}")
             time.sleep(0.05)
-
-    def _require_compaction(self, topic: str) -> None:
-        resource = ConfigResource(ResourceType.TOPIC, topic)
-        with kafka_errors(f"describe {topic}"):
-            described = self._client.describe_configs([resource], request_timeout=TIMEOUT)
-            config = described[resource].result()
-        if (policy := config["cleanup.policy"].value) != "compact":
-            raise SettingsError(
-                f"{topic} has cleanup.policy={policy}, so Kafka would delete the state of open "
-                "cases; set cleanup.policy=compact on it"
-            )
-
-
-def partitions_changed(topics: Topics, now: int, stored: int) -> SettingsError:
-    return SettingsError(
-        f"{topics.events} has {now} partitions, but the cases of {topics.app_id!r} are stored for "
-        f"{stored}, so they would not be found. Rebuild them: start the workers with a new "
-        f"--app-id and --events-topic {topics.events}"
-    )

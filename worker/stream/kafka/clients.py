@@ -150,6 +150,15 @@ def read_range(
     raise BrokerError(f"reading partition {partition} of {topic} made no progress")
 
 
+def read_partition(
+    connection: Connection, topics: Topics, topic: str, partition: int, start: int = 0
+) -> Iterator[Message]:
+    """The committed records that it holds now, from `start` on."""
+    ((first, end),) = offsets_held(connection, topics, [(topic, partition)])
+    for batch in read_range(connection, topics, topic, partition, max(first, start), end):
+        yield from batch
+
+
 @contextmanager
 def _consumer(
     connection: Connection, topics: Topics, more: Mapping[str, Any] | None = None

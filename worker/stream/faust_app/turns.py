@@ -1,0 +1,143 @@
+"""Gives each shard its turn with the agent. One computes while the others commit."""
+
+import asyncio
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+
+from worker.errors import BrokerError
+from worker.metrics.registry import Metrics
+from worker.stream.cases.batch import SLICE_SECONDS, Batch
+from worker.stream.cases.checkpoint import Checkpoint
+from worker.stream.cases.partition import Partition
+from worker.stream.cases.versions import Versions
+from worker.stream.clocks.horizons import Horizon, Horizons
+from worker.stream.clocks.timers import pass_time
+from worker.stream.faust_app.assignment import Assignment
+from worker.stream.order.chunks import Arrival
+from worker.stream.order.inbox import Inbox
+from worker.stream.settings import WorkerSettings
+
+IDLE_COMMIT_SECONDS = 5.0
+"""A shard with no events of its own still has to note how far it has looked for them."""
+
+REBUILD_ENDS_AFTER_SECONDS = 3_600
+
+
+@dataclass(slots=True)
+class Turn:
+    """What the agent receives as one event."""
+
+    partition: Partition
+    inbox: Inbox
+    arrivals: list[Arrival]
+    horizon: Horizon | None
+    taken: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+class Turns:
+    def __init__(
+        self, assignment: Assignment, versions: Versions, settings: WorkerSettings, metrics: Metrics
+    ) -> None:
+        self._assignment = assignment
+        self._versions = versions
+        self._settings = settings
+        self._metrics = metrics
+        self._horizons = Horizons(settings, lambda: [each.checkpoint for each in assignment.ready])
+        self._offered: Turn | None = None
+        self._served_at: dict[int, float] = {}
+        self._committed_at: dict[int, float] = {}
+        self._caught_up_at: dict[int, float] = {}
+
+    async def next(self, timeout: float) -> Turn | None:
+        """Of the shard that has waited longest. An earlier turn that was not taken is void."""
+        assignment, self._offered = self._assignment, None
+        assignment.stirred.clear()
+        for partition in sorted(assignment.ready, key=lambda p: self._served_at.get(p.number, 0)):
+            if partition not in assignment.committing:
+                inbox = assignment.ready[partition]
+                horizon = self._horizons.passed(partition.number, inbox.known_until())
+                if (arrivals := inbox.in_order()) or horizon:
+                    self._offered = Turn(partition, inbox, arrivals, horizon)
+                    return self._offered
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                await assignment.stirred.wait()
+        return None
+
+    def take(self, turn: Turn) -> None:
+        """Assesses it, and leaves the commit to go on in the background."""
+        assignment, partition, inbox = self._assignment, turn.partition, turn.inbox
+        turn.taken.set()
+        if turn is not self._offered or assignment.ready.get(partition) is not inbox:
+            return
+        number, now = partition.number, time.monotonic()
+        self._served_at[number] = now
+        batch = Batch(
+            number,
+            partition.shard,
+            inbox.checkpoint,
+            self._versions,
+            self._settings,
+            time.time(),
+            partition.told,
+        )
+        try:
+            self._fill(batch, turn)
+        except BrokerError as error:
+            assignment.start_over(str(error), [partition])
+            return
+        reached = inbox.snapshot()
+        batch.keep_retries(reached)
+        gets_on = bool(turn.arrivals) or inbox.is_idle()
+        is_due = now - self._committed_at.get(number, -IDLE_COMMIT_SECONDS) >= IDLE_COMMIT_SECONDS
+        if turn.arrivals or batch.changes or (is_due and reached != partition.checkpoint):
+            self._committed_at[number] = now
+            task = asyncio.create_task(self._commit(partition, batch, reached, gets_on))
+            task.add_done_callback(lambda done: assignment.fail(done.exception()))
+            assignment.committing[partition] = task
+        elif gets_on:
+            partition.progressed_at = now
+
+    def _fill(self, batch: Batch, turn: Turn) -> None:
+        inbox, shard = turn.inbox, turn.partition.shard
+        if turn.horizon is not None:
+            all_rung = pass_time(shard, batch, turn.horizon, cache(inbox.pending), self._settings)
+            if all_rung and inbox.checkpoint.told is not None:
+                self._end_rebuild(turn, turn.horizon)
+        taken, stop = 0, time.monotonic() + SLICE_SECONDS
+        for arrival in turn.arrivals:
+            batch.take(arrival)
+            taken += 1
+            if time.monotonic() > stop:
+                break
+        inbox.take(turn.arrivals[:taken])
+
+    def _end_rebuild(self, turn: Turn, horizon: Horizon) -> None:
+        """Ends it a while after it has caught up, when every rebuilt timer has had its chance."""
+        checkpoint, number = turn.inbox.checkpoint, turn.partition.number
+        reached = checkpoint.source.offsets
+        if all(reached.get(n, 0) >= offset for n, offset in (checkpoint.told or {}).items()):
+            since = self._caught_up_at.setdefault(number, horizon.wall)
+            if horizon.wall - since > REBUILD_ENDS_AFTER_SECONDS:
+                checkpoint.told = None
+
+    async def _commit(
+        self, partition: Partition, batch: Batch, reached: Checkpoint, gets_on: bool
+    ) -> None:
+        assignment = self._assignment
+        try:
+            await assignment.in_thread(
+                lambda: partition.commit(batch.outputs, batch.changes, reached)
+            )
+        except BrokerError as error:
+            assignment.start_over(str(error), [partition])
+        else:
+            partition.adopt(batch.changes, reached)
+            self._metrics.count(batch.tally, batch.now, time.time())
+            if gets_on:
+                partition.progressed_at = time.monotonic()
+        finally:
+            del assignment.committing[partition]
+            assignment.wake()

@@ -1,0 +1,102 @@
+"""Decodes what was fetched from one partition, once for all shards, and sorts it by shard."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from statistics import median_low
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from spec_compiler import Event
+from worker.events.topic_records import Contents
+from worker.stream.cases.table import owner_of
+from worker.stream.kafka.broker import Fetched
+
+MAX_RECORDS = 2_500
+MAX_BYTES = 2 * 1024 * 1024
+
+NO_CASE = b""
+
+_DECODED_BYTES = 500
+"""About what an event takes in memory, beyond its record's size."""
+
+Decode = Callable[[bytes | None, bytes | None], Contents]
+"""From a record's value and key."""
+
+
+class Unreadable(NamedTuple):
+    """A record of which some or all gives no event."""
+
+    key: bytes | None
+    value: bytes | None
+    contents: Contents
+
+
+class Arrival(Struct, gc=False):
+    """All that one record says of one case, or of `NO_CASE`."""
+
+    key: bytes
+    events: Sequence[Event]
+    partition: int
+    offset: int
+    sent: int
+    """The record's Kafka timestamp, in milliseconds since 1970."""
+    received: float
+    """On this worker's monotonic clock."""
+    size: int
+    unreadable: Unreadable | None = None
+    place: tuple[int, float] = (0, 0)
+    """Sorts it among the arrivals of other partitions. Its lane sets this."""
+    taken: bool = False
+
+
+class Chunk(NamedTuple):
+    """The records from the offset `start` up to `stop`, which is not included."""
+
+    start: int
+    stop: int
+    arrivals: Mapping[int, Sequence[Arrival]]
+    """By shard."""
+    sent: int | None
+    """The median, which a few producers with wrong clocks do not move."""
+    stable: int
+    end: int
+    asked: float
+    """On the monotonic clock. The partition held no more than `end` then."""
+
+
+def chunk_of(
+    partition: int, start: int, fetched: Fetched, asked: float, shards: int, decode: Decode
+) -> Chunk:
+    arrivals: dict[int, list[Arrival]] = defaultdict(list)
+    received, now, times, total = time.monotonic(), time.time_ns() // 10**6, [], 0
+    for record in fetched.records:
+        key, value, offset, sent = record.key, record.value, record.offset, record.timestamp
+        sent = sent if sent and sent > 0 else now
+        contents, size = decode(value, key), len(value or b"") + _DECODED_BYTES
+        for case, events in _by_case(contents.events):
+            arrival = Arrival(case, events, partition, offset, sent, received, size)
+            arrivals[owner_of(case, shards)].append(arrival)
+        if contents.problems or contents.skipped:
+            unreadable = Unreadable(key, value, contents)
+            arrival = Arrival(NO_CASE, (), partition, offset, sent, received, size, unreadable)
+            arrivals[partition % shards].append(arrival)
+        times.append(sent)
+        total += size
+        if len(times) == MAX_RECORDS or total > MAX_BYTES:
+            break
+    stop, middle = (
+        max(start, fetched.records.next_fetch_offset),
+        median_low(times) if times else None,
+    )
+    return Chunk(start, stop, arrivals, middle, fetched.stable, fetched.end, asked)
+
+
+def _by_case(events: Sequence[Event]) -> Sequence[tuple[bytes, Sequence[Event]]]:
+    if len(events) == 1:
+        return ((events[0].case_id.encode(), events),)
+    cases: dict[bytes, list[Event]] = defaultdict(list)
+    for event in events:
+        cases[event.case_id.encode()].append(event)
+    return list(cases.items())

@@ -8,7 +8,7 @@ PEERS := .venv-peers/installed
 
 export GUIDEWATCH_TEST_KAFKA := $(KAFKA)
 
-.PHONY: demo test lint chaos bench bench-monitor bench-kafka soak dashboards constraints
+.PHONY: demo test lint chaos bench bench-monitor bench-kafka bench-failover soak dashboards constraints
 
 demo: $(INSTALLED)
 	$(BIN)/guidewatch demo
@@ -23,15 +23,19 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports --no-logo
 
 chaos: $(INSTALLED)
-	GUIDEWATCH_TEST_KILLS=20 $(BIN)/pytest --timeout 1800 tests/stream/test_faults.py tests/stream/stock_faust.py
+	GUIDEWATCH_TEST_KILLS=20 $(BIN)/pytest --timeout 1800 tests/stream/test_faults.py \
+		tests/stream/test_cluster.py tests/stream/stock_faust.py
 
-bench: bench-monitor bench-kafka
+bench: bench-monitor bench-kafka bench-failover
 
 bench-monitor: $(INSTALLED) $(PEERS)
 	$(BIN)/python -m benchmarks.monitor
 
 bench-kafka: $(INSTALLED) $(PEERS)
 	$(BIN)/python -m benchmarks.kafka
+
+bench-failover: $(INSTALLED)
+	$(BIN)/python -m benchmarks.failover
 
 soak: $(INSTALLED)
 	$(BIN)/python -m benchmarks.kafka soak

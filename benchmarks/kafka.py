@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import count, islice
 from pathlib import Path
 
@@ -83,6 +84,38 @@ def throughput(folder: Path) -> None:
     own, everything = metrics.seconds_an_event(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
     shares = f"{own * ours:.1%} of its time; {own / everything:.1%} of that without Kafka"
     say("  the metrics take", f"{shares} ({1e6 * own:.2f} us an event)")
+
+
+def sharing(folder: Path) -> None:
+    """Every worker reads every record, so two do a little more work in all than one."""
+    events = list(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
+    seconds = []
+    with broker(folder) as deployment:
+        for count in (1, 2):
+            with deployment() as app:
+                workers = [app.start("--session-timeout", "10s") for _ in range(count)]
+                eventually(partial(_share_evenly, workers))
+                before = _total(workers, "process_cpu_seconds_total")
+                app.publish(events)
+                while _total(workers, "guidewatch_assessments_total") < len(events):
+                    time.sleep(1)
+                seconds.append(_total(workers, "process_cpu_seconds_total") - before)
+    one, two = seconds
+    extra = f"{1e6 * (two - one) / len(events):.0f} us for another worker's event"
+    say(
+        "two workers' CPU time against one's",
+        f"{two / one:.2f}x ({extra}, {1e6 * one / len(events):.0f} for its own)",
+    )
+
+
+def _share_evenly(workers: list[Worker]) -> bool:
+    return all(
+        w.metric("guidewatch_partitions", state="ready") == 4 / len(workers) for w in workers
+    )
+
+
+def _total(workers: list[Worker], metric: str) -> float:
+    return sum(worker.metric(metric) for worker in workers)
 
 
 def paced(app: Deployment, events: Iterable[Event], rate: int, sent_at: dict[str, float]) -> None:
@@ -163,5 +196,5 @@ def soak(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (throughput, latency, recovery, soak)}
-    run_sections(sections, ["throughput", "latency", "recovery"])
+    sections = {each.__name__: each for each in (throughput, sharing, latency, recovery, soak)}
+    run_sections(sections, ["throughput", "sharing", "latency", "recovery"])

@@ -6,7 +6,9 @@ from hypothesis import HealthCheck, Phase, settings
 
 from spec_compiler import load
 
-pytest.register_assert_rewrite("tests.stream.traffic", "tests.brokers.deployment")
+pytest.register_assert_rewrite(
+    "tests.stream.traffic", "tests.stream.ward", "tests.brokers.deployment"
+)
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -45,3 +45,43 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Records were rejected as {{ $labels.reason }}, and their events not assessed"
+
+      - alert: GuidewatchEventsLost
+        # The time is stored with the cases, so a loss that is found at start-up is not missed.
+        expr: time() - max by (job) (guidewatch_last_loss_timestamp_seconds) < 6 * 3600
+        labels: {severity: critical}
+        annotations:
+          summary: Events were deleted, or their topic was replaced, before they were assessed
+
+      - alert: GuidewatchTopicDropsRecords
+        expr: max by (job, topic) (guidewatch_topic_problems{problem=~"compacted|not_compacted"}) == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The cleanup policy of {{ $labels.topic }} lets Kafka delete what is needed"
+
+      - alert: GuidewatchTopicUnsafe
+        expr: >-
+          max by (job, topic, problem) (
+            guidewatch_topic_problems{problem!~"compacted|not_compacted"}
+          ) == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.topic }} may not outlive a fault: {{ $labels.problem }}"
+
+      - alert: GuidewatchClockAhead
+        expr: sum by (job) (increase(guidewatch_future_events_total[15m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Events are stamped in the future, and count at their Kafka timestamps
+
+      - alert: GuidewatchClockBehind
+        # Some events are always charted late. A wrong zone makes nearly all an hour or more late.
+        expr: >-
+          sum by (job) (rate(guidewatch_clock_skew_seconds_count{direction="behind"}[15m]))
+          - sum by (job) (rate(guidewatch_clock_skew_seconds_bucket{direction="behind", le=~"3000(.0)?"}[15m]))
+          > 0.5 * sum by (job) (rate(guidewatch_clock_skew_seconds_count[15m]))
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: Most events are stamped 50 minutes or more before they are sent

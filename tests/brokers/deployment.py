@@ -1,5 +1,6 @@
 """One app on a broker: real worker processes, and clients to feed and read them."""
 
+import contextlib
 import json
 import os
 import re
@@ -33,13 +34,15 @@ GUIDEWATCH = [sys.executable, "-m", "worker"]
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def eventually(condition, timeout=120):
+def eventually(condition, timeout=120, suppress=()):
     """Waits until `condition` returns something true, and returns that."""
     deadline = time.monotonic() + timeout
-    while not (result := condition()):
+    while True:
+        with contextlib.suppress(suppress):
+            if result := condition():
+                return result
         assert time.monotonic() < deadline, f"still not true after {timeout} s"
         time.sleep(0.1)
-    return result
 
 
 def fetch(url, body=None, **headers):
@@ -146,11 +149,13 @@ class Deployment:
 
     @cached_property
     def admin(self):
-        return AdminClient({"bootstrap.servers": self.address})
+        return AdminClient({"bootstrap.servers": self.address, "log_level": 2})
 
-    def create(self, topic, partitions=4, replicas=1, **config):
-        """Settings are written with underscores. Waits while a deleted topic has the name."""
-        new = NewTopic(topic, partitions, replicas, config=_dotted(config))
+    def create(self, topic, partitions=4, replicas=1, on=None, **config):
+        """`on` lists each partition's brokers. Settings are written with underscores."""
+        where = {"replica_assignment": on} if on else {"replication_factor": replicas}
+        new = NewTopic(topic, partitions, config=_dotted(config), **where)
+        # A topic that was just deleted keeps its name for a moment.
         eventually(lambda: not self.admin.create_topics([new])[topic].exception())
         eventually(lambda: self.partitions(topic) == partitions)
 

@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import os
+import signal
 import socket
 import subprocess
 import time
@@ -67,7 +68,10 @@ class LocalKafka:
         self._process = None
         self._make_certificates()
         self._config = folder / "server.properties"
-        self._config.write_text("".join(f"{k}={v}\n" for k, v in self._settings().items()))
+
+    def format(self, overrides=None):
+        settings = self._settings() | (overrides or {})
+        self._config.write_text("".join(f"{k}={v}\n" for k, v in settings.items()))
         arguments = ["format", "--cluster-id", "Z3VpZGV3YXRjaC10ZXN0cw", "--config", self._config]
         for mechanism in ("SCRAM-SHA-256", "SCRAM-SHA-512"):
             arguments += ["--add-scram", f"{mechanism}=[name={USERNAME},password={PASSWORD}]"]
@@ -77,9 +81,15 @@ class LocalKafka:
         return f"127.0.0.1:{self.ports[name]}"
 
     def start(self):
+        self.launch()
+        self.wait()
+
+    def launch(self):
         with (self.folder / "kafka.log").open("ab") as log:
             command = [*self._java, "kafka.Kafka", self._config]
             self._process = subprocess.Popen(command, stdout=log, stderr=log)
+
+    def wait(self):
         deadline = time.monotonic() + 120
         while time.monotonic() < deadline and self._process.poll() is None:
             if listening(self.ports["OPEN"]):
@@ -90,6 +100,12 @@ class LocalKafka:
     def stop(self):
         self._process.terminate()
         self._process.wait(90)
+
+    def hang(self):
+        self._process.send_signal(signal.SIGSTOP)
+
+    def resume(self):
+        self._process.send_signal(signal.SIGCONT)
 
     def kill(self):
         if self._process is not None:

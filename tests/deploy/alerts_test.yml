@@ -84,3 +84,61 @@ tests:
             exp_annotations:
               summary: Records were rejected as malformed, and their events not assessed
       - {alertname: GuidewatchRejections, eval_time: 30m}
+
+  - name: a loss that was found before the first scrape fires for six hours
+    interval: 1m
+    input_series:
+      - {series: 'guidewatch_last_loss_timestamp_seconds{job="lost", instance="a"}', values: _x430 25200x400}
+      - {series: 'guidewatch_last_loss_timestamp_seconds{job="lost", instance="b"}', values: _x430 0x400}
+      - {series: 'guidewatch_last_loss_timestamp_seconds{job="never"}', values: _x430 0x400}
+    alert_rule_test:
+      - alertname: GuidewatchEventsLost
+        eval_time: 432m
+        exp_alerts:
+          - exp_labels: {job: lost, severity: critical}
+            exp_annotations:
+              summary: Events were deleted, or their topic was replaced, before they were assessed
+      - {alertname: GuidewatchEventsLost, eval_time: 790m}
+
+  - name: compaction is critical, and few replicas are a warning
+    interval: 1m
+    input_series:
+      - {series: 'guidewatch_topic_problems{job="g", instance="a", topic="e", problem="compacted"}', values: 1x20}
+      - {series: 'guidewatch_topic_problems{job="g", instance="b", topic="e", problem="compacted"}', values: 1x20}
+      - {series: 'guidewatch_topic_problems{job="g", topic="c", problem="few_replicas"}', values: 1x20}
+    alert_rule_test:
+      - alertname: GuidewatchTopicDropsRecords
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {job: g, topic: e, severity: critical}
+            exp_annotations: {summary: The cleanup policy of e lets Kafka delete what is needed}
+      - {alertname: GuidewatchTopicUnsafe, eval_time: 5m}
+      - alertname: GuidewatchTopicUnsafe
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {job: g, topic: c, problem: few_replicas, severity: warning}
+            exp_annotations: {summary: "c may not outlive a fault: few_replicas"}
+
+  - name: one event from the future, and a feed that is mostly an hour behind
+    interval: 1m
+    input_series:
+      - {series: 'guidewatch_future_events_total{job="ahead"}', values: 0x4 1x40}
+      - {series: 'guidewatch_future_events_total{job="charted late"}', values: 0x45}
+      - {series: 'guidewatch_clock_skew_seconds_count{job="behind", direction="behind"}', values: 0+10x45}
+      - {series: 'guidewatch_clock_skew_seconds_bucket{job="behind", direction="behind", le="3000.0"}', values: 0+1x45}
+      - {series: 'guidewatch_clock_skew_seconds_count{job="charted late", direction="behind"}', values: 0+10x45}
+      - {series: 'guidewatch_clock_skew_seconds_bucket{job="charted late", direction="behind", le="3000.0"}', values: 0+8x45}
+    alert_rule_test:
+      - alertname: GuidewatchClockAhead
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {job: ahead, severity: warning}
+            exp_annotations:
+              summary: Events are stamped in the future, and count at their Kafka timestamps
+      - {alertname: GuidewatchClockAhead, eval_time: 30m}
+      - {alertname: GuidewatchClockBehind, eval_time: 10m}
+      - alertname: GuidewatchClockBehind
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {job: behind, severity: warning}
+            exp_annotations: {summary: Most events are stamped 50 minutes or more before they are sent}

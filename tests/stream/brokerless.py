@@ -76,7 +76,9 @@ class Brokerless:
         start = lane.read if committed else lane.peek_from(time.monotonic() + 60)
         if start is not None:
             stable = self.open_from.get(partition, len(log))
-            records = Records(log[start : stable if committed else None][:most], start)
+            records = Records(
+                log[start : min(stable if committed else len(log), start + most)], start
+            )
             fetched, decode = Fetched(records, stable, len(log)), self.versions.decode
             chunk = chunk_of(partition, start, fetched, time.monotonic(), self.shards, decode)
             self.inbox.add(partition, chunk, committed=committed)

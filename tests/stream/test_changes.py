@@ -9,6 +9,7 @@ from spec_compiler import Event, load
 from tests.brokers.deployment import Deployment, by_case
 from tests.cases import EXAMPLE
 from tests.stream.traffic import assert_topic_equals_replay, patients
+from worker.cli.spec import write_files
 
 pytestmark = pytest.mark.xdist_group("behaviour")
 
@@ -103,3 +104,42 @@ def test_state_that_cannot_be_read_stops_the_worker_and_loses_nothing(app):
     store(good.value())
     app.start()
     assert_topic_equals_replay(app, [Event("p", "first"), Event("p", "second")])
+
+
+def test_an_auditor_gets_the_files_behind_each_alert_though_only_costs_changed(app, spec, tmp_path):
+    files = []
+    for count, (old, new) in enumerate([("= 15", "= 40"), ("= 40", "= 41")], start=1):
+        edit(spec, f"cost {old}", f"cost {new}")
+        files.append({each.name: each.read_bytes() for each in spec.parent.glob("*.[tp][on]ml")})
+        app.publish([Event("p", BOTH_DRUGS[0])])
+        worker = app.start(spec=spec)
+        made_by = [each["spec"] for each in app.assessments(count)]
+        worker.terminate()
+    assert [line.split()[0] for line in app.command("spec").stdout.splitlines()] == made_by
+    for fingerprint, expected in zip(made_by, files, strict=True):
+        folder = tmp_path / fingerprint
+        main = app.command("spec", fingerprint, "--output", folder).stdout.strip()
+        assert {each.name: each.read_bytes() for each in folder.iterdir()} == expected
+        assert load(main).fingerprint == fingerprint
+    assert "cost = 40" in app.command("spec", made_by[0]).stdout
+    for arguments, cause in [
+        (["0" * 16], "has no specification"),
+        ([made_by[0], "-o", folder], "not empty"),
+    ]:
+        refused = app.command("spec", *arguments)
+        assert (refused.returncode, cause in refused.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("stored", "written"),
+    [
+        (["spec.toml", "nets/a.pnml"], ["spec.toml", "nets/a.pnml"]),
+        (["/etc/ward/spec.toml", "/etc/ward/../a.pnml"], ["ward/spec.toml", "a.pnml"]),
+        (["../../spec.toml", "../../../a.pnml"], ["up/spec.toml", "a.pnml"]),
+        (["spec.toml", "/etc/passwd"], ["spec.toml", "etc/passwd"]),
+    ],
+)
+def test_stored_files_keep_their_places_and_stay_in_the_folder(tmp_path, stored, written):
+    places = write_files({path: path.encode() for path in stored}, tmp_path / "out")
+    assert list(places.values()) == [tmp_path / "out" / path for path in written]
+    assert [place.read_text() for place in places.values()] == stored

@@ -10,22 +10,12 @@ import pytest
 
 from spec_compiler import Event
 from tests.brokers.deployment import eventually
-from tests.stream.traffic import assert_topic_equals_replay, patients, under_load
+from tests.stream.traffic import applied, assert_topic_equals_replay, patients, under_load, working
 from worker.events.record import encode_event
 
 pytestmark = pytest.mark.xdist_group("faults")
 
 KILLS = int(os.environ.get("GUIDEWATCH_TEST_KILLS", "3"))
-
-
-def applied(worker):
-    return worker.metric("guidewatch_events_total", outcome="applied")
-
-
-def working(worker):
-    before = applied(worker)
-    eventually(lambda: applied(worker) > before)
-    return worker
 
 
 def test_kill_9_at_random_moments(app):

@@ -10,7 +10,7 @@ from spec_compiler import Event, load
 from spec_compiler.authoring.simulate import Simulator
 from spec_compiler.automata.compiler import compile_specification
 from spec_compiler.readers.specification import read_specification
-from tests.brokers.deployment import by_case
+from tests.brokers.deployment import by_case, eventually
 from tests.cases import EXAMPLE
 from worker.events.record import encode_event
 from worker.events.replaying import replayed
@@ -35,10 +35,20 @@ def assert_topic_equals_replay(app, events, spec=SPEC):
         assert got.get(case_id) == wanted[case_id]
 
 
+def applied(worker):
+    return worker.metric("guidewatch_events_total", outcome="applied")
+
+
+def working(worker):
+    before = applied(worker)
+    eventually(lambda: applied(worker) > before)
+    return worker
+
+
 @contextmanager
-def under_load(app):
+def under_load(app, **producer):
     """Sends up to 500 events a second, and afterwards checks that all was assessed exactly once."""
-    writer, sent, done = app.writer(message_timeout_ms=180_000), [], threading.Event()
+    writer, sent, done = app.writer(message_timeout_ms=180_000, **producer), [], threading.Event()
 
     def send(events):
         for event in events:

@@ -12,6 +12,7 @@ from worker.stream.cases.checkpoint import FirstCheckpoint
 from worker.stream.cases.upgrade import checkpoints_in
 from worker.stream.kafka.admin import CHANGELOG, COMPACTED, Admin
 from worker.stream.kafka.audit import topic_problems
+from worker.stream.kafka.clients import group_offsets
 from worker.stream.kafka.metadata import is_same
 from worker.stream.settings import Connection, Topics
 
@@ -81,7 +82,8 @@ def surviving_layout(
                 n: c.offsets[0] for n, c in checkpoints.items() if isinstance(c, FirstCheckpoint)
             }
             return Layout(shards, changelog.id, first)
-    if any(each.offset > 0 for each in admin.group_offsets()):
+    events = admin.ensure(topics.events)
+    if not admin.embedded and any(p.offset > 0 for p in group_offsets(connection, topics, events)):
         what = f"holds nothing, though the consumer group {topics.app_id} has assessed events"
         raise ChangelogLostError(topics.changelog, what)
     if changelog is not None and PARTITIONS in catalogue.entries:

@@ -7,7 +7,7 @@ from worker.stream.cases.layout import Layout, surviving_layout
 from worker.stream.cases.partition import Partition
 from worker.stream.cases.told import offsets_told
 from worker.stream.kafka.admin import CHANGELOG, COMPACTED, Admin
-from worker.stream.kafka.clients import offsets_held
+from worker.stream.kafka.clients import group_offsets, offsets_held
 from worker.stream.settings import Connection, Topics
 
 _UNDER_WAY = b"being recovered"
@@ -28,7 +28,7 @@ def recover_changelog(connection: Connection, topics: Topics) -> bool:
     else:
         raise SettingsError(f"{topics.changelog} has not been lost, so there is nothing to recover")
 
-    reported = admin.group_offsets()
+    reported = group_offsets(connection, topics, events.partitions)
     shards = int(catalogue.entries.get(PARTITIONS, events.partitions))
     admin.ensure(topics.specs, 1, **COMPACTED)
     Layout(shards, _UNDER_WAY, {}).store(catalogue)
@@ -39,7 +39,7 @@ def recover_changelog(connection: Connection, topics: Topics) -> bool:
         )
     layout = Layout(shards, admin.id_of(topics.changelog), {})
     for shard in range(shards):
-        told = offsets_told(reported, shard, topics.events, events.id)
+        told = offsets_told(reported, shard, events.id)
         start = Checkpoint([Source(topics.events, events.id)], told=told)
         Partition(shard, layout, connection, topics).reset(start)
     layout.store(catalogue)

@@ -43,11 +43,9 @@ def note_for_the_group(checkpoint: Checkpoint, shard: int) -> str:
     return note.decode() if len(note) <= _MAX_NOTE_BYTES else ""
 
 
-def offsets_told(
-    reported: Iterable[TopicPartition], shard: int, topic: str, topic_id: bytes
-) -> dict[int, int]:
+def offsets_told(reported: Iterable[TopicPartition], shard: int, topic_id: bytes) -> dict[int, int]:
     for each in reported:
-        if (each.topic, each.partition) == (topic, shard) and each.offset > 0:
+        if each.partition == shard and each.offset > 0:
             try:
                 note = msgspec.json.decode(each.metadata or "", type=_Note)
             except msgspec.DecodeError:  # of format 1, or reset by hand

@@ -6,11 +6,9 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from confluent_kafka import (
-    ConsumerGroupTopicPartitions,
     KafkaError,
     KafkaException,
     TopicCollection,
-    TopicPartition,
 )
 from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType
 from confluent_kafka.cimpl import NewTopic
@@ -146,16 +144,6 @@ class Admin:
                 if error.args[0].code() in _UNSEEN:
                     return None
                 raise
-
-    def group_offsets(self) -> list[TopicPartition]:
-        """What the workers last reported to their consumer group."""
-        if self.embedded:
-            return []
-        group = self._topics.app_id
-        with kafka_errors(f"read the offsets of the consumer group {group}"):
-            asked = [ConsumerGroupTopicPartitions(group)]
-            found = self._client.list_consumer_group_offsets(asked, request_timeout=2 * TIMEOUT)
-            return list(found[group].result().topic_partitions)
 
     def _partition_count(self, topic: str) -> int:
         """Waits for a new topic to show. Asking is also what makes one on the embedded broker."""

@@ -19,41 +19,27 @@ def topic_problems(admin: Admin, topics: Topics) -> list[TopicProblem]:
     for topic in (*ours, *_KAFKAS_OWN):
         if (described := admin.describe(topic)) is None:
             continue
-        config = admin.configuration(topic)
-        if topic in ours:
-            found += _of_cleanup(topic, config, topics)
         if described.replicas < possible:
-            found.append(
-                TopicProblem(
-                    topic,
-                    "few_replicas",
-                    f"{topic} has {described.replicas} of {possible} possible replicas, so the "
-                    "loss of one broker can stop alerts or lose events; reassign its partitions",
-                )
+            message = (
+                f"{topic} has {described.replicas} of {possible} possible replicas, so the loss of "
+                "one broker can stop alerts or lose events; reassign its partitions"
             )
-        elif (
-            config
-            and described.replicas >= REPLICAS
-            and int(config.get("min.insync.replicas", IN_SYNC)) < IN_SYNC
-        ):
-            found.append(
-                TopicProblem(
-                    topic,
-                    "few_in_sync",
-                    f"{topic} confirms writes that only one broker has; set "
-                    f"min.insync.replicas={IN_SYNC} on it",
-                )
-            )
+            found.append(TopicProblem(topic, "few_replicas", message))
+        if topic in ours:
+            found += _of_settings(topic, admin.configuration(topic), described.replicas, topics)
     return found
 
 
-def _of_cleanup(
-    topic: str, config: dict[str, str] | None, topics: Topics
+def _of_settings(
+    topic: str, config: dict[str, str] | None, replicas: int, topics: Topics
 ) -> Iterator[TopicProblem]:
     if config is None:
         message = f"{topic} cannot be checked for compaction: allow DescribeConfigs on it"
         yield TopicProblem(topic, "unchecked", message)
         return
+    if replicas >= REPLICAS and int(config.get("min.insync.replicas", IN_SYNC)) < IN_SYNC:
+        message = f"{topic} can confirm what only one broker has; set min.insync.replicas={IN_SYNC}"
+        yield TopicProblem(topic, "few_in_sync", message)
     policy = config["cleanup.policy"]
     if topic in (topics.changelog, topics.specs):
         if policy != "compact":

@@ -115,6 +115,16 @@ def offsets_held(
         return [_watermarks(consumer, TopicPartition(*each)) for each in partitions]
 
 
+def group_offsets(connection: Connection, topics: Topics, partitions: int) -> list[TopicPartition]:
+    """What the workers last reported to their consumer group, which this does not join.
+
+    The admin client's call for this crashes librdkafka while the group's coordinator is loading.
+    """
+    with _consumer(connection, topics, {"group.id": topics.app_id}) as consumer:
+        asked = [TopicPartition(topics.events, each) for each in range(partitions)]
+        return consumer.committed(asked, 2 * TIMEOUT)
+
+
 def _watermarks(consumer: Consumer, partition: TopicPartition) -> tuple[int, int]:
     """A partition that was just made, or that just moved, has no leader for a moment."""
     deadline = time.monotonic() + TIMEOUT

@@ -16,7 +16,7 @@ from operator import attrgetter
 from worker.errors import SettingsError
 from worker.stream.cases.checkpoint import Checkpoint, Source
 from worker.stream.kafka.metadata import is_same
-from worker.stream.order.chunks import Arrival, Chunk
+from worker.stream.order.chunks import MAX_BYTES, Arrival, Chunk
 from worker.stream.order.lane import Lane
 
 log = logging.getLogger(__name__)
@@ -185,15 +185,20 @@ class Inbox:
         return not self.size or any(lane.hidden for lane in self.lanes)
 
     def _has_room(self, lane: Lane) -> bool:
-        return self.size < LIMIT_BYTES or not lane.waiting
+        """To get abreast, each partition may have to be read a few chunks further than is taken."""
+        spare = 3 * MAX_BYTES * len(self.lanes) * self._is_starved
+        return self.size < LIMIT_BYTES + spare or not lane.waiting
 
     def _read_up_to(self) -> float:
         """The Kafka timestamp before which the oldest of a large backlog are safe to take."""
-        lanes = [lane for lane in self.lanes if self._has_room(lane) and not _is_excused(lane)]
-        if any(lane.silence >= PATIENCE_SECONDS and not lane.is_behind for lane in lanes):
-            return -math.inf
-        behind = [lane.sent for lane in lanes if lane.is_behind]
-        return min(behind, default=math.inf)
+        bounds = [
+            lane.sent
+            for lane in self.lanes
+            if (lane.is_behind or lane.silence >= PATIENCE_SECONDS)
+            and self._has_room(lane)
+            and not _is_excused(lane)
+        ]
+        return min(bounds, default=math.inf)
 
     def _log_change(self, before: Source, events: Source) -> None:
         log.error(

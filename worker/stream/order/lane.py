@@ -41,6 +41,7 @@ class Lane:
         self.is_behind = True
         self.silence = 0.0
         """For how long the partition has been asked in vain, in seconds."""
+        self._last_sent = -1
         self._peeked = offset
         self._is_blocked = False
         self._mark: _Mark | None = None
@@ -73,7 +74,8 @@ class Lane:
         self.waiting += arrivals
         self.carries = self.carries or any(each.events for each in arrivals)
         self.read, self.is_new = chunk.stop, False
-        self.sent = self.sent if chunk.sent is None else chunk.sent
+        if chunk.sent is not None:  # a whole chunk can be from one producer whose clock is ahead
+            self.sent, self._last_sent = min(self._last_sent, chunk.sent), chunk.sent
         self.is_behind = self.read < chunk.stable
         self._is_blocked = not self.is_behind and self.read < chunk.end
         if self.hidden and chunk.start < chunk.stop:

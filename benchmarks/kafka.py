@@ -91,9 +91,9 @@ def sharing(folder: Path) -> None:
     events = list(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
     seconds = []
     with broker(folder) as deployment:
-        for count in (1, 2):
+        for size in (1, 2):
             with deployment() as app:
-                workers = [app.start("--session-timeout", "10s") for _ in range(count)]
+                workers = [app.start("--session-timeout", "10s") for _ in range(size)]
                 eventually(partial(_share_evenly, workers))
                 before = _total(workers, "process_cpu_seconds_total")
                 app.publish(events)

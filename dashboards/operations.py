@@ -81,6 +81,25 @@ DASHBOARD = board(
         "ops",
     ),
     graph(
+        "Clock skew",
+        "How far events' own times are from their Kafka timestamps, under the wall clock.",
+        {
+            "{{direction}}, " + legend: query
+            for legend, query in percentiles("clock_skew_seconds", "direction").items()
+        },
+        "s",
+    ),
+    graph(
+        "Lost offsets and unsafe topics",
+        "Offsets that Kafka deleted before they were read, and settings that the log explains.",
+        {
+            "lost offsets": f"sum({series('lost_offsets')})",
+            "unsafe settings": f"count(max by (topic, problem) ({series('topic_problems')})) "
+            "or vector(0)",
+        },
+        "short",
+    ),
+    graph(
         "Cache hits",
         "A miss of `assessment` falls to `outlook`, then to `cluster`, and then plans.",
         {

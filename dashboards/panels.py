@@ -33,8 +33,8 @@ def in_range(name: str, *matchers: str) -> str:
     return f"({grown} + (min_over_time({each}[$__range]) unless {each} offset $__range) or {grown})"
 
 
-def percentiles(name: str) -> dict[str, str]:
-    buckets = f"sum by (le) ({rate(f'{name}_bucket')})"
+def percentiles(name: str, *labels: str) -> dict[str, str]:
+    buckets = f"sum by ({', '.join(['le', *labels])}) ({rate(f'{name}_bucket')})"
     return {f"p{share}": f"histogram_quantile({share / 100}, {buckets})" for share in (50, 99)}
 
 

@@ -52,7 +52,7 @@ def test_new_topics_have_three_replicas_and_those_with_less_are_reported(app):
     worker = app.start().ready()
     admin = Admin(app.connection, topics)
     for topic in (topics.alerts, topics.changelog, topics.specs):
-        assert admin.describe(topic).replicas == 3
+        assert admin.replicas()[1][topic] == 3
         assert admin.configuration(topic)["min.insync.replicas"] == "2"
     eventually(lambda: "guidewatch_topic_problems{" in worker.get("/metrics")[1])
     assert worker.metric("guidewatch_topic_problems") == 2

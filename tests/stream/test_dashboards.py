@@ -126,6 +126,7 @@ def test_every_panel_has_the_right_data(app, write, other_program):
         },
         "Workers": {"": 2},
         "Lag": {"": 0},
+        "Lost offsets and unsafe topics": {"lost offsets": 0, "unsafe settings": 0},
         "Partitions recovering": {"": 0},
         "Workers by specification": {f"{monitor.name} {monitor.fingerprint}": 2},
     }

@@ -144,7 +144,7 @@ def test_a_compacted_events_topic_is_refused_at_first_and_reported_later(app):
     assert "guidewatch_topic_problems{" not in worker.get("/metrics")[1]
 
     app.configure(app.topics.events, cleanup_policy="compact")
-    for each in (worker, app.start()):
+    for each in (app.start(), worker):
         eventually(lambda each=each: "ERROR" in each.log())
         assert "set cleanup.policy=delete" in each.log()
         labels = {"topic": app.topics.events, "problem": "compacted"}

@@ -61,7 +61,7 @@ def surviving_layout(
 ) -> Layout | None:
     """`None` for a deployment that has never run. Raises `ChangelogLostError`."""
     shards, packed = int(catalogue.entries.get(PARTITIONS, 0)), catalogue.entries.get(LAYOUT)
-    changelog = admin.describe(topics.changelog)
+    changelog = admin.describe(topics.changelog, patience=2 if shards else 0)
     if changelog is None and shards:
         raise ChangelogLostError(topics.changelog, "is gone")
     if changelog is not None:

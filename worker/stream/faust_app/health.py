@@ -24,7 +24,7 @@ from worker.stream.settings import Topics
 log = logging.getLogger(__name__)
 
 INTERVAL_SECONDS = 1.0
-AUDIT_SECONDS = 15.0
+AUDIT_SECONDS = 30.0
 
 
 class Health:

@@ -29,14 +29,10 @@ COMPACTED = {"cleanup.policy": "compact"}
 # Only full segments are compacted, and recovery reads whatever has not been.
 CHANGELOG = {**COMPACTED, "segment.bytes": str(64 * 1024 * 1024), "segment.ms": str(3_600_000)}
 
-_UNSEEN = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.TOPIC_AUTHORIZATION_FAILED)
-
 
 class Description(NamedTuple):
     id: bytes
     partitions: int
-    replicas: int
-    """Of the partition that has the fewest."""
 
 
 @contextmanager
@@ -72,9 +68,15 @@ class Admin:
             raise BrokerError(f"cannot reach Kafka at {connection.brokers}: {cause}") from None
         self.embedded = is_embedded(self._cluster)
 
-    def brokers(self) -> int:
-        with kafka_errors("describe the cluster"):
-            return len(self._client.describe_cluster(request_timeout=TIMEOUT).result().nodes)
+    def replicas(self) -> tuple[int, dict[str, int]]:
+        """How many brokers are up, and the fewest replicas of each topic that we may see."""
+        with kafka_errors("list the topics"):
+            cluster = self._client.list_topics(timeout=TIMEOUT)
+        return len(cluster.brokers), {
+            name: min(len(each.replicas) for each in topic.partitions.values())
+            for name, topic in cluster.topics.items()
+            if topic.partitions
+        }
 
     def existed(self, topic: str) -> bool:
         """When this client was made."""
@@ -101,16 +103,22 @@ class Admin:
                         raise
         return self._partition_count(topic)
 
-    def describe(self, topic: str) -> Description | None:
-        """`None` if there is no such topic, or none that we may see."""
+    def describe(self, topic: str, patience: float = 0) -> Description | None:
+        """`None` if there is no such topic, even after `patience` seconds for news to spread."""
+        deadline = time.monotonic() + patience
+        while (found := self._describe(topic)) is None and time.monotonic() < deadline:
+            time.sleep(0.05)
+        return found
+
+    def _describe(self, topic: str) -> Description | None:
         if self.embedded:
-            return Description(NO_ID, self._partition_count(topic), 1)
+            return Description(NO_ID, self._partition_count(topic))
         with kafka_errors(f"describe {topic}"):
             asked = self._client.describe_topics(TopicCollection([topic]), request_timeout=TIMEOUT)
             try:
                 found = asked[topic].result()
             except KafkaException as error:
-                if error.args[0].code() in _UNSEEN:
+                if error.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
                     return None
                 raise
         halves = (
@@ -118,17 +126,11 @@ class Admin:
             found.topic_id.get_least_significant_bits(),
         )
         topic_id = b"".join(half.to_bytes(8, signed=True) for half in halves)
-        return Description(
-            topic_id, len(found.partitions), min(len(p.replicas) for p in found.partitions)
-        )
+        return Description(topic_id, len(found.partitions))
 
     def id_of(self, topic: str) -> bytes:
-        """Of a topic that exists, though not every broker may know of it yet."""
-        deadline = time.monotonic() + TIMEOUT
-        while (found := self.describe(topic)) is None:
-            if time.monotonic() > deadline:
-                raise BrokerError(f"{topic} is not available")
-            time.sleep(0.05)
+        if (found := self.describe(topic, TIMEOUT)) is None:
+            raise BrokerError(f"{topic} is not available")
         return found.id
 
     def configuration(self, topic: str) -> dict[str, str] | None:
@@ -141,7 +143,7 @@ class Admin:
             try:
                 return {name: entry.value for name, entry in described[resource].result().items()}
             except KafkaException as error:
-                if error.args[0].code() in _UNSEEN:
+                if error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
                     return None
                 raise
 

@@ -13,20 +13,21 @@ def topic_problems(admin: Admin, topics: Topics) -> list[TopicProblem]:
     """Blocks, and raises `BrokerError`."""
     if admin.embedded:
         return []
-    possible = min(REPLICAS, admin.brokers())
+    brokers, replicas = admin.replicas()
+    possible = min(REPLICAS, brokers)
     ours = (topics.events, topics.alerts, topics.rejected, topics.changelog, topics.specs)
     found: list[TopicProblem] = []
     for topic in (*ours, *_KAFKAS_OWN):
-        if (described := admin.describe(topic)) is None:
+        if topic not in replicas:
             continue
-        if described.replicas < possible:
+        if replicas[topic] < possible:
             message = (
-                f"{topic} has {described.replicas} of {possible} possible replicas, so the loss of "
+                f"{topic} has {replicas[topic]} of {possible} possible replicas, so the loss of "
                 "one broker can stop alerts or lose events; reassign its partitions"
             )
             found.append(TopicProblem(topic, "few_replicas", message))
         if topic in ours:
-            found += _of_settings(topic, admin.configuration(topic), described.replicas, topics)
+            found += _of_settings(topic, admin.configuration(topic), replicas[topic], topics)
     return found
 
 

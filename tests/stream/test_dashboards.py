@@ -164,5 +164,5 @@ def test_every_panel_has_the_right_data(app, write, other_program):
     names = set(re.findall(r"^# TYPE guidewatch_(\w+)", exposed, re.M))
     manual, rules = (ROOT / "docs/deploy.md").read_text(), ROOT / "deploy/prometheus/alerts.yml"
     assert [name for name in names if f"`{name}" not in manual] == []
-    assert set(re.findall(r"guidewatch_(\w+)", rules.read_text())) <= names
+    assert set(re.findall(r"guidewatch_(\w+?)(?:_count|_bucket)?\b", rules.read_text())) <= names
     assert "case-" not in exposed

@@ -25,7 +25,7 @@ def test_two_producers_with_different_partitioners_while_the_workers_are_down(ap
 
 
 def test_a_backlog_too_large_to_hold_with_each_event_in_any_partition(app):
-    events, writer = list(patients(8_000, at_once=500)), app.writer()
+    events, writer = list(patients(10_000, at_once=500)), app.writer()
     for number, event in enumerate(events):
         value = encode_event(event)
         writer.producer.produce(

@@ -17,17 +17,19 @@ from spec_compiler.errors import EventError, GuidewatchError, SpecificationError
 from spec_compiler.model.formulas import Verdict
 from spec_compiler.monitor.case import CaseState
 from spec_compiler.monitor.monitor import DEFAULT_BUDGET, Monitor
-from spec_compiler.monitor.records import Alert, Assessment, Event
-from spec_compiler.planner.records import Avoidance, Option, Outcome, PlanStep, Recommendation
+from spec_compiler.monitor.records import Alert, Assessment, Event, Evidence
+from spec_compiler.planner.records import Avoidance, Ban, Option, Outcome, PlanStep, Recommendation
 from spec_compiler.readers.specification import read_specification
 
 __all__ = [
     "Alert",
     "Assessment",
     "Avoidance",
+    "Ban",
     "CaseState",
     "Event",
     "EventError",
+    "Evidence",
     "GuidewatchError",
     "Monitor",
     "Option",

@@ -10,12 +10,12 @@ from spec_compiler.automata.compiler import Compiled, compile_specification
 from spec_compiler.errors import Location
 from spec_compiler.model.fhir import RESOURCES, CodeRule, FhirMapping
 from spec_compiler.model.pairings import SECOND, SECONDS_IN
+from spec_compiler.model.times import microseconds, moment_at, parsed, readable, stamp
 from spec_compiler.model.values import Kind, Value, as_number, read_as
 from spec_compiler.monitor.arrival import LATE
 from spec_compiler.monitor.case import OtherBehaviourError
 from spec_compiler.monitor.monitor import DEFAULT_BUDGET, cache_counts, warned
 from spec_compiler.monitor.records import AlertKind, lost_in
-from spec_compiler.monitor.times import microseconds, moment_at, parsed, readable, stamp
 from spec_compiler.readers.manifest import timezone_named
 from spec_compiler.readers.sources import Sources
 from spec_compiler.readers.specification import read_specification

@@ -7,9 +7,9 @@ from msgspec import Struct
 from spec_compiler.authoring.histories import Histories
 from spec_compiler.authoring.lint import lint
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.model.times import stamp
 from spec_compiler.monitor.monitor import Monitor
 from spec_compiler.monitor.records import Event
-from spec_compiler.monitor.times import stamp
 from spec_compiler.monitor.tracked.assessor import assessor_for
 from spec_compiler.planner.records import Option, PlanStep
 

@@ -14,8 +14,9 @@ from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.dfa import Numbering, closure, predecessors
 from spec_compiler.automata.diagrams import Node, Region, TooLargeError
+from spec_compiler.automata.states import Product
 from spec_compiler.model.nets import Net
-from spec_compiler.planner.search import Move, Product, split
+from spec_compiler.planner.search import Move, split
 
 MAX_PRODUCT_STATES = 20_000
 

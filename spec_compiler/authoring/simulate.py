@@ -13,12 +13,12 @@ from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.domains import Domain
 from spec_compiler.automata.triggers import Triggers
 from spec_compiler.model.nets import Net
+from spec_compiler.model.times import microseconds, parsed, stamp
 from spec_compiler.model.values import Kind, Value
 from spec_compiler.monitor.case import CaseState
 from spec_compiler.monitor.monitor import Monitor
 from spec_compiler.monitor.outlook import Outlook
 from spec_compiler.monitor.records import Assessment, Event
-from spec_compiler.monitor.times import microseconds, parsed, stamp
 from spec_compiler.monitor.tracked.assessor import assessor_for
 
 UNRELATED = "Other care"

@@ -41,6 +41,12 @@ class Compiled:
     behaviour: bytes
     """A digest of all that gives stored state its meaning, which costs and descriptions do not."""
 
+    @property
+    def plannable(self) -> int:
+        """The activities that a continuation may have, as a mask."""
+        unplanned = sum(1 << self.alphabet.numbers[name] for name in self.specification.unplanned)
+        return self.alphabet.every_activity ^ unplanned
+
 
 def compile_specification(specification: Specification) -> Compiled:
     components = sorted(specification.components, key=lambda component: component.name)

@@ -84,10 +84,20 @@ class State:
     def step(self, activity: int, values: Mapping[int, int]) -> State:
         return diagrams.evaluate(self.on.get(activity, self.otherwise), values)
 
+    def can_be_upset(self, activities: int) -> bool:
+        """Whether some trace of these activities and unnamed ones is rejected from here."""
+        return not all(
+            each.accepting for each in closure([self], lambda s: s.successors(activities))
+        )
+
     def successors(self, activities: int = -1) -> list[State]:
         """Where these activities and the unnamed one can lead."""
         branches = [branch for activity, branch in self.on.items() if activities >> activity & 1]
         return [state for each in (self.otherwise, *branches) for state in diagrams.leaves(each)]
+
+
+Product = tuple[State, ...]
+"""A state of each of some automata, in the order of their slots."""
 
 
 def link(minimal: Dfa, slot: int, component: int, alphabet: Alphabet) -> list[State]:
@@ -192,8 +202,3 @@ def at_least_as_lenient(state: State, other: State) -> bool:
             )
             pairs += [pair for pair in diagrams.leaves(joint) if pair not in pairs]
     return True
-
-
-def can_be_upset(state: State, activities: int) -> bool:
-    """Whether some trace of these activities and unnamed ones is rejected from `state`."""
-    return not all(each.accepting for each in closure([state], lambda s: s.successors(activities)))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.fhir import FhirMapping
@@ -15,6 +15,9 @@ from spec_compiler.model.values import Kind
 
 MAX_COST = 10**12
 """Sums of costs stay exact for consumers that read JSON numbers as doubles."""
+
+Severity = Literal["info", "warning", "critical"]
+"""The mildest first."""
 
 
 class Binding(NamedTuple):
@@ -57,6 +60,9 @@ class Component:
     where: Location
     starts_on: Formula | None = None
     description: str | None = None
+    severity: Severity = "warning"
+    source: str | None = None
+    """A citation or URL."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.cost <= MAX_COST:
@@ -88,6 +94,8 @@ class Specification:
     fhir: FhirMapping | None = None
     observed: frozenset[str] = frozenset()
     """The attributes whose values are found out, and that nobody can choose."""
+    unplanned: frozenset[str] = frozenset()
+    """The activities that happen, but that nobody chooses or counts on."""
     timezone: tzinfo = UTC
     """For times without an offset, and for times in messages."""
 

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.automata.states import State
+from spec_compiler.automata.states import Product, State
 from spec_compiler.model.specification import Component, Constraint
+from spec_compiler.model.times import readable
 from spec_compiler.monitor.case import Position
 from spec_compiler.monitor.outlook import Outlook
 from spec_compiler.monitor.records import Alert
-from spec_compiler.monitor.times import readable
 from spec_compiler.planner.results import Risk
-from spec_compiler.planner.search import Product
 
 _CONSTRAINTS_NAMED = 3
 

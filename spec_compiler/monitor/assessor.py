@@ -4,13 +4,13 @@ from functools import lru_cache
 from typing import Any
 
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.stepper import Letter, Stepper
 from spec_compiler.automata.triggers import Triggers
 from spec_compiler.monitor.alerts import news
 from spec_compiler.monitor.case import Position
 from spec_compiler.monitor.missing import MissingValues
 from spec_compiler.monitor.outlook import Outlook, Outlooks
 from spec_compiler.monitor.records import Alert, Event
-from spec_compiler.monitor.stepper import Letter, Stepper
 
 Findings = tuple[Any, ...]
 """An assessment's fields from `verdict` on."""

@@ -22,10 +22,10 @@ import msgpack
 import msgspec
 
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.states import Product
 from spec_compiler.automata.trackers.tracker import Memory
 from spec_compiler.errors import StateError
 from spec_compiler.model.relations import plainest
-from spec_compiler.planner.search import Product
 
 FORMAT = 1
 

@@ -7,12 +7,7 @@ from msgspec.structs import replace
 from xxhash import xxh3_64_hexdigest, xxh3_128_hexdigest
 
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.monitor.aliases import unaliased
-from spec_compiler.monitor.arrival import FHIR_IDS_REMEMBERED, IDS_REMEMBERED, LATE, remember
-from spec_compiler.monitor.assessor import Findings
-from spec_compiler.monitor.case import START, CaseState, Codec, Last
-from spec_compiler.monitor.records import SCHEMA, Assessment, Event
-from spec_compiler.monitor.times import (
+from spec_compiler.model.times import (
     MICROSECOND,
     microseconds,
     moment_at,
@@ -20,6 +15,11 @@ from spec_compiler.monitor.times import (
     stamp,
     with_offset,
 )
+from spec_compiler.monitor.aliases import unaliased
+from spec_compiler.monitor.arrival import FHIR_IDS_REMEMBERED, IDS_REMEMBERED, LATE, remember
+from spec_compiler.monitor.assessor import Findings
+from spec_compiler.monitor.case import START, CaseState, Codec, Last
+from spec_compiler.monitor.records import SCHEMA, Assessment, Event
 from spec_compiler.monitor.tracked.assessor import assessor_for
 
 DEFAULT_BUDGET = 500_000
@@ -66,6 +66,12 @@ class Monitor:
             specification.attribute_aliases,
             specification.fhir,
             *sorted(specification.observed),
+            *[("unplanned", name) for name in sorted(specification.unplanned)],
+            *[
+                (each.name, each.severity, each.source)
+                for each in compiled.components
+                if (each.severity, each.source) != ("warning", None)
+            ],
             *(() if self.timezone is UTC else [("timezone", str(self.timezone))]),
         )
         self.fingerprint = xxh3_64_hexdigest(ascii((compiled.behaviour, priced, *reading)).encode())

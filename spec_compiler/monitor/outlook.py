@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.diagrams import TooLargeError
-from spec_compiler.automata.states import State
+from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.triggers import Triggers
 from spec_compiler.model.formulas import Verdict
 from spec_compiler.planner.advice import ALL_CONFLICTS_UP_TO, OPTIONS_SHOWN, Advice, Adviser
@@ -17,7 +17,7 @@ from spec_compiler.planner.clusters import Clusters
 from spec_compiler.planner.hitting_sets import Choice
 from spec_compiler.planner.records import Avoidance, Option, PlanStep, ReadOnly, Recommendation
 from spec_compiler.planner.results import Risk
-from spec_compiler.planner.search import Move, Product
+from spec_compiler.planner.search import Move
 from spec_compiler.planner.solver import Engine
 from spec_compiler.planner.wording import Wording
 

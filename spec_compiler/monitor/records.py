@@ -7,7 +7,8 @@ import msgspec
 from msgspec import Struct
 
 from spec_compiler.model.formulas import Verdict
-from spec_compiler.planner.records import Avoidance, Option, PlanStep, Recommendation
+from spec_compiler.model.specification import Severity
+from spec_compiler.planner.records import Avoidance, Ban, Option, PlanStep, Recommendation
 
 SCHEMA = 1
 
@@ -31,6 +32,17 @@ AlertKind = Literal["deadline", "conflict", "violation", "at_risk", "due_soon"]
 """The most urgent first."""
 
 
+class Evidence(Struct, frozen=True, gc=False, omit_defaults=True):
+    """An event that brought an alert about."""
+
+    seq: int | None = None
+    activity: str | None = None
+    timestamp: str | None = None
+    id: str | None = None
+    attributes: Mapping[str, Any] = {}
+    """The values that were tested."""
+
+
 class Alert(Struct, frozen=True, gc=False, omit_defaults=True):
     """News that somebody should read."""
 
@@ -38,9 +50,13 @@ class Alert(Struct, frozen=True, gc=False, omit_defaults=True):
     components: tuple[str, ...]
     message: str
     due: str | None = None
+    severity: Severity | None = None
+    """The highest of its components'. Only a record of an earlier release has none."""
+    sources: tuple[str, ...] = ()
+    evidence: tuple[Evidence, ...] = ()
 
 
-class Assessment(Struct, frozen=True, gc=False):
+class Assessment(Struct, frozen=True, gc=False, omit_defaults=True):
     """How a case stands after an event. The manual's page on records defines each field."""
 
     schema: int
@@ -63,6 +79,7 @@ class Assessment(Struct, frozen=True, gc=False):
     avoid: tuple[Avoidance, ...]
     plan: tuple[PlanStep, ...]
     warnings: tuple[str, ...]
+    banned: tuple[Ban, ...] = ()
 
     def to_json(self) -> bytes:
         """One line of UTF-8, as on the alerts topic."""

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.diagrams import Region, TooLargeError
-from spec_compiler.automata.states import CLOSER
+from spec_compiler.automata.states import CLOSER, Product
 from spec_compiler.planner.budget import Budget, OutOfStepsError
 from spec_compiler.planner.hitting_sets import Choice, Conflicts
 from spec_compiler.planner.next_events import NextEvents
 from spec_compiler.planner.plan import trimmed
 from spec_compiler.planner.records import PlanStep, Recommendation
 from spec_compiler.planner.results import Results, Risk
-from spec_compiler.planner.search import Move, Product, split
+from spec_compiler.planner.search import Move, split
 from spec_compiler.planner.solver import Engine, Solver
 from spec_compiler.planner.wording import Wording
 

@@ -12,9 +12,8 @@ from functools import lru_cache
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.automata.states import State, can_be_upset
+from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.triggers import Triggers
-from spec_compiler.planner.search import Product
 
 
 class Clusters:
@@ -22,7 +21,7 @@ class Clusters:
         self._compiled = compiled
         self._triggers = triggers
         self._every_activity = compiled.alphabet.every_activity
-        self._can_be_upset = lru_cache(maxsize=50_000)(can_be_upset)
+        self._can_be_upset = lru_cache(maxsize=50_000)(lambda state, seen: state.can_be_upset(seen))
         self._upset_at_start = lru_cache(maxsize=10_000)(self._find_upset_at_start)
 
     def find(

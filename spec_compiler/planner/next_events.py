@@ -8,10 +8,10 @@ from itertools import count
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.diagrams import Node, Region
-from spec_compiler.automata.states import State
+from spec_compiler.automata.states import Product, State
 from spec_compiler.planner.budget import Budget
 from spec_compiler.planner.hitting_sets import Choice
-from spec_compiler.planner.search import Product, either, split
+from spec_compiler.planner.search import either, split
 from spec_compiler.planner.solver import Engine, Solver
 
 

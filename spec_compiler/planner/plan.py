@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from spec_compiler.automata.states import CLOSER, State
+from spec_compiler.automata.states import CLOSER, Product, State
 from spec_compiler.planner.budget import Budget
-from spec_compiler.planner.search import Move, Product
+from spec_compiler.planner.search import Move
 
 
 def trimmed(

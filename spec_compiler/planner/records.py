@@ -50,6 +50,8 @@ class Recommendation(Struct, frozen=True, gc=False, omit_defaults=True):
     due: str | None = None
     not_before: str | None = None
     outcomes: tuple[Outcome, ...] = ()
+    because: tuple[str, ...] = ()
+    """The components that it helps."""
 
 
 class Avoidance(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -61,6 +63,19 @@ class Avoidance(Struct, frozen=True, gc=False, omit_defaults=True):
     cost_best: int
     until: str | None = None
     """When the time window ends that stands in their way."""
+    because: tuple[str, ...] = ()
+    """The components that it would violate or bring into conflict."""
+
+
+class Ban(Struct, frozen=True, gc=False, omit_defaults=True):
+    """Events that would violate a rule now, and would not have at the start of the case."""
+
+    activity: str
+    when: str | None
+    example: Mapping[str, Value]
+    until: str | None = None
+    """When time alone lifts the ban."""
+    because: tuple[str, ...] = ()
 
 
 class PlanStep(Struct, frozen=True, gc=False, omit_defaults=True):

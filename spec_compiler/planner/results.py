@@ -8,10 +8,11 @@ from msgspec.structs import replace
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.diagrams import Region
 from spec_compiler.automata.domains import ABSENT
+from spec_compiler.automata.states import Product
 from spec_compiler.planner.budget import Budget
 from spec_compiler.planner.hitting_sets import Conflicts
 from spec_compiler.planner.records import Outcome, Recommendation
-from spec_compiler.planner.search import Product, split
+from spec_compiler.planner.search import split
 from spec_compiler.planner.solver import Engine, Solver
 from spec_compiler.planner.wording import Wording
 

@@ -8,9 +8,9 @@ groups whose words moved it, and only that small product is searched.
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
-from spec_compiler.automata.states import State
+from spec_compiler.automata.states import Product, State
 from spec_compiler.planner.budget import Budget
-from spec_compiler.planner.search import Move, Product, Search, Word
+from spec_compiler.planner.search import Move, Search, Word
 
 _SMALL_GROUP = 4
 

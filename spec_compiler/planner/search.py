@@ -9,12 +9,9 @@ from typing import NamedTuple
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.diagrams import Diagram, Node, Region
-from spec_compiler.automata.states import State
+from spec_compiler.automata.states import Product, State
 from spec_compiler.planner.budget import Budget, Memo
 from spec_compiler.planner.footprints import Footprints
-
-Product = tuple[State, ...]
-"""A state of each of some automata, in the order of their slots."""
 
 _BATCH = 16
 """How many of one activity's data variants are tried before the search looks elsewhere."""

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.automata.states import CLOSER, State, at_least_as_lenient
+from spec_compiler.automata.states import CLOSER, Product, State, at_least_as_lenient
 from spec_compiler.planner.budget import Budget, Memo
 from spec_compiler.planner.hitting_sets import NOTHING, Choice, Conflicts, HittingSets, without
 from spec_compiler.planner.schedule import Clash, Schedule
-from spec_compiler.planner.search import Product, Search
+from spec_compiler.planner.search import Search
 
 
 class Engine:

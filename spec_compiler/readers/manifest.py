@@ -5,12 +5,13 @@ from collections.abc import Collection
 from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
+from typing import get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.formulas import Formula
-from spec_compiler.model.specification import Component, Constraint, Model, Specification
-from spec_compiler.model.spelling import suggestion
+from spec_compiler.model.specification import Component, Constraint, Model, Severity, Specification
+from spec_compiler.model.spelling import canonical, suggestion
 from spec_compiler.readers.declare import read_declare_line
 from spec_compiler.readers.dialect import Dialect
 from spec_compiler.readers.expressions import parse_typed
@@ -25,6 +26,7 @@ _TOP_KEYS = {
     "ends_on": str,
     "timezone": str,
     "observed": list,
+    "unplanned": list,
     "component": list,
     "aliases": dict,
     "fhir": dict,
@@ -34,6 +36,8 @@ _COMPONENT_KEYS = {
     "name": str,
     "cost": int,
     **dict.fromkeys((*_SOURCES, "starts_on", "description", "guards", "precedence"), str),
+    "severity": str,
+    "source": str,
     "split": bool,
     "observed": list,
     "silent": list,
@@ -61,6 +65,7 @@ def read_manifest(path: Path, sources: Sources) -> Specification:
         attribute_aliases=_aliases(aliases.table("attributes"), plain.attributes()),
         fhir=read_fhir_mapping(top.table("fhir")) if "fhir" in top.values else None,
         observed=_observed([top, *top.entries("component")], plain.attributes()),
+        unplanned=_unplanned(top, plain.activities()),
         timezone=timezone_named(top.values.get("timezone", "UTC"), top.at("timezone")),
     )
 
@@ -84,8 +89,17 @@ def _observed(tables: list[Table], known: Collection[str]) -> frozenset[str]:
     return frozenset(marked)
 
 
+def _unplanned(top: Table, known: Collection[str]) -> frozenset[str]:
+    used = set(map(canonical, known))
+    for name in top.names("unplanned"):
+        if canonical(name) not in used:
+            hint = suggestion(name, known)
+            raise SpecificationError(f"no component uses {name!r}{hint}", top.at("unplanned"))
+    return frozenset(map(canonical, top.names("unplanned")))
+
+
 def _check(table: Table) -> None:
-    for key in ("ends_on", "timezone"):
+    for key in ("ends_on", "timezone", "unplanned"):
         if key in table.values:
             raise SpecificationError(
                 f"{key} belongs to the whole specification: put it above the first [[component]]",
@@ -97,6 +111,10 @@ def _check(table: Table) -> None:
         raise SpecificationError("the component needs a cost", table.where)
     if values["cost"] < 0:
         raise SpecificationError("cost must be 0 or more", table.at("cost"))
+    if values.get("severity", "warning") not in get_args(Severity):
+        raise SpecificationError(
+            'severity must be "info", "warning" or "critical"', table.at("severity")
+        )
     if not values.get("split") and not values.get("name", "").strip():
         raise SpecificationError("the component needs a name", table.where)
 
@@ -114,6 +132,8 @@ def _components(table: Table, model: Model, seen: Counter[str]) -> list[Componen
         where=table.where,
         starts_on=_condition(table, "starts_on"),
         description=values.get("description"),
+        severity=values.get("severity", "warning"),
+        source=values.get("source") or None,
     )
     return split(component, seen) if splitting else [component]
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from spec_compiler import Event, load
-from spec_compiler.monitor.times import parsed
+from spec_compiler.model.times import parsed
 from tests.brokers.deployment import by_case, eventually
 from tests.cases import manifest
 from tests.stream.brokerless import START, Brokerless

@@ -8,7 +8,7 @@ import pytest
 from confluent_kafka import KafkaException
 
 from spec_compiler import Event
-from spec_compiler.monitor.times import stamp
+from spec_compiler.model.times import stamp
 from tests.brokers import NoBrokerError, three_brokers
 from tests.brokers.deployment import Deployment, by_case, eventually
 from tests.cases import cannot_run, manifest

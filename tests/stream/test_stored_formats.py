@@ -9,7 +9,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from spec_compiler import Event
-from spec_compiler.monitor.times import microseconds
+from spec_compiler.model.times import microseconds
 from tests.tracking.cases import HOUR, MINUTE, event, moment, stepped
 from worker.stream.cases.checkpoint import CHECKPOINT_KEY, FirstCheckpoint, unpack_checkpoint
 from worker.stream.cases.ranks import unpack_rank

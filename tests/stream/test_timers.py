@@ -7,7 +7,7 @@ from datetime import timedelta
 import pytest
 
 from spec_compiler import Event, load
-from spec_compiler.monitor.times import microseconds, stamp
+from spec_compiler.model.times import microseconds, stamp
 from tests.brokers.deployment import by_case, eventually
 from tests.cases import SEPSIS, manifest
 from tests.stream.brokerless import START, Brokerless

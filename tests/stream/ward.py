@@ -3,7 +3,7 @@
 import time
 
 from spec_compiler import Event, load
-from spec_compiler.monitor.times import stamp
+from spec_compiler.model.times import stamp
 from tests.brokers.deployment import by_case, eventually
 from tests.cases import SEPSIS
 from worker.events.record import encode_event

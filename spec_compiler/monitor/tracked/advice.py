@@ -12,9 +12,9 @@ from spec_compiler.automata.describe import narrowed
 from spec_compiler.automata.trackers.tracker import Memory, Tracker
 from spec_compiler.model.formulas import Formula, all_of, negation
 from spec_compiler.model.relations import holds, kept, mentions, reading, simplified, weakened
+from spec_compiler.model.times import stamp
 from spec_compiler.model.values import Value
 from spec_compiler.monitor.outlook import Outlook, Outlooks
-from spec_compiler.monitor.times import stamp
 from spec_compiler.monitor.tracked.rehearsal import Rehearsal
 from spec_compiler.monitor.tracked.situations import Effect, Situation, Situations, Step
 from spec_compiler.planner.records import Avoidance, PlanStep, Recommendation

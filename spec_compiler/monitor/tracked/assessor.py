@@ -7,13 +7,13 @@ from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.trackers.tracker import MAX_REMEMBERED
 from spec_compiler.errors import EventError
 from spec_compiler.model.formulas import Reference
+from spec_compiler.model.times import microseconds, parsed, stamp
 from spec_compiler.monitor.alerts import about_deadline, news
 from spec_compiler.monitor.assessor import Assessor, Findings, findings
 from spec_compiler.monitor.case import Position, Track
 from spec_compiler.monitor.missing import lack_of
 from spec_compiler.monitor.outlook import Outlook
 from spec_compiler.monitor.records import Alert, Event
-from spec_compiler.monitor.times import microseconds, parsed, stamp
 from spec_compiler.monitor.tracked.advice import Grounding, Stage
 from spec_compiler.monitor.tracked.situations import Effect, Situation, Situations, Step
 

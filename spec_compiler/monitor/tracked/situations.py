@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.automata.states import State
+from spec_compiler.automata.states import Product, State
+from spec_compiler.automata.stepper import SLOT, Stepper
 from spec_compiler.automata.trackers.tracker import Memory, Occurrence, Tracker
 from spec_compiler.model.formulas import Reference, Verdict
 from spec_compiler.model.values import Value
 from spec_compiler.monitor.case import Track
 from spec_compiler.monitor.outlook import Outlooks
-from spec_compiler.monitor.stepper import SLOT, Stepper
-from spec_compiler.planner.search import Product
 
 
 class Situation(NamedTuple):

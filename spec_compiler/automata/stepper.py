@@ -6,10 +6,9 @@ from operator import attrgetter
 
 from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.automata.states import State
+from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.triggers import Triggers
 from spec_compiler.model.spelling import canonical
-from spec_compiler.planner.search import Product
 
 Letter = tuple[int, ...]
 """An event as the automata see it: its activity, then a cell for each attribute tested on it.

@@ -163,7 +163,7 @@ def test_an_open_transaction_holds_back_only_the_cases_that_it_hides():
     worker.open_from.clear()
     worker.take(now=2 * HOUR)
     assert worker.tick(9 * HOUR) == [(b"missed", b"deadline")]
-    assert [each.key for each in worker.outputs if each.headers == [("kind", b"deadline")]] == [
+    assert [each.key for each in worker.outputs if ("kind", b"deadline") in each.headers] == [
         b"missed"
     ] * 2
 

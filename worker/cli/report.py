@@ -6,14 +6,19 @@ from datetime import UTC, tzinfo
 
 from rich.text import Text
 
-from spec_compiler import Alert, Assessment, Avoidance, Option, Recommendation, Verdict
+from spec_compiler import Alert, Assessment, Evidence, Option, Verdict
 from spec_compiler.internal import lost_in, readable
+from worker.advice import Advice, changes, further_evidence, wait
 from worker.cli.terminal import line, show
 from worker.events.replaying import Story
 from worker.text import counted, with_values
 
+Piece = str | tuple[str, str]
+
 _INDENT = " " * 7
 _COLUMN = 58
+_STYLES = {"Do next": "green", "Avoid": "yellow", "Banned": "red"}
+_SEVERITIES = {"critical": ("Critical: ", "bold red"), "info": ("For information: ", "cyan")}
 
 
 class Report:
@@ -27,33 +32,43 @@ class Report:
         last = story[-1][0]
         self._counts.update(case=1, event=last.seq - last.closed)
         yield line((last.case_id, "bold underline"))
-        for position, (assessment, attributes) in enumerate(story, start=1):
-            yield from self.entry(assessment, attributes, advise=position == len(story))
+        before = None
+        for assessment, attributes in story:
+            yield from self.entry(assessment, attributes, before)
+            before = assessment
+        self._counts.update(alert.kind for assessment, _ in story for alert in assessment.alerts)
+        self._violated.update(lost_in(last))
         yield line()
 
     def entry(
         self,
         assessment: Assessment,
         attributes: Mapping[str, object],
-        *,
-        advise: bool = False,
+        before: Assessment | None,
         prefix: str = "",
     ) -> Iterator[Text]:
-        """One line, and more where there is an alert or where `advise` asks for it."""
-        self._count(assessment, last=advise)
+        """One line, then the alerts, and the advice that has changed since `before`."""
         what = f"{assessment.seq:>5}  {with_values(assessment.activity, attributes)}"
         if assessment.closed:
             what = f"{_INDENT}case closed"
         elif assessment.activity is None:
-            what = _INDENT + _time("time passes:", assessment.timestamp, self._zone)
+            what = _INDENT + self._time("time passes:", assessment.timestamp)
         yield line((prefix, "bold"), f"{what:<{_COLUMN}}  ", _standing(assessment))
         for alert in assessment.alerts:
-            yield _row(alert.kind.upper().replace("_", " "), _style(alert), (alert.message, "bold"))
-        if not assessment.closed and (assessment.alerts or advise or _has_deadline(assessment)):
-            yield from self.ways_out(assessment.options if assessment.conflicts else ())
-            yield from _events("Do next", "green", assessment.recommended, self._zone)
-        if not assessment.closed and (assessment.alerts or advise or assessment.cost_best == 0):
-            yield from _events("Avoid", "yellow", assessment.avoid, self._zone)
+            severity = _SEVERITIES.get(alert.severity or "", "")
+            title = alert.kind.upper().replace("_", " ")
+            yield _row(title, _style(alert), severity, (alert.message, "bold"))
+            evidence = further_evidence(alert, assessment, attributes)
+            yield from _rows("Evidence", "dim", [[self._evidence(each)] for each in evidence])
+            yield from _rows("Source", "dim", [[source] for source in alert.sources])
+        is_first_or_alerts = before is None or assessment.alerts
+        if assessment.conflicts and is_first_or_alerts and not assessment.closed:
+            yield from self.ways_out(assessment.options)
+        new, dropped, lifted = changes(before, assessment)
+        for kind, style in _STYLES.items():
+            yield from _rows(kind, style, [self._advice(each) for each in new if each.kind == kind])
+        yield from _rows("Dropped", "dim", [[_event(each)] for each in dropped])
+        yield from _rows("Lifted", "dim", [[_event(each)] for each in lifted])
         for warning in assessment.warnings:
             yield _row("Warning", "yellow", (warning, "yellow"))
 
@@ -78,10 +93,26 @@ class Report:
         for component, cases in self._violated.most_common():
             yield line(f"  not met in {counted(cases, 'case')}: {self.label(component)}")
 
-    def _count(self, assessment: Assessment, last: bool) -> None:
-        self._counts.update(alert.kind for alert in assessment.alerts)
-        if assessment.closed or last:
-            self._violated.update(lost_in(assessment))
+    def _advice(self, advice: Advice) -> list[Piece]:
+        text = _event(advice)
+        if advice.not_before:
+            text += ", " + self._time(*wait(advice.not_before))
+        text += self._time(", due by", advice.due) + self._time(" until", advice.until)
+        if advice.cost_best is not None:
+            text += f" (best cost would be {advice.cost_best})"
+        if len({outcome.cost_best for outcome in advice.outcomes}) > 1:
+            costs = (f"{outcome.cost_best} if {outcome.when}" for outcome in advice.outcomes)
+            text += f" (best cost {', '.join(costs)})"
+        reasons = "; ".join(self._descriptions.get(name) or name for name in advice.because)
+        return [text, (f" [{reasons}]" if reasons else "", "dim")]
+
+    def _evidence(self, event: Evidence) -> str:
+        what = with_values(event.activity, event.attributes) if event.activity else "case closed"
+        number = f"event {event.seq}: " if event.seq and event.activity else ""
+        return number + what + self._time(" at", event.timestamp)
+
+    def _time(self, words: str, timestamp: str | None) -> str:
+        return f"{words} {readable(timestamp, self._zone)}" if timestamp else ""
 
 
 def tell(stories: Iterable[Story], descriptions: Mapping[str, str], zone: tzinfo) -> None:
@@ -91,20 +122,19 @@ def tell(stories: Iterable[Story], descriptions: Mapping[str, str], zone: tzinfo
     show(report.totals())
 
 
-def _row(title: str, style: str, *pieces: str | tuple[str, str]) -> Text:
+def _row(title: str, style: str, *pieces: Piece) -> Text:
     return line(_INDENT, (f"{title:<9}  ", style), *pieces)
 
 
+def _rows(title: str, style: str, rows: Iterable[Iterable[Piece]]) -> Iterator[Text]:
+    for position, pieces in enumerate(rows):
+        yield _row("" if position else title, style, *pieces)
+
+
 def _style(alert: Alert) -> str:
+    if alert.severity == "info":
+        return "bold cyan"
     return "bold yellow" if alert.kind in ("at_risk", "due_soon") else "bold red"
-
-
-def _time(words: str, timestamp: str | None, zone: tzinfo) -> str:
-    return f"{words} {readable(timestamp, zone)}" if timestamp else ""
-
-
-def _has_deadline(assessment: Assessment) -> bool:
-    return any(event.due for event in assessment.recommended)
 
 
 def _standing(assessment: Assessment) -> tuple[str, str]:
@@ -120,19 +150,6 @@ def _standing(assessment: Assessment) -> tuple[str, str]:
     return "on track" if unfinished else "all met so far", "green"
 
 
-def _events(
-    title: str, style: str, events: Iterable[Recommendation | Avoidance], zone: tzinfo
-) -> Iterator[Text]:
-    for position, event in enumerate(events):
-        text = event.activity or "any unrelated activity"
-        text += f" with {event.when}" if event.when else ""
-        yield _row("" if position else title, style, text + _terms(event, zone))
-
-
-def _terms(event: Recommendation | Avoidance, zone: tzinfo) -> str:
-    if isinstance(event, Avoidance):
-        return f"{_time(' until', event.until, zone)} (best cost would be {event.cost_best})"
-    text = _time(", not before", event.not_before, zone) + _time(", due by", event.due, zone)
-    if len({outcome.cost_best for outcome in event.outcomes}) > 1:
-        text += f" (best cost {', '.join(f'{o.cost_best} if {o.when}' for o in event.outcomes)})"
-    return text
+def _event(advice: Advice) -> str:
+    activity = advice.activity or "any unrelated activity"
+    return f"{activity} with {advice.when}" if advice.when else activity

@@ -1,11 +1,13 @@
 """`guidewatch tail`"""
 
 import sys
+from collections import OrderedDict
 from contextlib import suppress
 
 import click
 import msgspec
 from confluent_kafka import Message
+from rich.text import Text
 
 from spec_compiler import Assessment, EventError
 from worker.cli.inputs import json_option
@@ -15,6 +17,9 @@ from worker.cli.terminal import line, note, show, show_json
 from worker.stream.kafka.clients import follow
 from worker.stream.settings import Connection, Topics
 
+_CASES_REMEMBERED = 10_000
+"""Of a case that is forgotten, all advice is shown again."""
+
 
 @click.command()
 @json_option
@@ -23,7 +28,7 @@ from worker.stream.settings import Connection, Topics
 @kafka_options()
 def tail(as_json: bool, new: bool, rejected: bool, connection: Connection, topics: Topics) -> None:
     """Follow the alerts topic, from its start, until interrupted."""
-    report = Report({})
+    latest: OrderedDict[str, Assessment] = OrderedDict()
     with suppress(KeyboardInterrupt):
         for message in follow(connection, topics, from_start=not new, rejected=rejected):
             if message is None:
@@ -31,14 +36,14 @@ def tail(as_json: bool, new: bool, rejected: bool, connection: Connection, topic
             if rejected:
                 _show_rejection(message, as_json)
             else:
-                _show_assessment(message, as_json, report)
+                _show_assessment(message, as_json, latest)
             sys.stdout.flush()
 
 
-def _show_assessment(message: Message, as_json: bool, report: Report) -> None:
+def _show_assessment(message: Message, as_json: bool, latest: OrderedDict[str, Assessment]) -> None:
     try:
         assessment = msgspec.json.decode(message.value() or b"", type=Assessment)
-        lines = [] if as_json else list(report.entry(assessment, {}, prefix=assessment.case_id))
+        lines = [] if as_json else _lines(assessment, latest)
     except (ValueError, EventError) as error:
         place = f"partition {message.partition()}, offset {message.offset()}"
         note("warning", f"the record at {place} is no assessment: {error}")
@@ -47,6 +52,16 @@ def _show_assessment(message: Message, as_json: bool, report: Report) -> None:
         show_json([message.value() or b""])
     else:
         show(lines)
+
+
+def _lines(assessment: Assessment, latest: OrderedDict[str, Assessment]) -> list[Text]:
+    case_id = assessment.case_id
+    lines = list(Report({}).entry(assessment, {}, latest.pop(case_id, None), prefix=case_id))
+    if not assessment.closed:
+        latest[case_id] = assessment
+    if len(latest) > _CASES_REMEMBERED:
+        latest.popitem(last=False)
+    return lines
 
 
 def _show_rejection(message: Message, as_json: bool) -> None:

@@ -1,5 +1,6 @@
 """Renders the templates. Every value is escaped, and no page has a script or fetches anything."""
 
+import re
 from base64 import b64encode
 from functools import cache
 from hashlib import sha256
@@ -12,6 +13,7 @@ from markupsafe import Markup
 
 from spec_compiler import Assessment, Monitor
 from spec_compiler.internal import readable
+from worker.advice import advice_in, changes, further_evidence, wait
 from worker.text import counted, literal, plain
 from worker.web.listing import Listing
 
@@ -55,6 +57,10 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.globals.update(style=Markup(_STYLE), policy=POLICY, counted=counted)
+    environment.globals.update(
+        advice_in=advice_in, changes=changes, further_evidence=further_evidence, wait=wait
+    )
+    environment.tests.update(address=_is_address)
     environment.filters.update(readable=_time, literal=literal, segment=segment)
     return environment
 
@@ -62,6 +68,11 @@ def _environment() -> Environment:
 def _time(timestamp: str, monitor: Monitor) -> str:
     """The footer names the zone. Only one that may change its clocks is worth repeating."""
     return readable(timestamp, monitor.timezone).removesuffix(" UTC")
+
+
+def _is_address(source: str) -> bool:
+    """Only the web's: a link of any other scheme could run a script or open a file."""
+    return plain(source) == source and bool(re.fullmatch(r"(?ai:https?)://[^\s/\\]\S*", source))
 
 
 def _shown(value: Any) -> Any:

@@ -26,6 +26,7 @@ SLICE_SECONDS = 0.25
 MAX_REJECTED_KEY_BYTES = 4_096
 
 _BY_URGENCY = get_args(AlertKind)
+_BY_SEVERITY = ("info", "warning", "critical")
 
 
 class Batch:
@@ -163,6 +164,8 @@ class Batch:
         is_change = emit == "changes" and (differs or assessment.warnings)
         if emit == "all" or is_change or assessment.alerts:
             headers = [("kind", _kind(assessment))]
+            if assessment.alerts:
+                headers.append(("severity", _severity(assessment)))
             self.outputs.append(Output(self._topics.alerts, key, assessment.to_json(), headers))
 
     def _set_aside(self, arrival: Arrival, record: Unreadable) -> None:
@@ -200,7 +203,13 @@ def _kind(assessment: Assessment) -> bytes:
     return b"closed" if assessment.closed else b"update"
 
 
+def _severity(assessment: Assessment) -> bytes:
+    severities = [alert.severity or "warning" for alert in assessment.alerts]
+    return max(severities, key=_BY_SEVERITY.index).encode()
+
+
 def _digest(a: Assessment) -> bytes:
+    """Of what counts as a change, which `banned` alone does not."""
     findings = (a.closed, a.verdict, a.cost_now, a.cost_best, a.exact, a.components, a.conflicts)
     content = msgspec.json.encode((findings, a.options, a.recommended, a.avoid, a.plan))
     return xxh3_64_digest(content)

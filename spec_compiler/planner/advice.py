@@ -6,22 +6,19 @@ from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.diagrams import Region, TooLargeError
-from spec_compiler.automata.states import CLOSER, Product
+from spec_compiler.automata.states import Product
 from spec_compiler.planner.budget import Budget, OutOfStepsError
 from spec_compiler.planner.hitting_sets import Choice, Conflicts
-from spec_compiler.planner.next_events import NextEvents
-from spec_compiler.planner.plan import trimmed
+from spec_compiler.planner.next_events import NO_EVENTS, Events, NextEvents
+from spec_compiler.planner.plan import in_need_of_first, trimmed
 from spec_compiler.planner.records import PlanStep, Recommendation
 from spec_compiler.planner.results import Results, Risk
 from spec_compiler.planner.search import Move, split
+from spec_compiler.planner.solver import ALL_CONFLICTS_UP_TO as ALL_CONFLICTS_UP_TO
 from spec_compiler.planner.solver import Engine, Solver
 from spec_compiler.planner.wording import Wording
 
 OPTIONS_SHOWN = 5
-
-ALL_CONFLICTS_UP_TO = 12
-"""With this many components or fewer, every option is checked, which finds every conflict."""
-
 
 _LAST_STEPS = 20_000
 """For pricing the conflicts that are known, once the budget is spent."""
@@ -40,6 +37,10 @@ class Advice(NamedTuple):
     avoid: Sequence[tuple[Recommendation, int]]
     """Events, and how much they add to the best cost."""
     risks: Sequence[Risk]
+    regions: Mapping[int, Region]
+    """The recommended events by activity, without the plan's first step."""
+    moves: Sequence[Move]
+    """The plan."""
 
 
 class Adviser:
@@ -49,6 +50,19 @@ class Adviser:
         self._steps = steps
         self.advise = lru_cache(maxsize=20_000)(self._advise)
         self.moves = lru_cache(maxsize=20_000)(self._moves)
+        self.cost = lru_cache(maxsize=20_000)(self._cost)
+
+    def _cost(self, cluster: Product) -> int:
+        """The best cost alone, or a lower bound if the budget runs out."""
+        engine, budget = self._engine, Budget(self._steps)
+        solver = Solver(engine, engine.schedule(cluster, budget), budget)
+        try:
+            return solver.options(1)[0].cost
+        except (OutOfStepsError, TooLargeError):
+            return self._bound(self._unproven_options(solver.conflicts), solver.conflicts)
+
+    def _bound(self, options: Sequence[Choice], conflicts: Conflicts) -> int:
+        return options[0].cost if options else self._engine.hitting_sets.lower_bound(conflicts)
 
     def _moves(self, cluster: Product) -> list[Move] | None:
         """A trace that meets the whole cluster, if there is one and the budget finds it."""
@@ -61,7 +75,6 @@ class Adviser:
     def _advise(self, cluster: Product) -> Advice:
         engine, budget = self._engine, Budget(self._steps)
         solver = Solver(engine, engine.schedule(cluster, budget), budget)
-        components = len({state.component for state in cluster} - {CLOSER})
         options: Sequence[Choice] = ()
         moves: list[Move] = []
         events: NextEvents | None = None
@@ -69,8 +82,7 @@ class Adviser:
         risks: Sequence[Risk] = ()
         try:
             options = solver.options(OPTIONS_SHOWN)
-            if solver.conflicts and components <= ALL_CONFLICTS_UP_TO:
-                solver.options(2**components)
+            solver.find_all_conflicts()
             best = options[0]
             if solver.conflicts:  # start afresh, without steps for what is given up
                 solver.schedule = engine.schedule(cluster, budget)
@@ -85,10 +97,9 @@ class Adviser:
         except (OutOfStepsError, TooLargeError):
             exact, options = False, options or self._unproven_options(solver.conflicts)
         recommended = events.recommended if events else {}
-        bound = options[0].cost if options else engine.hitting_sets.lower_bound(solver.conflicts)
         return Advice(
             exact=exact,
-            cost_best=bound,
+            cost_best=self._bound(options, solver.conflicts),
             conflicts=solver.conflicts,
             options=options,
             plan=[self._wording.step(a, engine.alphabet.attributes(a, v)) for a, v in moves],
@@ -96,6 +107,8 @@ class Adviser:
             recommended_if_first=results.recommended(self._with_step(recommended, moves, cluster)),
             avoid=results.avoid(events.avoid) if events else (),
             risks=risks,
+            regions={activity: each.region for activity, each in recommended.items()},
+            moves=moves,
         )
 
     def _plan(self, moves: list[Move], cluster: Product, best: int, budget: Budget) -> list[Move]:
@@ -113,17 +126,17 @@ class Adviser:
             return ()
 
     def _with_step(
-        self, recommended: Mapping[int, Region], plan: list[Move], cluster: Product
-    ) -> Mapping[int, Region]:
+        self, recommended: Mapping[int, Events], plan: list[Move], cluster: Product
+    ) -> Mapping[int, Events]:
         """Adds the plan's first step, and all events that the cluster cannot tell from it."""
         if not plan:
             return recommended
         activity, values = plan[0]
-        known = recommended.get(activity, 0)
-        if diagrams.evaluate(known, values):
+        known = recommended.get(activity, NO_EVENTS)
+        if diagrams.evaluate(known.region, values):
             return recommended
         region = self._engine.alphabet.complete[activity]
         for state in cluster:
             pieces = dict(split(region, state.on.get(activity, state.otherwise)))
             region = pieces[state.step(activity, values)]
-        return {**recommended, activity: diagrams.either(known, region)}
+        return {**recommended, activity: known.plus(region, in_need_of_first(plan, cluster))}

@@ -1,14 +1,14 @@
 """Sorts the events that are called for into those to recommend and those to avoid."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from enum import Enum
 from functools import cmp_to_key
 from itertools import count
+from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.diagrams import Node, Region
-from spec_compiler.automata.states import Product, State
+from spec_compiler.automata.states import CLOSER, Product, State
 from spec_compiler.planner.budget import Budget
 from spec_compiler.planner.hitting_sets import Choice
 from spec_compiler.planner.search import either, split
@@ -21,16 +21,35 @@ class _Effect(Enum):
     RUINS_CALLER = "the caller cannot be met any more, so the event is not called for after all"
 
 
-Effect = _Effect | int
-"""A number is the raised best cost."""
+class _Harm(NamedTuple):
+    rise: int
+    """How much the event adds to the best cost."""
+    victims: frozenset[int]
+    """The components that it violates or brings into conflict."""
+
+
+Effect = _Effect | _Harm
+
+
+class Events(NamedTuple):
+    """Events of one activity, and the components that are the reason to speak of them."""
+
+    region: Region = 0
+    because: frozenset[int] = frozenset()
+
+    def plus(self, region: Region, because: frozenset[int]) -> "Events":
+        return Events(either(self.region, region), self.because | because)
+
+
+NO_EVENTS = Events()
 
 
 class NextEvents:
     """`solver` must hold a schedule for `best`, a cheapest option."""
 
     def __init__(self, engine: Engine, solver: Solver, best: Choice, budget: Budget) -> None:
-        self.recommended: dict[int, Region] = defaultdict(int)
-        self.avoid: dict[tuple[int, int], Region] = defaultdict(int)
+        self.recommended: dict[int, Events] = {}
+        self.avoid: dict[tuple[int, int], Events] = {}
         """By activity, and by how much the event raises the best cost."""
         self.results: dict[int, dict[int, Region]] = {}
         """For each observation that is called for, its events by how much they raise it."""
@@ -47,22 +66,30 @@ class NextEvents:
         violated = {state.component for state in self._product if not state.accepting}
         complete = self._engine.alphabet.complete
         for state in self._product:
-            for activity in diagrams.bits(state.moves_on) if state.component in violated else ():
+            calls_for = (
+                state.moves_on & self._engine.plannable if state.component in violated else 0
+            )
+            for activity in diagrams.bits(calls_for):
                 branch = state.on.get(activity, state.otherwise)
                 pieces = [each for each in split(complete[activity], branch) if not each[0].dead]
                 for target, region in pieces:
                     if target is not state:
-                        self._sort(state.component, activity, region)
+                        self._sort(state, target, activity, region)
                 if self._is_observation(activity):
                     self._weigh(state, activity, pieces)
 
-    def _sort(self, caller: int, activity: int, called_for: Region) -> None:
-        for effect, region in self._judge(caller, activity, called_for):
-            if effect is _Effect.SERVES:
-                self.recommended[activity] = either(self.recommended[activity], region)
-            elif isinstance(effect, int):
-                key = (activity, effect - self._best)
-                self.avoid[key] = either(self.avoid[key], region)
+    def _sort(self, state: State, target: State, activity: int, called_for: Region) -> None:
+        for effect, region in self._judge(state.component, activity, called_for):
+            if isinstance(effect, _Harm):
+                key = (activity, effect.rise)
+                self.avoid[key] = self.avoid.get(key, NO_EVENTS).plus(region, effect.victims)
+            elif (
+                effect is _Effect.SERVES
+                and not state.accepting
+                and self._engine.helps(state, target)
+            ):
+                known = self.recommended.get(activity, NO_EVENTS)
+                self.recommended[activity] = known.plus(region, frozenset([state.component]))
 
     def _is_observation(self, activity: int) -> bool:
         observed = self._engine.observed
@@ -80,7 +107,7 @@ class NextEvents:
                 for effect, region in self._judge(caller.component, activity, admitted):
                     if effect is not _Effect.RUINS_CALLER:
                         rises = self.results.setdefault(activity, {})
-                        rise = effect - self._best if isinstance(effect, int) else 0
+                        rise = effect.rise if isinstance(effect, _Harm) else 0
                         rises[rise] = either(rises.get(rise, 0), region)
 
     def _judge(self, caller: int, activity: int, region: Region) -> Iterator[tuple[Effect, Region]]:
@@ -154,7 +181,10 @@ class NextEvents:
         parts = tuple([state for state in schedule.states.values() if state.component == caller])
         if len(parts) > 1 and not self._engine.can_be_met(parts, self._budget):
             return _Effect.RUINS_CALLER
-        return cost
+        after.find_all_conflicts()
+        victims = {state.component for state in moved if state.dead}
+        victims.update(*after.conflicts - self._solver.conflicts)
+        return _Harm(cost - self._best, frozenset(victims - {CLOSER}))
 
     def _keeps(self, after: Solver, caller: int) -> bool:
         """Whether a cheapest option from before the event keeps `caller`, and still works."""

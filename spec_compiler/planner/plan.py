@@ -45,3 +45,27 @@ def trimmed(
                     steps_seen[state].remove(step)
                 rejecting, shortened = without, True
     return list(kept.values())
+
+
+def in_need_of_first(plan: Sequence[Move], product: Product) -> frozenset[int]:
+    """The components that the plan meets, and would not without its first step.
+
+    A plan that the budget left untrimmed may have none. It is there for those that are unsatisfied.
+    """
+    bit = 1 << plan[0].activity
+    watching = {state.component for state in product if state.sees & bit} - {CLOSER}
+    parts = [state for state in product if state.component in watching]
+    needy = _rejecting(plan[1:], parts) - _rejecting(plan, parts)
+    return frozenset(needy or _rejecting((), product))
+
+
+def _rejecting(moves: Sequence[Move], states: Sequence[State]) -> set[int]:
+    components = set()
+    for start in states:
+        state = start
+        for activity, values in moves:
+            if state.sees >> activity & 1:
+                state = state.step(activity, values)
+        if not state.accepting:
+            components.add(state.component)
+    return components

@@ -11,6 +11,7 @@ from spec_compiler.automata.domains import ABSENT
 from spec_compiler.automata.states import Product
 from spec_compiler.planner.budget import Budget
 from spec_compiler.planner.hitting_sets import Conflicts
+from spec_compiler.planner.next_events import Events
 from spec_compiler.planner.records import Outcome, Recommendation
 from spec_compiler.planner.search import split
 from spec_compiler.planner.solver import Engine, Solver
@@ -44,19 +45,19 @@ class Results:
         self._cluster = cluster
         self._rises = rises
 
-    def recommended(self, regions: Mapping[int, Region]) -> list[Recommendation]:
+    def recommended(self, regions: Mapping[int, Events]) -> list[Recommendation]:
         events = []
-        for activity, region in regions.items():
-            event = self._wording.events(activity, self._whatever_the_result(region))
+        for activity, (region, because) in regions.items():
+            event = self._wording.events(activity, self._whatever_the_result(region), because)
             if activity in self._rises:
                 event = replace(event, outcomes=self._outcomes(activity, event))
             events.append(event)
         return events
 
-    def avoid(self, regions: Mapping[tuple[int, int], Region]) -> list[tuple[Recommendation, int]]:
+    def avoid(self, regions: Mapping[tuple[int, int], Events]) -> list[tuple[Recommendation, int]]:
         """An observation is to be avoided only if its best result still raises the cost."""
         events = []
-        for (activity, rise), region in regions.items():
+        for (activity, rise), (region, because) in regions.items():
             choices = self._whatever_the_result(region)
             if activity in self._rises:
                 better = [each for less, each in self._rises[activity].items() if less < rise]
@@ -66,7 +67,7 @@ class Results:
             elif diagrams.both(choices, self._engine.alphabet.complete[activity]) != region:
                 continue  # the budget ran out before the results were priced
             if choices:
-                events.append((self._wording.events(activity, choices), rise))
+                events.append((self._wording.events(activity, choices, because), rise))
         return events
 
     def risks(self, known: Conflicts, budget: Budget) -> list[Risk]:

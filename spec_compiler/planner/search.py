@@ -61,6 +61,7 @@ class Search:
 
     def __init__(self, events: Sequence[Region], contested: int) -> None:
         self.events = events
+        self.usable = sum(1 << activity for activity, region in enumerate(events) if region)
         self.contested = contested
         self.footprints = Footprints()
         self.find = Memo(self._find, size=30_000)
@@ -89,6 +90,7 @@ class _Run:
             self._helpful |= state.demands
             self._shared |= seen & state.sees
             seen |= state.sees
+        self._helpful &= search.usable
         self._watchers: dict[int, list[int]] = {}
         self._came_from: dict[Product, tuple[Product, int, Region] | None] = {start: None}
         self._queue: list[tuple[int, int, int, Product, int, Variants | None]] = []

@@ -5,14 +5,18 @@ rest. Either that works, and the guess is a true option, or it shows a new confl
 """
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.states import CLOSER, Product, State, at_least_as_lenient
 from spec_compiler.planner.budget import Budget, Memo
+from spec_compiler.planner.helping import accepts_more
 from spec_compiler.planner.hitting_sets import NOTHING, Choice, Conflicts, HittingSets, without
 from spec_compiler.planner.schedule import Clash, Schedule
 from spec_compiler.planner.search import Search
+
+ALL_CONFLICTS_UP_TO = 12
+"""With this many components or fewer, every option is checked, which finds every conflict."""
 
 
 class Engine:
@@ -31,16 +35,26 @@ class Engine:
         self.minimal_conflict = Memo(self._minimal_conflict, size=10_000)
         self.can_be_met = Memo(self._can_be_met, size=10_000)
         self.at_least_as_lenient = lru_cache(maxsize=10_000)(at_least_as_lenient)
-        self._complete_events = Search(self.alphabet.complete, contested)
+        self.plannable = plannable = compiled.plannable
+        events = [
+            each if plannable >> a & 1 else 0 for a, each in enumerate(self.alphabet.complete)
+        ]
+        self._accepts_more = lru_cache(maxsize=50_000)(partial(accepts_more, events))
+        self._continuations = Search(events, contested)
         self._any_events = Search([1] * len(self.alphabet.activities), contested)
 
     def schedule(self, product: Iterable[State], budget: Budget) -> Schedule:
-        return Schedule(self._complete_events, {state.slot: state for state in product}, budget)
+        return Schedule(self._continuations, {state.slot: state for state in product}, budget)
+
+    def helps(self, state: State, target: State) -> bool:
+        """Whether `target` accepts some continuation that `state` does not."""
+        return self._accepts_more(state, target)
 
     def _can_be_met(self, parts: Product, budget: Budget) -> bool:
         """Whether one component's automata have a trace in common.
 
-        Events that lack a value count here, so that no later event can undo a permanent verdict.
+        Unplanned events and those that lack a value count here, so that no later event can undo a
+        permanent verdict.
         """
         schedule = Schedule(self._any_events, {state.slot: state for state in parts}, budget)
         return schedule.repair(()) is None
@@ -83,6 +97,12 @@ class Solver:
                 guesses = [guess for guess in guesses if guess.cost <= ceiling]
             if all(self.can_meet_all_but(guess.components) for guess in guesses):
                 return guesses
+
+    def find_all_conflicts(self) -> None:
+        """Does nothing where the components are too many."""
+        components = len({state.component for state in self.schedule.states.values()} - {CLOSER})
+        if self.conflicts and components <= ALL_CONFLICTS_UP_TO:
+            self.options(2**components)
 
     def can_meet_all_but(self, given_up: tuple[int, ...]) -> bool:
         """If not, this has learnt every conflict that it came across, not just the first."""

@@ -15,13 +15,19 @@ class Wording:
     def __init__(self, compiled: Compiled) -> None:
         self._alphabet = compiled.alphabet
         self._observed = compiled.specification.observed
+        self._names = [component.name for component in compiled.components]
         self.events = lru_cache(maxsize=10_000)(self._events)
 
-    def _events(self, activity: int, region: Region) -> Recommendation:
+    def _events(
+        self, activity: int, region: Region, because: frozenset[int] = frozenset()
+    ) -> Recommendation:
         """`region` tests no observed attribute."""
         example = self.chosen(self._example(activity, region))
         return Recommendation(
-            self._alphabet.activities[activity], self._when(activity, region), example
+            self._alphabet.activities[activity],
+            self._when(activity, region),
+            example,
+            because=tuple([self._names[component] for component in sorted(because)]),
         )
 
     def outcome(self, activity: int, region: Region, cost: int) -> Outcome:

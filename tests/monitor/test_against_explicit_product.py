@@ -1,6 +1,8 @@
 """Every field of every assessment is what the explicit product says."""
 
+import json
 import re
+from functools import reduce
 
 import pytest
 from hypothesis import given
@@ -15,6 +17,15 @@ from tests.oracles import ltl
 from tests.oracles.product import LOST, ExplicitProduct
 
 KINDS = {"mixed": strategies.specifications(), "ward": strategies.wards()}
+
+
+def drawn(data, kind, folder, **options):
+    """The oracle and the monitor of a random specification, in which little is unplanned."""
+    specification = data.draw(KINDS[kind])
+    unplanned = [a for a in specification.activities() if data.draw(st.integers(0, 7)) == 7]
+    path = specification.write(folder)
+    path.write_text(f"unplanned = {json.dumps(unplanned)}\n{path.read_text()}")
+    return ExplicitProduct(specification, unplanned), load(path, **options)
 
 
 def walk(data, oracle, monitor):
@@ -47,10 +58,8 @@ def walk(data, oracle, monitor):
 @pytest.mark.parametrize("kind", KINDS)
 @given(data=st.data())
 def test_assessments(tmp_path, kind, data):
-    specification = data.draw(KINDS[kind])
-    oracle = ExplicitProduct(specification)
+    oracle, monitor = drawn(data, kind, tmp_path)
     previous = {"components": {}, "conflicts": []}
-    monitor = load(specification.write(tmp_path))
     for seq, (got, state, history) in enumerate(walk(data, oracle, monitor), start=1):
         assert (got["seq"], got["exact"]) == (seq, True)
         assert got["cost_now"] == oracle.cost(oracle.satisfied(state))
@@ -73,9 +82,7 @@ def test_assessments(tmp_path, kind, data):
 @pytest.mark.parametrize("kind", KINDS)
 @given(data=st.data(), budget=st.integers(0, 120))
 def test_what_is_said_past_the_budget_is_true(tmp_path, kind, data, budget):
-    specification = data.draw(KINDS[kind])
-    oracle = ExplicitProduct(specification)
-    monitor = load(specification.write(tmp_path), budget=budget)
+    oracle, monitor = drawn(data, kind, tmp_path, budget=budget)
     for got, state, history in walk(data, oracle, monitor):
         if got["closed"]:
             check_closing(got, oracle, state)
@@ -84,6 +91,7 @@ def test_what_is_said_past_the_budget_is_true(tmp_path, kind, data, budget):
         assert got["cost_now"] == oracle.cost(oracle.satisfied(state))
         assert got["cost_best"] <= oracle.cost_best(state)
         assert all(conflict in oracle.conflicts(state) for conflict in got["conflicts"])
+        assert all(entry["because"] for entry in got["recommended"])
         assert got["verdict"] != LOST or oracle.verdict(state) == LOST
         if got["exact"]:
             assert got["cost_best"] == oracle.cost_best(state)
@@ -126,7 +134,7 @@ def check_plan(got, oracle, state):
         return oracle.cost(oracle.satisfied(current))
 
     plan = [oracle.index(step["activity"], step["attributes"]) for step in got["plan"]]
-    assert set(plan) <= set(oracle.complete)
+    assert set(plan) <= set(oracle.plannable)
     assert oracle.last.isdisjoint(plan[:-1])
     assert cost_after(plan) == got["cost_best"]
     assert all(cost_after(plan[:i] + plan[i + 1 :]) > got["cost_best"] for i in range(len(plan)))
@@ -140,15 +148,25 @@ def check_advice(got, oracle, state, history):
         first = oracle.index(step["activity"], step["attributes"])
         assert first in said
         # The first step stands for the events that are as good a start.
+        needy = in_need_of_first(got["plan"], oracle, state)
         recommended |= {
-            i
+            i: recommended.get(i, set()) | needy
             for i in said
             if oracle.events[i][0] == step["activity"]
             and first not in recommended
             and oracle.cost_best(oracle.step(state, i), i in oracle.last) == got["cost_best"]
         }
-    assert said == recommended
+    assert said == recommended.keys()
+    for entry in got["recommended"]:
+        served = set().union(*(recommended[i] for i in covered(entry, oracle)))
+        assert entry["because"] == sorted(served) != []
     assert {i: e["cost_best"] for e in got["avoid"] for i in covered(e, oracle)} == avoid
+
+
+def in_need_of_first(plan, oracle, state):
+    steps = [oracle.index(step["activity"], step["attributes"]) for step in plan]
+    met, met_without = (oracle.satisfied(reduce(oracle.step, s, state)) for s in (steps, steps[1:]))
+    return met - met_without
 
 
 def covered(entry, oracle):

@@ -45,7 +45,9 @@ def test_the_record_for_the_conflict_of_the_example(example):
             {"give_up": ["PU"], "cost": 10},
             {"give_up": ["C"], "cost": 15},
         ],
-        "recommended": [{"activity": "Amoxicillin therapy", "when": None, "example": {}}],
+        "recommended": [
+            {"activity": "Amoxicillin therapy", "when": None, "example": {}, "because": ["PU"]}
+        ],
         "avoid": [{"activity": "Warfarin therapy", "when": None, "example": {}, "cost_best": 10}],
         "plan": [
             {"activity": "Amoxicillin therapy", "attributes": {}},

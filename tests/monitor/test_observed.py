@@ -53,7 +53,12 @@ def test_a_result_that_does_not_move_the_guideline_is_an_outcome_too(monitor_of)
 def test_with_nothing_marked_the_new_fields_are_absent(monitor_of):
     record = run(monitor_of("m.decl", "Existence[Test] |A.level < 5|"), ["Start"])[0].to_dict()
     assert record["recommended"] == [
-        {"activity": "Test", "when": "level < 5", "example": {"level": 4}}
+        {
+            "activity": "Test",
+            "when": "level < 5",
+            "example": {"level": 4},
+            "because": ["Existence[Test]"],
+        }
     ]
     assert record["plan"] == [{"activity": "Test", "attributes": {"level": 4}}]
 

@@ -14,7 +14,7 @@ CALLING = "temporarily_violated"
 class ExplicitProduct:
     """A state has, for each component, the state of its own table and those of its parts."""
 
-    def __init__(self, specification):
+    def __init__(self, specification, unplanned=()):
         self.events = [
             (activity, {name: v for name, v in zip(VALUES, values, strict=True) if v is not None})
             for activity in (None, *specification.activities())
@@ -26,6 +26,7 @@ class ExplicitProduct:
             for i, (activity, attributes) in enumerate(self.events)
             if all(name in attributes for owner, name in carried if owner == activity)
         ]
+        self.plannable = [i for i in self.complete if self.events[i][0] not in unplanned]
         ends_on = specification.ends_on
         self.last = {i for i, e in enumerate(self.events) if ends_on and ltl.meets(ends_on, e)}
         self.costs = {each.name: each.cost for each in specification.components}
@@ -91,7 +92,7 @@ class ExplicitProduct:
 
     def _distinct_successors(self, situation):
         state, ended = situation
-        return set() if ended else {(self.step(state, i), i in self.last) for i in self.complete}
+        return set() if ended else {(self.step(state, i), i in self.last) for i in self.plannable}
 
     def _achievable(self, state, ended=False):
         """The sets of components that some continuation satisfies."""
@@ -111,14 +112,14 @@ class ExplicitProduct:
             return "permanently_satisfied"
         return CALLING if CALLING in local else "temporarily_satisfied"
 
-    def conflicts(self, state):
+    def conflicts(self, state, ended=False):
         alive = sorted(name for name, verdict in self.verdicts(state).items() if verdict != LOST)
         return sorted(
             list(subset)
             for size in range(1, len(alive) + 1)
             for subset in combinations(alive, size)
-            if not self.can_meet(subset, state)
-            and all(self.can_meet(fewer, state) for fewer in combinations(subset, size - 1))
+            if not self.can_meet(subset, state, ended)
+            and all(self.can_meet(fewer, state, ended) for fewer in combinations(subset, size - 1))
         )
 
     def options(self, state):
@@ -129,15 +130,15 @@ class ExplicitProduct:
         return sorted(options, key=lambda option: (option[0], len(option[1]), option[1]))
 
     def advice(self, state, history):
-        """The events to recommend, and those to avoid with the best cost after each."""
+        """The events to recommend with whom each serves, and to avoid with the cost after each."""
         best = self.cost_best(state)
         cheapest = [set(self.costs) - set(o) for cost, o in self.options(state) if cost == best]
         violated = [name for name, verdict in self.verdicts(state).items() if verdict == CALLING]
         rows = {
             name: [(_run(part, history), part) for part in self.parts[name]] for name in violated
         }
-        recommended, avoid = set(), {}
-        for i in self.complete:
+        recommended, avoid = {}, {}
+        for i in self.plannable:
             after, ended = self.step(state, i), i in self.last
             callers = {
                 name
@@ -145,11 +146,31 @@ class ExplicitProduct:
                 if any(part.rows[s][i] != s for s, part in rows[name])
                 and self.verdicts(after)[name] != LOST
             }
-            if any(callers & kept and self.can_meet(kept, after, ended) for kept in cheapest):
-                recommended.add(i)
+            if served := {
+                name
+                for kept in cheapest
+                for name in callers & kept
+                if self.can_meet(kept, after, ended)
+                and any(self._helps(part, s, i) for s, part in rows[name] if not part.accepting[s])
+            }:
+                recommended[i] = served
             if callers and self.cost_best(after, ended) > best:
                 avoid[i] = self.cost_best(after, ended)
         return recommended, avoid
+
+    def _helps(self, part, state, i):
+        pairs = reachable(
+            (state, part.rows[state][i]),
+            lambda pair: {(part.rows[pair[0]][j], part.rows[pair[1]][j]) for j in self.plannable},
+        )
+        return any(part.accepting[new] and not part.accepting[old] for old, new in pairs)
+
+    def victims(self, state, i):
+        """The components that the event violates, and those of the conflicts that it brings."""
+        after = self.step(state, i)
+        was, now = self.verdicts(state), self.verdicts(after)
+        new = [c for c in self.conflicts(after, i in self.last) if c not in self.conflicts(state)]
+        return {name for name in now if now[name] == LOST != was[name]}.union(*new)
 
     def needed_values(self, history, i):
         """Pairs of a component and an absent attribute on which its next state depends."""

@@ -12,7 +12,7 @@ from spec_compiler.model.nets import Net
 from spec_compiler.model.relations import references
 from spec_compiler.model.specification import Constraint, Specification
 from spec_compiler.model.spelling import suggestion
-from spec_compiler.monitor.outlook import Outlook
+from spec_compiler.planner.outlook import Outlook
 
 _SHORT = 3
 

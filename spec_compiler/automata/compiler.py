@@ -41,6 +41,10 @@ class Compiled:
     behaviour: bytes
     """A digest of all that gives stored state its meaning, which costs and descriptions do not."""
 
+    def initial(self, slot: int) -> State:
+        """For the planner: where a part stands that no event has moved."""
+        return self.trackers[slot].asleep if slot in self.trackers else self.automata[slot][0]
+
     @property
     def plannable(self) -> int:
         """The activities that a continuation may have, as a mask."""

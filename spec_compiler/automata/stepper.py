@@ -1,7 +1,6 @@
 """Moves the automata of a case by one event, touching only those that the event concerns."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 from operator import attrgetter
 
 from spec_compiler.automata.alphabet import UNNAMED
@@ -30,7 +29,6 @@ class Stepper:
             [state for state in states if state.slot not in compiled.trackers]
             for states in triggers.woken_by
         ]
-        self.advanced = lru_cache(maxsize=2_000)(self.advance)
 
     def letter(self, name: str | None, attributes: Mapping[str, object]) -> Letter:
         if (activity := self._numbers.get(name)) is None:

@@ -70,6 +70,13 @@ class Component:
                 f"the cost of {self.name!r} must be between 0 and {MAX_COST:,}", self.where
             )
 
+    def tested(self) -> set[str]:
+        """The attributes, those that it relates included."""
+        links = [
+            p.pairing.link for p in self.model.parts if isinstance(p, Constraint) and p.pairing
+        ]
+        return {each.attribute for test in (*self.atoms(), *links) for each in references(test)}
+
     def atoms(self) -> Iterator[Atom]:
         """Everything that the component tests."""
         if self.starts_on is not None:

@@ -1,95 +1,167 @@
 """Decides what is news, and says it in sentences."""
 
 from collections.abc import Sequence
+from typing import get_args
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.automata.states import Product, State
-from spec_compiler.model.specification import Component, Constraint
-from spec_compiler.model.times import readable
+from spec_compiler.automata.situations import Situation, Track
+from spec_compiler.model.specification import Component, Constraint, Severity
+from spec_compiler.model.times import readable, stamp
 from spec_compiler.monitor.case import Position
-from spec_compiler.monitor.outlook import Outlook
-from spec_compiler.monitor.records import Alert
+from spec_compiler.monitor.records import Alert, AlertKind, Evidence
+from spec_compiler.planner.outlook import Outlook, Planner
 from spec_compiler.planner.results import Risk
 
 _CONSTRAINTS_NAMED = 3
+_SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 
-def news(
-    before: Position, product: Product, outlook: Outlook, compiled: Compiled, *, closing: bool
-) -> tuple[Alert, ...]:
-    alerts = [
-        _violation(component, product, compiled, closing)
-        for component in outlook.lost
-        if component not in before.lost
-    ]
-    if outlook.conflict_numbers != before.conflicts:
-        alerts += [
-            _conflict([compiled.components[number] for number in conflict])
-            for conflict in outlook.conflict_numbers
-            if not any(map(set(conflict).issubset, before.conflicts))
+class News:
+    def __init__(self, compiled: Compiled, planner: Planner) -> None:
+        self._compiled = compiled
+        self._planner = planner
+
+    def since(
+        self,
+        before: Position,
+        after: Situation,
+        outlook: Outlook,
+        *,
+        closing: bool = False,
+        by_waiting: bool = False,
+    ) -> tuple[Alert, ...]:
+        """A conflict within an earlier one is no news, unless waiting has made it dearer."""
+        alerts = [
+            self._violation(component, after, closing)
+            for component in outlook.lost
+            if component not in before.lost
         ]
-    alerts += [
-        _at_risk(risk, outlook.cost_best + risk.rise, compiled)
-        for risk, numbers in zip(outlook.risks, outlook.risk_numbers, strict=True)
-        if numbers not in before.risks
-    ]
-    return tuple(alerts)
+        if outlook.conflict_numbers != before.conflicts:
+            alerts += [
+                self._conflict(conflict, self._setters(after, conflict) if by_waiting else ())
+                for conflict in outlook.conflict_numbers
+                if conflict not in before.conflicts
+                and (by_waiting or not any(map(set(conflict).issubset, before.conflicts)))
+            ]
+        alerts += [
+            self._at_risk(risk, outlook.cost_best + risk.rise)
+            for risk, numbers in zip(outlook.risks, outlook.risk_numbers, strict=True)
+            if numbers not in before.risks
+        ]
+        return tuple(alerts)
+
+    def about_deadline(self, track: Track, now: int, due: int, missed: bool) -> Alert:
+        assert track.memory is not None, "a broken tracker has no deadline"
+        waiting = self._compiled.trackers[track.slot].state(track.memory, now)
+        component = self._compiled.components[waiting.component]
+        awaited = [
+            self._compiled.alphabet.activities[activity] or ""
+            for activity, branch in sorted(waiting.on.items())
+            if any(s.distance < waiting.distance and not s.dead for s in diagrams.leaves(branch))
+        ]
+        what, label, time = (
+            " or ".join(awaited) or "The next step",
+            _label(component),
+            self._time(due),
+        )
+        evidence = self._setters(Situation((), (track,), now), [waiting.component])
+        if missed:
+            message = f"{what} was due by {time}: {label} is missed (cost {component.cost})."
+            return _alert("deadline", [component], message, stamp(due), evidence)
+        message = f"{what} is due by {time}, for {label}."
+        return _alert("due_soon", [component], message, stamp(due), evidence)
+
+    def about_tipping(self, situation: Situation, tipping: int) -> Alert:
+        """Names what would come into conflict."""
+        now = self._planner.while_open(situation)
+        then = self._planner.while_open(self._planner.situations.at(situation, tipping + 1))
+        harmed = {
+            n for each in set(then.conflict_numbers) - set(now.conflict_numbers) for n in each
+        }
+        numbers = sorted(harmed.union(then.lost).difference(now.lost))
+        components = [self._compiled.components[number] for number in numbers]
+        urgent = [each.activity or "" for each in now.recommended if each.due == stamp(tipping)]
+        message = (
+            f"{' or '.join(dict.fromkeys(urgent)) or 'The next step'} is due by {self._time(tipping)}, or else "
+            f"{_cannot_be_met(components)} (best cost {then.cost_best})."
+        )
+        return _alert(
+            "due_soon", components, message, stamp(tipping), self._setters(situation, numbers)
+        )
+
+    def _setters(self, situation: Situation, components: Sequence[int]) -> tuple[Evidence, ...]:
+        """The events that set these components' deadlines, as far as they are remembered."""
+        trackers = self._compiled.trackers
+        found = [
+            since
+            for track in situation.tracks
+            if track.memory
+            and (tracker := trackers[track.slot]).seat.component in components
+            and tracker.window
+            and (since := tracker.waits_since(track.memory))
+        ]
+        return tuple(Evidence(None, name, stamp(time)) for name, time in dict.fromkeys(found))
+
+    def _time(self, time: int) -> str:
+        return readable(stamp(time), self._compiled.specification.timezone)
+
+    def _at_risk(self, risk: Risk, cost: int) -> Alert:
+        components = [self._compiled.components[number] for number in risk.conflict]
+        activity = self._compiled.alphabet.activities[risk.activity] or "the next event"
+        message = (
+            f"If {activity} comes with {risk.when or 'another result'}, "
+            f"{_cannot_be_met(components)} (best cost {cost})."
+        )
+        return _alert("at_risk", components, message)
+
+    def _violation(self, number: int, situation: Situation, closing: bool) -> Alert:
+        compiled = self._compiled
+        component, slots = compiled.components[number], compiled.slots[number]
+        what = "was not met when the case closed" if closing else "can no longer be met"
+        broken = []
+        if len(slots) > 1:
+            moved = {state.slot: state for state in self._planner.situations.product(situation)}
+            for slot, part in zip(slots, component.model.parts, strict=True):
+                state = moved.get(slot, compiled.automata[slot][0])
+                if isinstance(part, Constraint) and (
+                    state.dead or (closing and not state.accepting)
+                ):
+                    broken.append(part.name)
+        if len(broken) > _CONSTRAINTS_NAMED:
+            broken[_CONSTRAINTS_NAMED:] = [f"{len(broken) - _CONSTRAINTS_NAMED} more"]
+        detail = f" Broken: {_listed(broken)}." if broken else ""
+        message = f"{_label(component)} {what} (cost {component.cost}).{detail}"
+        return _alert("violation", [component], message)
+
+    def _conflict(self, numbers: Sequence[int], evidence: tuple[Evidence, ...]) -> Alert:
+        components = [self._compiled.components[number] for number in numbers]
+        if len(components) == 1:
+            message = (
+                f"{_label(components[0])} cannot be met by any way in which this case can go on."
+            )
+        else:
+            message = f"{_cannot_be_met(components)}: one of them has to be given up."
+        return _alert("conflict", components, message, None, evidence)
 
 
-def about_deadline(waiting: State, due: str, missed: bool, compiled: Compiled) -> Alert:
-    component, names = compiled.components[waiting.component], compiled.alphabet.activities
-    awaited = [
-        names[activity] or ""
-        for activity, branch in sorted(waiting.on.items())
-        if any(s.distance < waiting.distance and not s.dead for s in diagrams.leaves(branch))
-    ]
-    what, label = " or ".join(awaited) or "The next step", _label(component)
-    time = readable(due, compiled.specification.timezone)
-    if missed:
-        message = f"{what} was due by {time}: {label} is missed (cost {component.cost})."
-        return Alert("deadline", (component.name,), message, due)
-    message = f"{what} is due by {time}, for {label}."
-    return Alert("due_soon", (component.name,), message, due)
+def _alert(
+    kind: AlertKind,
+    components: Sequence[Component],
+    message: str,
+    due: str | None = None,
+    evidence: tuple[Evidence, ...] = (),
+) -> Alert:
+    severity = _SEVERITIES[max([_SEVERITIES.index(c.severity) for c in components], default=1)]
+    sources = tuple(dict.fromkeys([each.source for each in components if each.source]))
+    names = tuple([each.name for each in components])
+    return Alert(kind, names, message, due, severity, sources, evidence)
 
 
-def _at_risk(risk: Risk, cost: int, compiled: Compiled) -> Alert:
-    components = [compiled.components[number] for number in risk.conflict]
-    labels = _listed([_label(component) for component in components])
+def _cannot_be_met(components: Sequence[Component]) -> str:
     every = {1: "", 2: " both"}.get(len(components), " all")
-    activity = compiled.alphabet.activities[risk.activity] or "the next event"
-    message = (
-        f"If {activity} comes with {risk.when or 'another result'}, {labels} "
-        f"can no longer{every} be met (best cost {cost})."
-    )
-    return Alert("at_risk", tuple(component.name for component in components), message)
-
-
-def _violation(number: int, product: Product, compiled: Compiled, closing: bool) -> Alert:
-    component, slots = compiled.components[number], compiled.slots[number]
-    what = "was not met when the case closed" if closing else "can no longer be met"
-    broken = []
-    if len(slots) > 1:
-        moved = {state.slot: state for state in product}
-        for slot, part in zip(slots, component.model.parts, strict=True):
-            state = moved.get(slot, compiled.automata[slot][0])
-            if isinstance(part, Constraint) and (state.dead or (closing and not state.accepting)):
-                broken.append(part.name)
-    if len(broken) > _CONSTRAINTS_NAMED:
-        broken[_CONSTRAINTS_NAMED:] = [f"{len(broken) - _CONSTRAINTS_NAMED} more"]
-    detail = f" Broken: {_listed(broken)}." if broken else ""
-    message = f"{_label(component)} {what} (cost {component.cost}).{detail}"
-    return Alert("violation", (component.name,), message)
-
-
-def _conflict(components: Sequence[Component]) -> Alert:
-    labels = _listed([_label(component) for component in components])
-    if len(components) == 1:
-        message = f"{labels} cannot be met by any way in which this case can go on."
-    else:
-        every = "both" if len(components) == 2 else "all"
-        message = f"{labels} can no longer {every} be met: one of them has to be given up."
-    return Alert("conflict", tuple(component.name for component in components), message)
+    labels = _listed([_label(each) for each in components] or ["the rules"])
+    return f"{labels} can no longer{every} be met"
 
 
 def _label(component: Component) -> str:

@@ -1,96 +1,134 @@
-"""From a case's position and an event to the next position and what there is to say about it."""
+"""From a case's position and an event or a timer, to the next position and what to say."""
 
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.situations import Situation, Step
 from spec_compiler.automata.stepper import Letter, Stepper
 from spec_compiler.automata.triggers import Triggers
-from spec_compiler.monitor.alerts import news
+from spec_compiler.monitor.alerts import News
 from spec_compiler.monitor.case import Position
-from spec_compiler.monitor.missing import MissingValues
-from spec_compiler.monitor.outlook import Outlook, Outlooks
-from spec_compiler.monitor.records import Alert, Event
+from spec_compiler.monitor.records import Alert
+from spec_compiler.monitor.timers import Timers
+from spec_compiler.monitor.warnings import Warnings
+from spec_compiler.planner.outlook import Outlook, Planner
 
-Findings = tuple[Any, ...]
-"""An assessment's fields from `verdict` on."""
+
+class Findings(NamedTuple):
+    position: Position
+    fields: tuple[Any, ...]
+    """An assessment's, from `verdict` on."""
+    is_last: bool = False
 
 
 class Assessor:
-    """Without trackers, all cases in one position share their findings."""
-
-    def __init__(self, compiled: Compiled, budget: int) -> None:
+    def __init__(self, compiled: Compiled, budget: int, lead: int | None = None) -> None:
+        """`lead` is how long before a deadline it is due soon."""
         triggers = Triggers(compiled)
-        self._compiled = compiled
-        self._stepper = Stepper(compiled, triggers)
-        self._outlooks = Outlooks(compiled, triggers, budget)
-        self._missing = MissingValues(compiled)
-        self._letter = self._stepper.letter
-        self._assessed = lru_cache(maxsize=2_000)(self._assess)
+        self._stepper = stepper = Stepper(compiled, triggers)
+        self._planner = Planner(compiled, triggers, stepper, budget)
+        self._situations = situations = self._planner.situations
+        self._news = News(compiled, self._planner)
+        self._warnings = Warnings(compiled, stepper)
+        self.timers = Timers(situations, self._news, lead)
+        self._letter_is_all = not compiled.trackers
+        self._of_letter = lru_cache(maxsize=2_000)(self._assess_letter)
+        self._skim_letter = lru_cache(maxsize=2_000)(stepper.advance)
 
     def at_start(self) -> Outlook:
         """Of a case without events."""
-        return self._outlooks.while_open(())
+        return self._planner.while_open(Situation((), (), 0))
 
-    def assess(self, before: Position, event: Event) -> tuple[Position, bool, Findings]:
-        """Also says whether the event is the case's last."""
-        return self._assessed(before, self._letter(event.activity, event.attributes))
+    def assess(
+        self, before: Position, activity: str | None, attributes: Mapping[str, Any], time: int
+    ) -> Findings:
+        """Without trackers, all cases in one position share their findings."""
+        letter = self._stepper.letter(activity, attributes)
+        if self._letter_is_all:
+            return self._of_letter(before, letter)
+        return self._assess(before, Step(letter, attributes, time))
 
-    def skim(self, before: Position, event: Event) -> tuple[Position, bool]:
+    def skim(
+        self, before: Position, activity: str | None, attributes: Mapping[str, Any], time: int
+    ) -> tuple[Position, bool]:
         """Applies the event without assessing it, so what is news stays news."""
-        letter = self._letter(event.activity, event.attributes)
-        product, is_last = self._stepper.advanced(before.product, letter)
-        return Position(product, before.lost, before.conflicts, before.risks), is_last
+        letter = self._stepper.letter(activity, attributes)
+        if self._letter_is_all:
+            product, is_last = self._skim_letter(before.product, letter)
+            return Position(product, before.lost, before.conflicts, before.risks), is_last
+        effect = self._situations.after(before.situation, Step(letter, attributes, time))
+        product, tracks, now = effect.situation
+        return Position(product, *before[1:4], tracks, now), effect.is_last
 
     def close(self, before: Position) -> Findings:
-        outlook = self._outlooks.at_close(before.product)
-        alerts = news(before, before.product, outlook, self._compiled, closing=True)
-        return findings(outlook, alerts, ())
+        outlook = self._planner.at_close(before.situation)
+        alerts = self._news.since(before, before.situation, outlook, closing=True)
+        return Findings(before, self._fields(outlook, before.situation, alerts, ()))
 
     def recall(self, before: Position, position: Position) -> Findings:
         """Those of the event that led from one position to the other, but for its warnings."""
-        outlook = self._outlooks.while_open(position.product)
-        alerts = news(before, position.product, outlook, self._compiled, closing=False)
-        return findings(outlook, alerts, ())
+        return self._report(before, position.situation, ())
+
+    def ring(self, before: Position, time: int) -> Findings:
+        """Goes on to the position's timer, which is at `time`."""
+        after, alerts, warned = self.timers.rung(before, time)
+        outlook = self._planner.while_open(after)
+        if has_tipped := time in (before.tipping, outlook.tipping):
+            after = self._situations.at(after, time + 1)
+            outlook = self._planner.while_open(after)
+        missed = [alert.components for alert in alerts if alert.kind == "deadline"]
+        news = self._news.since(before, after, outlook, by_waiting=has_tipped)
+        alerts += [a for a in news if not (a.kind == "violation" and a.components in missed)]
+        position = _position(before._replace(tipping_warned=warned), after, outlook)
+        return Findings(position, self._fields(outlook, after, tuple(alerts), ()))
 
     def cache_counts(self) -> dict[str, tuple[int, int]]:
-        caches = {"assessment": self._assessed.cache_info(), **self._outlooks.cache_infos()}
+        caches = {"assessment": self._of_letter.cache_info(), **self._planner.cache_infos()}
         return {name: (info.hits, info.misses) for name, info in caches.items()}
 
-    def timer(self, position: Position) -> int | None:
-        """The moment after which there is something to say even without an event."""
-        return None
+    def _assess_letter(self, before: Position, letter: Letter) -> Findings:
+        return self._assess(before, Step(letter, {}, 0))
 
-    def ring(self, position: Position, now: int) -> tuple[Position, Findings] | None:
-        """Goes on to the timer, if that is before `now`."""
-        return None
+    def _assess(self, before: Position, step: Step) -> Findings:
+        effect = self._situations.after(before.situation, step)
+        warnings = self._warnings.of_event(before, step, effect)
+        return self._report(before, effect.situation, warnings, effect.is_last)
 
-    def _assess(self, before: Position, letter: Letter) -> tuple[Position, bool, Findings]:
-        product, is_last = self._stepper.advance(before.product, letter)
-        outlook = self._outlooks.while_open(product)
-        alerts = news(before, product, outlook, self._compiled, closing=False)
-        position = Position(product, outlook.lost, outlook.conflict_numbers, outlook.risk_numbers)
-        return position, is_last, findings(outlook, alerts, self._lacking(before, letter))
+    def _report(
+        self, before: Position, after: Situation, warnings: tuple[str, ...], is_last: bool = False
+    ) -> Findings:
+        outlook = self._planner.while_open(after)
+        fields = self._fields(outlook, after, self._news.since(before, after, outlook), warnings)
+        return Findings(_position(before, after, outlook), fields, is_last)
 
-    def _lacking(self, before: Position, letter: Letter) -> tuple[str, ...]:
-        if len(letter) == 1:
-            return ()
-        listeners = self._stepper.listeners(before.product, letter[0])
-        return self._missing.warnings(listeners, letter[0], self._stepper.values(letter))
+    def _fields(
+        self,
+        outlook: Outlook,
+        situation: Situation,
+        alerts: tuple[Alert, ...],
+        warnings: tuple[str, ...],
+    ) -> tuple[Any, ...]:
+        limits = self._warnings.of_limits(situation.tracks) if situation.tracks else ()
+        return (
+            outlook.verdict,
+            outlook.cost_now,
+            outlook.cost_best,
+            outlook.exact and not limits,
+            outlook.components,
+            alerts,
+            outlook.conflicts,
+            outlook.options,
+            outlook.recommended,
+            outlook.avoid,
+            outlook.plan,
+            warnings + limits,
+            outlook.banned,
+        )
 
 
-def findings(outlook: Outlook, alerts: tuple[Alert, ...], warnings: tuple[str, ...]) -> Findings:
-    return (
-        outlook.verdict,
-        outlook.cost_now,
-        outlook.cost_best,
-        outlook.exact,
-        outlook.components,
-        alerts,
-        outlook.conflicts,
-        outlook.options,
-        outlook.recommended,
-        outlook.avoid,
-        outlook.plan,
-        warnings,
-    )
+def _position(before: Position, after: Situation, outlook: Outlook) -> Position:
+    reported = (outlook.lost, outlook.conflict_numbers, outlook.risk_numbers)
+    warned = before.tipping_warned and before.tipping == outlook.tipping
+    return Position(after.product, *reported, after.tracks, after.now, outlook.tipping, warned)

@@ -1,19 +1,21 @@
 """A case's state, and its stored form.
 
-Format 1 is a MessagePack array, in which each position is a packed array of its own:
+It is a MessagePack array, in which each position is a packed array of its own:
 
-    [1, behaviour, episode, seq, closed, time, recent ids, position, last]
-    position: [[slot, state, slot, state, ...], lost components, conflicts, risks, tracks, now]
-    last: nil, or [event id, activity, timestamp, nil or the position before, warnings]
+    [format, behaviour, episode, seq, closed, time, recent ids, position, last]
+    position: [[slot, state, slot, state, ...], lost components, conflicts, risks, tracks, now,
+               tipping, whether that was warned of]
+    last: nil, or [event id, activity, timestamp, nil or the position before, warnings, values]
 
-A position's last three are left out while they are empty. A number that MessagePack cannot hold
+A position's last five, or last two, are left out while they are empty, and so are the values. Only
+a state that has either of the last two, or values, has format 2; any other has format 1.
+A number that MessagePack cannot hold
 is the extension type 1, with `numerator/denominator` in hexadecimal.
 
 `behaviour` is the digest of the automata, so state is never read against other automata than
 those it was written for.
 """
 
-from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -22,26 +24,14 @@ import msgpack
 import msgspec
 
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.situations import Situation, Track
 from spec_compiler.automata.states import Product
-from spec_compiler.automata.trackers.tracker import Memory
 from spec_compiler.errors import StateError
 from spec_compiler.model.relations import plainest
 
-FORMAT = 1
+FORMAT = 2
 
 _RATIO = 1
-
-
-class Track(NamedTuple):
-    """Where one tracker stands."""
-
-    slot: int
-    memory: Memory | None
-    """`None` once its part is violated for good."""
-    missed: int | None = None
-    """The deadline by which it was."""
-    warned: int | None = None
-    """The deadline that has been reported as due soon."""
 
 
 class Position(NamedTuple):
@@ -58,13 +48,20 @@ class Position(NamedTuple):
     tracks: tuple[Track, ...] = ()
     now: int = 0
     """Of the last event or timer, in microseconds since 1970. Only a timed case keeps it."""
+    tipping: int | None = None
+    """The moment after which waiting alone raises the best cost."""
+    tipping_warned: bool = False
+
+    @property
+    def situation(self) -> Situation:
+        return Situation(self.product, self.tracks, self.now)
 
 
 START = Position()
 
-Last = tuple[str | None, str | None, str | None, Position | None, Sequence[str]]
+Last = tuple[Any, ...]
 """What it takes to give the latest assessment again: its event's id, activity and timestamp, the
-position before it if it had news, and its warnings."""
+position before it if it had news, its warnings, and any values that its alerts cite."""
 
 
 class CaseState(msgspec.Struct, frozen=True, gc=False):
@@ -98,10 +95,10 @@ class Codec:
     def pack(self, state: CaseState) -> bytes:
         last: Any = state.last
         if last and last[3]:
-            last = (*last[:3], self._packed(last[3]), last[4])
+            last = (*last[:3], self._packed(last[3]), *last[4:])
         return self._pack(
             (
-                FORMAT,
+                FORMAT if _needs_format_2(state) else 1,
                 self._compiled.behaviour,
                 state.episode,
                 state.seq,
@@ -115,7 +112,9 @@ class Codec:
 
     def unpack(self, data: bytes) -> CaseState:
         try:
-            fields = msgpack.unpackb(data, use_list=False, unicode_errors="surrogatepass")
+            fields = msgpack.unpackb(
+                data, use_list=False, ext_hook=_unpacked_ratio, unicode_errors="surrogatepass"
+            )
             if fields[0] > FORMAT:
                 raise StateError(f"the state has format {fields[0]}, which a later release wrote")
             _, behaviour, episode, seq, closed, time, recent_ids, packed, last = fields
@@ -124,23 +123,31 @@ class Codec:
                     raise OtherBehaviourError(behaviour)
                 last = None  # nothing else in a closed case depends on the automata
             if last and last[3]:
-                last = (*last[:3], self._unpacked(last[3]), last[4])
+                last = (*last[:3], self._unpacked(last[3]), *last[4:])
             return CaseState(self._unpacked(packed), seq, closed, episode, time, recent_ids, last)
         except (ValueError, TypeError, LookupError, ZeroDivisionError) as error:
             raise StateError(f"the stored state is damaged: {error}") from None
 
     def _pack_position(self, position: Position) -> bytes:
         flat = [number for state in position.product for number in (state.slot, state.number)]
-        return self._pack((flat, *position[1 : None if any(position[3:]) else 3]))
+        kept = None if position.tipping is not None else 6 if any(position[3:]) else 3
+        return self._pack((flat, *position[1:kept]))
 
     def _unpack_position(self, packed: bytes) -> Position:
         flat, lost, conflicts, *more = msgpack.unpackb(
             packed, use_list=False, ext_hook=_unpacked_ratio, unicode_errors="surrogatepass"
         )
-        risks, tracks, now = more or START[3:]
+        risks, tracks, *times = more or START[3:]
         automata, pairs = self._compiled.automata, zip(flat[::2], flat[1::2], strict=True)
         product = tuple([automata[slot][number] for slot, number in pairs])
-        return Position(product, lost, conflicts, risks, tuple(map(Track._make, tracks)), now)
+        return Position(product, lost, conflicts, risks, tuple(map(Track._make, tracks)), *times)
+
+
+def _needs_format_2(state: CaseState) -> bool:
+    last = state.last
+    if last and last[3] and (len(last) > 5 or last[3].tipping is not None):
+        return True
+    return state.position.tipping is not None
 
 
 def _packed_ratio(number: int | Fraction) -> msgpack.ExtType:

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 from msgspec.structs import replace
 from xxhash import xxh3_64_hexdigest, xxh3_128_hexdigest
 
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.errors import EventError
+from spec_compiler.model.relations import MAX_TEXT
 from spec_compiler.model.times import (
     MICROSECOND,
     microseconds,
@@ -15,12 +18,12 @@ from spec_compiler.model.times import (
     stamp,
     with_offset,
 )
+from spec_compiler.model.values import as_number
 from spec_compiler.monitor.aliases import unaliased
 from spec_compiler.monitor.arrival import FHIR_IDS_REMEMBERED, IDS_REMEMBERED, LATE, remember
-from spec_compiler.monitor.assessor import Findings
+from spec_compiler.monitor.assessor import Assessor
 from spec_compiler.monitor.case import START, CaseState, Codec, Last
-from spec_compiler.monitor.records import SCHEMA, Assessment, Event
-from spec_compiler.monitor.tracked.assessor import assessor_for
+from spec_compiler.monitor.records import SCHEMA, Assessment, Event, Evidence
 
 DEFAULT_BUDGET = 500_000
 
@@ -42,12 +45,13 @@ class Monitor:
             raise ValueError(f"due_soon must be more than no time, not {due_soon}")
         lead = None if due_soon is None else due_soon // MICROSECOND
         self._compiled = compiled
-        self._assessor = assessor_for(compiled, budget, lead)
+        self._assessor = Assessor(compiled, budget, lead)
         self._codec = Codec(compiled)
         specification = compiled.specification
         self._id_limit = IDS_REMEMBERED if specification.fhir is None else FHIR_IDS_REMEMBERED
         self._has_aliases = bool(specification.activity_aliases or specification.attribute_aliases)
         components = specification.components
+        self._tested = {each.name: sorted(each.tested()) for each in components}
         self.name = specification.name
         self.timed = bool(specification.timed())
         """Whether a component has a time window, so that every event needs a timestamp."""
@@ -99,15 +103,22 @@ class Monitor:
         if state.closed:
             state = CaseState(episode=state.episode + 1)
         assessments: tuple[Assessment, ...] = ()
-        time, doubt = state.time, None
+        time, now, doubt = state.time, 0, None
         if (timestamp := event.timestamp) is not None:
             if self.timezone is not UTC:
                 timestamp, doubt = with_offset(timestamp, self.timezone, time)
                 event = replace(event, timestamp=timestamp)
             moment = parsed(timestamp)
             time = moment.timestamp()
-            if self.timed and not quiet:
-                state, assessments = self.advance(state, event.case_id, moment)
+            if self.timed:
+                now = microseconds(moment)
+                if not quiet:
+                    state, assessments = self._ring(state, event.case_id, now)
+        elif self.timed and not only_closes:
+            raise EventError(
+                f"the event {event.activity!r} of case {event.case_id!r} has no timestamp, which "
+                f"the time window of {self._compiled.specification.timed()[0].name!r} needs"
+            )
 
         position, seq, episode = state.position, state.seq, state.episode
         last: Last | None = None
@@ -116,19 +127,27 @@ class Monitor:
             if self._has_aliases:
                 event = unaliased(event, self._compiled.specification)
             if quiet:
-                position, is_last = self._assessor.skim(position, event)
+                position, is_last = self._assessor.skim(
+                    position, event.activity, event.attributes, now
+                )
             else:
-                position, is_last, findings = self._assessor.assess(position, event)
-                record = self._record(event, episode, seq, False, findings)
+                position, fields, is_last = self._assessor.assess(
+                    position, event.activity, event.attributes, now
+                )
+                record = self._record(event, episode, seq, False, fields)
                 if time is not None and state.time is not None and time < state.time:
                     record = replace(record, warnings=(*record.warnings, LATE))
                 assessments += (record,)
                 before = state.position if record.alerts else None
                 last = (event.id, event.activity, event.timestamp, before, record.warnings)
+                if before is not None and event.attributes:
+                    cited = tuple({n for alert in record.alerts for n in alert.components})
+                    if values := self._values(event, cited):
+                        last += (tuple(sorted(values.items())),)
             ends = ends or is_last
         if ends:
             seq += 1
-            record = self._record(event, episode, seq, True, self._assessor.close(position))
+            record = self._record(event, episode, seq, True, self._assessor.close(position).fields)
             assessments += (record,)
             last = (event.id, None, event.timestamp, position, record.warnings)
             position = START
@@ -137,7 +156,7 @@ class Monitor:
 
     def timer(self, state: CaseState) -> datetime | None:
         """The moment after which `advance` has something to say about this case."""
-        time = self._assessor.timer(state.position)
+        time = self._assessor.timers.next(state.position)
         return None if time is None else moment_at(time)
 
     def advance(
@@ -147,15 +166,8 @@ class Monitor:
 
         They are the same, ids included, however often and however late this is called.
         """
-        assessments = []
         now = now if now.tzinfo else now.replace(tzinfo=self.timezone)
-        while rung := self._assessor.ring(state.position, microseconds(now)):
-            position, findings = rung
-            timer = Event(case_id, timestamp=stamp(position.now), id=_TIMER)
-            assessments.append(self._record(timer, state.episode, state.seq, False, findings))
-            last = (timer.id, None, timer.timestamp, state.position, assessments[-1].warnings)
-            state = replace(state, position=position, last=last)
-        return state, tuple(assessments)
+        return self._ring(state, case_id, microseconds(now))
 
     def latest(self, state: CaseState, case_id: str) -> Assessment | None:
         """The case's latest assessment again, at the costs that hold now.
@@ -164,16 +176,16 @@ class Monitor:
         """
         if state.last is None:
             return None
-        event_id, activity, timestamp, earlier, warnings = state.last
+        event_id, activity, timestamp, earlier, warnings, *values = state.last
         before = earlier or state.position
         if state.closed:
             findings = self._assessor.close(before)
-        elif event_id == _TIMER and (rung := self._assessor.ring(before, state.position.now + 1)):
-            findings = rung[1]
+        elif event_id == _TIMER and (time := self._assessor.timers.next(before)) is not None:
+            findings = self._assessor.ring(before, min(time, state.position.now))
         else:
             findings = self._assessor.recall(before, state.position)
-        event = Event(case_id, activity, timestamp=timestamp, id=event_id)
-        record = self._record(event, state.episode, state.seq, state.closed, findings)
+        event = Event(case_id, activity, dict(*values), timestamp, event_id)
+        record = self._record(event, state.episode, state.seq, state.closed, findings.fields)
         return replace(record, warnings=tuple(warnings))
 
     def pack(self, state: CaseState) -> bytes:
@@ -184,16 +196,49 @@ class Monitor:
         """Raises `StateError` unless the specification behaves as it did when `data` was packed."""
         return self._codec.unpack(data)
 
+    def _ring(
+        self, state: CaseState, case_id: str, now: int
+    ) -> tuple[CaseState, tuple[Assessment, ...]]:
+        assessments = []
+        while (time := self._assessor.timers.next(state.position)) is not None and time < now:
+            position, fields, _ = self._assessor.ring(state.position, time)
+            timer = Event(case_id, timestamp=stamp(time), id=_TIMER)
+            assessments.append(self._record(timer, state.episode, state.seq, False, fields))
+            last = (timer.id, None, timer.timestamp, state.position, assessments[-1].warnings)
+            state = replace(state, position=position, last=last)
+        return state, tuple(assessments)
+
     def _record(
-        self, event: Event, episode: int, seq: int, closed: bool, findings: Findings
+        self, event: Event, episode: int, seq: int, closed: bool, fields: tuple[Any, ...]
     ) -> Assessment:
         spec, case_id, timestamp = self.fingerprint, event.case_id, event.timestamp
         activity = None if closed else event.activity
         identity = f"{spec}\0{episode}\0{seq}\0{case_id}\0{activity}\0{timestamp}\0{event.id}"
         record_id = xxh3_128_hexdigest(identity.encode())
-        return Assessment(
-            SCHEMA, record_id, spec, case_id, seq, activity, timestamp, closed, *findings
+        record = Assessment(
+            SCHEMA, record_id, spec, case_id, seq, activity, timestamp, closed, *fields
         )
+        if not record.alerts or event.id == _TIMER:
+            return record
+        alerts = []
+        for alert in record.alerts:
+            values = {} if closed else self._values(event, alert.components)
+            evidence = (Evidence(seq, activity, timestamp, event.id, values),)
+            alerts.append(replace(alert, evidence=evidence))
+        return replace(record, alerts=tuple(alerts))
+
+    def _values(self, event: Event, components: tuple[str, ...]) -> dict[str, Any]:
+        """Those that the components test, cut to a size that a case can keep."""
+        if not event.attributes:
+            return {}
+        tested = {
+            name: event.attributes.get(name) for each in components for name in self._tested[each]
+        }
+        return {
+            name: value[:MAX_TEXT] if isinstance(value, str) else value
+            for name, value in tested.items()
+            if isinstance(value, str | bool) or as_number(value) is not None
+        }
 
 
 def warned(
@@ -201,7 +246,7 @@ def warned(
 ) -> tuple[CaseState, tuple[Assessment, ...]]:
     """The result of a step, with a warning about its event. Timers' records stay as they are."""
     if state.last is not None:
-        state = replace(state, last=(*state.last[:4], (*state.last[4], warning)))
+        state = replace(state, last=(*state.last[:4], (*state.last[4], warning), *state.last[5:]))
     return state, tuple(
         replace(each, warnings=(*each.warnings, warning)) if each.activity or each.closed else each
         for each in assessments

@@ -19,7 +19,14 @@ from spec_compiler.automata.triggers import Triggers
 class Clusters:
     def __init__(self, compiled: Compiled, triggers: Triggers) -> None:
         self._compiled = compiled
-        self._triggers = triggers
+        self._initial = [compiled.initial(slot) for slot in range(len(compiled.automata))]
+        self._woken_by = [
+            [state for state in states if state.slot not in compiled.trackers]
+            for states in triggers.woken_by
+        ]
+        for tracker in compiled.trackers.values():
+            for activity in diagrams.bits(tracker.wakes):
+                self._woken_by[activity].append(tracker.asleep)
         self._every_activity = compiled.alphabet.every_activity
         self._can_be_upset = lru_cache(maxsize=50_000)(lambda state, seen: state.can_be_upset(seen))
         self._upset_at_start = lru_cache(maxsize=10_000)(self._find_upset_at_start)
@@ -37,7 +44,7 @@ class Clusters:
         helpful = 1 << UNNAMED
         for component in violated:
             for slot in self._compiled.slots[component]:
-                state = states.get(slot) or self._compiled.automata[slot][0]
+                state = states.get(slot) or self._initial[slot]
                 if not state.settled:
                     members[slot] = state
                     # If any event at all moves it on, every activity is called for.
@@ -56,16 +63,16 @@ class Clusters:
                 if state.component not in lost:
                     members[state.slot] = state
                     helpful |= state.demands
-        return _independent(members, helpful)
+        return independent(members, helpful)
 
     def _find_upset_at_start(self, helpful: int) -> list[State]:
         woken = {self._compiled.closer}
         for activity in diagrams.bits(helpful):
-            woken.update(self._triggers.woken_by[activity])
+            woken.update(self._woken_by[activity])
         return [state for state in woken if self._can_be_upset(state, state.sees & helpful)]
 
 
-def _independent(members: Mapping[int, State], helpful: int) -> list[Product]:
+def independent(members: Mapping[int, State], helpful: int) -> list[Product]:
     """Splits the automata so that no helpful activity and no component spans two sets."""
     clusters: list[tuple[int, list[int]]] = []
     previous = None

@@ -44,7 +44,7 @@ class Side:
         return (event.time if self._window else 0, *map(event.read, self._reads))
 
     def pairs(self, mark: Mark, later: Occurrence) -> bool:
-        if self._window and not self._window.spans(mark[0], later.time):
+        if self._window and not later.within(self._window, mark[0]):
             return False
         return self._link == TRUE or holds(self._link, later.beside(self._values(mark)))
 
@@ -89,7 +89,7 @@ class Follower(NamedTuple):
             return any(side.pairs(mark, event) for mark in marks)
 
         def noted(side: Side, included: bool) -> Marks:
-            return self._with_seen(seen, side.mark(event)) if included else seen
+            return self._with_seen(seen, side.mark(event), event) if included else seen
 
         match demand:
             case Demand.FOLLOWED:
@@ -132,10 +132,10 @@ class Follower(NamedTuple):
             return waiting
         return waiting if new in waiting else (*waiting, new)
 
-    def _with_seen(self, seen: Marks, new: Mark) -> Marks:
+    def _with_seen(self, seen: Marks, new: Mark, event: Occurrence) -> Marks:
         """Drops what has expired, and what a later, like event stands for."""
         if self.window:
-            seen = tuple([mark for mark in seen if mark[0] + self.window.most >= new[0]])
+            seen = tuple([mark for mark in seen if not event.outlasts(self.window, mark[0])])
         if self._opens_at_once:
             new = (max([new[0], *[mark[0] for mark in seen if mark[1:] == new[1:]]]), *new[1:])
             seen = tuple([mark for mark in seen if mark[1:] != new[1:]])

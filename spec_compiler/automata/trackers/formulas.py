@@ -5,7 +5,7 @@ of a tracked component. An automaton that has a switch for each follows the form
 the relaxation lets the switches fall either way. The memory is `(state, first event's time)`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import reduce
 
 from spec_compiler.automata import diagrams
@@ -13,10 +13,20 @@ from spec_compiler.automata.dfa import closure, explore_from, minimise, predeces
 from spec_compiler.automata.diagrams import Diagram, Node
 from spec_compiler.automata.from_formula import with_switches
 from spec_compiler.automata.states import State
-from spec_compiler.automata.trackers.tracker import Memory, Occurrence, Seat, Tracker, relations_in
+from spec_compiler.automata.trackers.tracker import (
+    Memory,
+    Occurrence,
+    Seat,
+    Thin,
+    Time,
+    Tracker,
+    relations_in,
+)
 from spec_compiler.model.formulas import Formula, HasVerdict, InWindow
 from spec_compiler.model.relations import holds
 from spec_compiler.model.specification import Constraint
+
+_LONG_AGO = -(1 << 200)
 
 _Relaxed = tuple[bool, frozenset[int]]
 """Whether the window has closed, and the states that the automaton may be in."""
@@ -25,14 +35,19 @@ _Relaxed = tuple[bool, frozenset[int]]
 class FormulaTracker(Tracker):
     def __init__(self, constraint: Constraint, seat: Seat) -> None:
         super().__init__(seat)
-        self._window, self._arguments = constraint.window, constraint.arguments
+        self.window, self._arguments = constraint.window, constraint.arguments
         unminimised, switches = with_switches(constraint.formula, seat.alphabet)
         self._dfa = dfa = minimise(unminimised)
         self._atoms = {variable: atom for atom, variable in switches.items()}
         self.fresh = (0, None)
-        self.identity = (constraint.formula, self._window)
+        self.identity = (constraint.formula, self.window)
         self.listens = reduce(int.__or__, map(self._moving, range(len(dfa.accepting))))
-        self.wakes = seat.alphabet.every_activity if self._window else self._moving(0)
+        self.wakes = seat.alphabet.every_activity if self.window else self._moving(0)
+
+        self.may_ban = bool(self._arguments)
+        self.tests_values = any(not isinstance(atom, InWindow) for atom in switches)
+        if not self.tests_values:
+            self.distinctions = [seat.alphabet.region(each.event) for each in self._arguments]
 
         self._steps = {False: dfa.transitions}
         if (timely := switches.get(InWindow())) is not None:
@@ -53,10 +68,12 @@ class FormulaTracker(Tracker):
         )
         linked = self._adopt(relaxed, [numbers[entry] for entry in entries])
         self._entries = dict(zip(keys, linked, strict=True))
+        if self.window and seat.start is not None:  # to start early is to have it over with early
+            self.demands = self.wakes
 
     def step(self, memory: Memory, event: Occurrence) -> Memory:
         state, origin = memory
-        if self._window and origin is None:
+        if self.window and origin is None:
             origin = event.time
         branch = self._dfa.transitions[state]
         while isinstance(branch, Node):
@@ -67,12 +84,21 @@ class FormulaTracker(Tracker):
         closed = any(now > end for end in self.bounds(memory)[1:])
         return self._entries[closed, memory[0]] if memory[0] in self._fallible[closed] else self.met
 
-    def deadline(self, memory: Memory) -> int | None:
-        bounds = self.bounds(memory)
-        return bounds[1] if bounds and self._entries[True, memory[0]].dead else None
+    def retimed(self, memory: Memory, change: Callable[[Time], Time]) -> Memory:
+        return memory if memory[1] in (None, _LONG_AGO) else (memory[0], change(memory[1]))
+
+    def thinned(self, memory: Memory, is_over: Callable[[Time], bool], thin: Thin) -> Memory:
+        return (memory[0], _LONG_AGO) if memory[1] is not None and is_over(memory[1]) else memory
+
+    def waits_since(self, memory: Memory) -> tuple[None, Time] | None:
+        is_owed = memory[1] is not None and self._entries[True, memory[0]].dead
+        return (None, memory[1]) if is_owed else None
 
     def bounds(self, memory: Memory) -> list[int]:
-        return [] if memory[1] is None else [memory[1] + bound for bound in self._window or ()]
+        return [] if memory[1] is None else [memory[1] + bound for bound in self.window or ()]
+
+    def served(self, before: Memory, after: Memory) -> bool:
+        return bool(before[0] != after[0])
 
     def suspects(self, memory: Memory, now: int) -> Iterator[tuple[int, Formula]]:
         for activity, condition in self._arguments:
@@ -87,7 +113,7 @@ class FormulaTracker(Tracker):
             case None:
                 return event.cell(variable)
             case InWindow():
-                return 1 << bool(self._window and self._window.spans(origin, event.time))
+                return 1 << bool(self.window and event.within(self.window, origin))
             case HasVerdict(component, verdict):
                 return 1 << (event.verdict_of(component) is verdict)
             case relation:

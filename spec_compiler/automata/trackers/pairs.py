@@ -3,7 +3,7 @@
 Its memory is `(overflowed, a memory for each clause, ...)`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import Enum, auto
 from itertools import product
 
@@ -20,7 +20,15 @@ from spec_compiler.automata.trackers.clauses import (
     bounded,
     sides,
 )
-from spec_compiler.automata.trackers.tracker import Memory, Occurrence, Seat, Tracker, relations_in
+from spec_compiler.automata.trackers.tracker import (
+    Memory,
+    Occurrence,
+    Seat,
+    Thin,
+    Time,
+    Tracker,
+    relations_in,
+)
 from spec_compiler.model.formulas import (
     TRUE,
     Formula,
@@ -28,6 +36,7 @@ from spec_compiler.model.formulas import (
     Until,
     all_of,
     always,
+    atoms,
     eventually,
     implies,
     negation,
@@ -58,23 +67,37 @@ _PHASES = {
 class PairTracker(Tracker):
     def __init__(self, constraint: Constraint, pairing: Pairing, seat: Seat) -> None:
         super().__init__(seat)
-        self._window = window = constraint.window
+        self.window = window = constraint.window
         self._arguments = constraint.arguments
         both = sides(constraint.arguments, pairing.link, window, seat.alphabet)
-        self._followers = [
+        self.followers = [
             Follower(clause, both[clause.of_targets], both[not clause.of_targets], window)
             for clause in CLAUSES[pairing.template]
         ]
-        self.fresh = (False, *[FRESH] * len(self._followers))
+        self.fresh = (False, *[FRESH] * len(self.followers))
         self.identity = (pairing, constraint.arguments, window)
         self.wakes = self.listens = 1 << both[0].activity | 1 << both[1].activity
-        if any(each.clause.reach is Reach.NEIGHBOUR for each in self._followers):
+        if any(each.clause.reach is Reach.NEIGHBOUR for each in self.followers):
             self.listens = seat.alphabet.every_activity
 
-        phases = list(
-            product(*(_PHASES.get(f.clause.demand, [_Phase.PLAIN]) for f in self._followers))
+        tests = [atom for each in constraint.arguments for atom in atoms(each.condition)]
+        self.tests_values = pairing.link != TRUE or any(map(is_relation, tests))
+        if not self.tests_values:
+            self.distinctions = [seat.alphabet.region(each.event) for each in constraint.arguments]
+            if window and not window.least:
+                self._note_simple_demands()
+        demands = {each.clause.demand for each in self.followers}
+        self.may_ban = bool(demands - _PHASES.keys()) or (
+            Demand.PRECEDED in demands and bool((window and window.least) or seat.start is not None)
         )
-        owed = [all_of(*map(_owed, self._followers, each)) for each in phases]
+        self.demands = sum(
+            {1 << f.partner.activity for f in self.followers if f.clause.demand in _PHASES}
+        )
+
+        phases = list(
+            product(*(_PHASES.get(f.clause.demand, [_Phase.PLAIN]) for f in self.followers))
+        )
+        owed = [all_of(*map(_owed, self.followers, each)) for each in phases]
         relaxed = [formula_to_dfa(weakened(f, is_relation), None, seat.alphabet, {}) for f in owed]
         self._entries = dict(zip(phases, self._adopt(*_side_by_side(relaxed)), strict=True))
 
@@ -104,13 +127,54 @@ class PairTracker(Tracker):
     def overflowed(self, memory: Memory) -> bool:
         return bool(memory[0])
 
-    def deadline(self, memory: Memory) -> int | None:
-        times: list[int] = [mark[0] for waiting, _, _ in memory[1:] for mark in waiting]
-        return min(times) + self._window.most if times and self._window else None
+    def threats(self, memory: Memory, now: int) -> tuple[int, ...]:
+        threats = []
+        for (clause, subject, partner, _), (_, seen, _) in self._clauses(memory):
+            if clause.demand is Demand.NOT_FOLLOWED:
+                is_in_force = self._unexpired(seen, now)
+                threats.append(1 << partner.activity | (not is_in_force) << subject.activity)
+            else:
+                threats.append(1 << subject.activity)
+        return tuple(threats)
+
+    def retimed(self, memory: Memory, change: Callable[[Time], Time]) -> Memory:
+        if not self.window:
+            return memory
+        return memory[0], *[
+            (*[tuple([(change(mark[0]), *mark[1:]) for mark in marks]) for marks in both], flag)
+            for *both, flag in memory[1:]
+        ]
+
+    def thinned(self, memory: Memory, is_over: Callable[[Time], bool], thin: Thin) -> Memory:
+        """To forget a duty or a ban is in the part's favour. To forget a partner is not."""
+        after = []
+        for follower, (waiting, seen, flag) in self._clauses(memory):
+            are_partners = follower.clause.demand in _PHASES
+            duties = thin([mark[0] for mark in waiting], merge=False)
+            others = thin([mark[0] for mark in seen if not is_over(mark[0])], merge=are_partners)
+            after.append((tuple(zip(duties)), tuple(zip(others)), flag))
+        return memory[0], *after
+
+    def held_until(self, memory: Memory, activity: int) -> Time | None:
+        times: list[Time] = [
+            mark[0]
+            for follower, (_, seen, _) in self._clauses(memory)
+            if follower.partner.activity == activity
+            for mark in seen
+        ]
+        return max(times) + self.window.most if times and self.window else None
+
+    def waits_since(self, memory: Memory) -> tuple[str, Time] | None:
+        oldest = None
+        for follower, (waiting, _, _) in self._clauses(memory):
+            for mark in waiting:
+                if oldest is None or mark[0] < oldest[1]:
+                    oldest = follower.subject.argument.activity, mark[0]
+        return oldest
 
     def bounds(self, memory: Memory) -> Iterator[int]:
         for waiting, seen, _ in memory[1:]:
-            yield from (mark[0] + bound for mark in waiting + seen for bound in self._window or ())
+            yield from (mark[0] + bound for mark in waiting + seen for bound in self.window or ())
 
     def served(self, before: Memory, after: Memory) -> bool:
         return any(set(a[0]) - set(b[0]) for a, b in zip(before[1:], after[1:], strict=True))
@@ -142,11 +206,24 @@ class PairTracker(Tracker):
     def tests(self, memory: Memory, activity: int) -> Iterator[Formula]:
         return relations_in(self._arguments, activity, self.seat.alphabet)
 
+    def _note_simple_demands(self) -> None:
+        (demand, reach, _), subject, partner, _ = self.followers[0]
+        are_two = subject.activity != partner.activity
+        if (demand, reach, len(self.followers)) == (Demand.FOLLOWED, Reach.ANYWHERE, 1) and are_two:
+            self.awaits = partner.activity, self.seat.alphabet.region(partner.argument.condition)
+        elif all(
+            each.clause.demand is Demand.NOT_FOLLOWED
+            and each.partner.argument.condition == TRUE
+            and (reach is Reach.OTHER_EVENTS or (reach is Reach.ANYWHERE and are_two))
+            for each in self.followers
+        ):
+            self.holds_back = sum({1 << each.partner.activity for each in self.followers})
+
     def _clauses(self, memory: Memory) -> Iterator[tuple[Follower, ClauseMemory]]:
-        return zip(self._followers, memory[1:], strict=True)
+        return zip(self.followers, memory[1:], strict=True)
 
     def _unexpired(self, marks: Marks, now: int) -> bool:
-        return any(not self._window or mark[0] + self._window.most >= now for mark in marks)
+        return any(not self.window or mark[0] + self.window.most >= now for mark in marks)
 
 
 def _owed(follower: Follower, phase: _Phase) -> Formula:

@@ -1,17 +1,27 @@
-"""Moves a case's automata and trackers together, for real events and for rehearsed ones."""
+"""Moves a case's automata and trackers together, for real events and for supposed ones."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.states import Product, State
-from spec_compiler.automata.stepper import SLOT, Stepper
+from spec_compiler.automata.stepper import SLOT, Letter, Stepper
 from spec_compiler.automata.trackers.tracker import Memory, Occurrence, Tracker
 from spec_compiler.model.formulas import Reference, Verdict
-from spec_compiler.model.values import Value
-from spec_compiler.monitor.case import Track
-from spec_compiler.monitor.outlook import Outlooks
+
+
+class Track(NamedTuple):
+    """Where one tracker stands."""
+
+    slot: int
+    memory: Memory | None
+    """`None` once its part is violated for good."""
+    missed: int | None = None
+    """The deadline by which it was."""
+    warned: int | None = None
+    """The deadline that has been reported as due soon."""
 
 
 class Situation(NamedTuple):
@@ -23,9 +33,24 @@ class Situation(NamedTuple):
 
 
 class Step(NamedTuple):
-    activity: int
-    attributes: Mapping[str, Value]
+    """An event, read once."""
+
+    letter: Letter
+    attributes: Mapping[str, Any]
     time: int
+
+    @property
+    def activity(self) -> int:
+        return self.letter[0]
+
+
+class _Facts(NamedTuple):
+    """What there is to know of a track until an event moves it."""
+
+    deadline: int | None
+    last_bound: int | None
+    at_last: State
+    """Where it stands once all of its windows are over."""
 
 
 class Effect(NamedTuple):
@@ -38,11 +63,15 @@ class Effect(NamedTuple):
 
 
 class Situations:
-    def __init__(self, compiled: Compiled, stepper: Stepper, outlooks: Outlooks) -> None:
+    def __init__(
+        self, compiled: Compiled, stepper: Stepper, verdict_of: Callable[[int, Product], Verdict]
+    ) -> None:
+        """`verdict_of` gives a component's, which for a file of constraints takes a search."""
         self.alphabet = compiled.alphabet
         self.trackers = compiled.trackers
         self._stepper = stepper
-        self._outlooks = outlooks
+        self._verdict_of = verdict_of
+        self._facts = lru_cache(maxsize=20_000)(self._find_facts)
         self._numbers = {component.name: i for i, component in enumerate(compiled.components)}
         self._rank = {slot: rank for rank, slot in enumerate(self.trackers)}
         self._woken_by: list[list[int]] = [[] for _ in self.alphabet.activities]
@@ -50,10 +79,23 @@ class Situations:
             for activity in diagrams.bits(tracker.wakes):
                 self._woken_by[activity].append(slot)
 
+    def step(self, activity: int, attributes: Mapping[str, Any], time: int) -> Step:
+        name = self.alphabet.activities[activity]
+        return Step(self._stepper.letter(name, attributes), attributes, time)
+
     def product(self, situation: Situation) -> Product:
-        """For the planner: the automata, with a relaxed state for each tracker."""
+        """For the planner: the automata, with a `Standing` for each tracker."""
+        if not situation.tracks:
+            return situation.product
         relaxed = [self._state(track, situation.now) for track in situation.tracks]
         return tuple(sorted([*situation.product, *relaxed], key=SLOT))
+
+    def running(self, situation: Situation) -> Iterator[tuple[Tracker, Memory]]:
+        """The live trackers, but for those whose windows are all over."""
+        for track in situation.tracks:
+            last_bound = self._facts(track).last_bound
+            if track.memory is not None and (last_bound is None or situation.now <= last_bound):
+                yield self.trackers[track.slot], track.memory
 
     def live(self, situation: Situation) -> Iterator[tuple[Tracker, Memory]]:
         for track in situation.tracks:
@@ -70,7 +112,7 @@ class Situations:
                 yield self.trackers[slot], memory
 
     def deadline(self, track: Track) -> int | None:
-        return None if track.memory is None else self.trackers[track.slot].deadline(track.memory)
+        return self._facts(track).deadline
 
     def at(self, situation: Situation, time: int) -> Situation:
         """With no event until `time`, so that every earlier deadline is missed."""
@@ -83,15 +125,16 @@ class Situations:
         return Situation(situation.product, tuple(tracks), time)
 
     def after(self, situation: Situation, step: Step) -> Effect:
-        activity, attributes, time = step
+        (letter, attributes, time), activity = step, step.activity
+        product, is_last = self._stepper.advance(situation.product, letter)
+        if not self.trackers:
+            return Effect(Situation(product, (), time), is_last, frozenset(), [])
         situation = self.at(situation, time)
-        letter = self._stepper.letter(self.alphabet.activities[activity], attributes)
-        product, is_last = self._stepper.advanced(situation.product, letter)
         tracks = {track.slot: track for track in situation.tracks}
 
         def verdict_of(name: str) -> Verdict:
             so_far = self.product(Situation(product, tuple(tracks.values()), time))
-            return self._outlooks.verdict_of(self._numbers[name], so_far)
+            return self._verdict_of(self._numbers[name], so_far)
 
         broken, lacking = set(), []
         for tracker, memory in self.hearing(situation, activity):
@@ -109,5 +152,14 @@ class Situations:
         return Effect(Situation(product, ordered, time), is_last, frozenset(broken), lacking)
 
     def _state(self, track: Track, now: int) -> State:
-        tracker = self.trackers[track.slot]
-        return tracker.broken if track.memory is None else tracker.state(track.memory, now)
+        _, last_bound, at_last = self._facts(track)
+        if last_bound is None or now > last_bound or track.memory is None:
+            return at_last
+        return self.trackers[track.slot].standing(track.memory, now)
+
+    def _find_facts(self, track: Track) -> _Facts:
+        tracker, memory = self.trackers[track.slot], track.memory
+        if memory is None:
+            return _Facts(None, None, tracker.broken)
+        last = max(tracker.bounds(memory), default=None)
+        return _Facts(tracker.deadline(memory), last, tracker.standing(memory, (last or 0) + 1))

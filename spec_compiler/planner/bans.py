@@ -1,0 +1,237 @@
+"""The events that would violate a rule now, whether or not anything calls for them."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import lru_cache
+from itertools import groupby, islice
+from operator import attrgetter
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.describe import narrowed
+from spec_compiler.automata.diagrams import Region
+from spec_compiler.automata.situations import Situation, Situations
+from spec_compiler.automata.states import Product, State
+from spec_compiler.automata.trackers.tracker import ASLEEP, Memory, Occurrence, Tracker
+from spec_compiler.model.nets import Net
+from spec_compiler.model.relations import mentions, simplified, weakened
+from spec_compiler.model.times import parsed, stamp
+from spec_compiler.model.values import Value
+from spec_compiler.planner.budget import Budget, OutOfStepsError
+from spec_compiler.planner.records import Avoidance, Ban
+from spec_compiler.planner.values.samples import meeting
+from spec_compiler.planner.wording import Wording
+
+_SAMPLE_STEPS = 100_000
+_ACTIVITY = attrgetter("activity")
+
+
+class _Hazard(NamedTuple):
+    """Events that would break one tracker now."""
+
+    ban: Ban
+    activity: int
+    attributes: Mapping[str, Value]
+    is_new: bool
+    """False if they would have at the start of the case too."""
+
+
+class Bans:
+    def __init__(self, compiled: Compiled, wording: Wording, situations: Situations) -> None:
+        self._compiled = compiled
+        self._alphabet = alphabet = compiled.alphabet
+        self._wording = wording
+        self._situations = situations
+        self._plannable = compiled.plannable
+        observed = compiled.specification.observed
+        self._is_observed = mentions(observed)
+        self._observed = {alphabet.domains[n].variable for n in observed & alphabet.domains.keys()}
+        self._nets = {
+            n for n, c in enumerate(compiled.components) if isinstance(c.model.parts[0], Net)
+        }
+        self._of_state = lru_cache(maxsize=50_000)(self._find_of_state)
+        self._hazards = lru_cache(maxsize=5_000)(self._find_hazards)
+
+    def of_automata(self, product: Product, lost: Collection[int]) -> tuple[Ban, ...]:
+        of_state = self._of_state
+        bans = [ban for state in product for ban in of_state(state) if state.component not in lost]
+        return _joined(bans)
+
+    def with_tracked(
+        self, bans: tuple[Ban, ...], situation: Situation, lost: Collection[int]
+    ) -> tuple[Ban, ...]:
+        more = [each.ban for each in self._now(situation, lost) if each.is_new]
+        return _joined([*bans, *more]) if more else bans
+
+    def with_windows(
+        self,
+        avoid: list[Avoidance],
+        situation: Situation,
+        cost_best: int,
+        cost_of: Callable[[Situation], int],
+    ) -> list[Avoidance]:
+        """Says until when a window is in the way, and adds the events that nothing calls for."""
+        hazards = [each for each in self._now(situation, ()) if each.ban.until]
+        if not hazards:
+            return avoid
+        dated = []
+        for event in avoid:
+            activity = self._alphabet.numbers[event.activity]
+            if any(each.activity == activity for each in hazards):
+                values = {**self._plain(activity), **event.example}
+                event = replace(event, until=self._until(situation, activity, values))
+            dated.append(event)
+        for ban, activity, attributes, _ in hazards:
+            if not any(e.activity == ban.activity and e.when in (None, ban.when) for e in dated):
+                step = self._situations.step(activity, attributes, situation.now)
+                effect = self._situations.after(situation, step)
+                if (cost := cost_of(effect.situation)) > cost_best:
+                    because = tuple(
+                        sorted(self._compiled.components[c].name for c in effect.broken)
+                    )
+                    until = self._until(situation, activity, attributes)
+                    dated.append(
+                        Avoidance(ban.activity, ban.when, ban.example, cost, until, because)
+                    )
+        return dated
+
+    def _find_of_state(self, state: State) -> Sequence[Ban]:
+        """Of a tracker, those that hold whatever the times and values."""
+        if state.component in self._nets or self._fatal(state, 0):  # "anything but" is no ban
+            return ()
+        initial, name = self._compiled.automata[state.slot][0], self._name(state)
+        bans = []
+        for activity in sorted(state.on):
+            region = diagrams.choose(
+                self._fatal(initial, activity), 0, self._fatal(state, activity)
+            )
+            if region and self._plannable >> activity & 1:
+                event = self._wording.events(activity, region)
+                bans.append(Ban(event.activity or "", event.when, event.example, None, (name,)))
+        return bans
+
+    def _fatal(self, state: State, activity: int) -> Region:
+        """The events of the activity that end the automaton, whatever is observed."""
+        complete, branch = (
+            self._alphabet.complete[activity],
+            state.on.get(activity, state.otherwise),
+        )
+        safe = diagrams.both(complete, diagrams.transform(branch, lambda each: int(not each.dead)))
+        choices = diagrams.whatever(complete, self._observed)
+        return diagrams.choose(diagrams.whatever(safe, self._observed), 0, choices)
+
+    def _now(self, situation: Situation, lost: Collection[int]) -> Iterator[_Hazard]:
+        for tracker, memory in self._situations.running(situation):
+            if tracker.seat.component not in lost and tracker.may_ban:
+                moments = _moments(tracker, memory)
+                # Nothing changes between two moments, so the last one stands for now.
+                then = max(
+                    [t for t in moments if t <= situation.now], default=min(moments, default=1) - 1
+                )
+                yield from self._hazards(tracker, memory, then)
+
+    def _find_hazards(self, tracker: Tracker, memory: Memory, now: int) -> Sequence[_Hazard]:
+        hazards, standing = [], tracker.standing(memory, now)
+        for activity, suspect in dict.fromkeys(tracker.suspects(memory, now)):
+            condition = simplified(weakened(suspect, self._is_observed, wanted=False))
+            found = meeting(
+                condition, (), self._plain(activity), self._alphabet, Budget(_SAMPLE_STEPS)
+            )
+            try:
+                examples = list(islice(found, self._plannable >> activity & 1))
+            except OutOfStepsError:
+                continue
+            for attributes in examples:
+                if self._breaks(tracker, memory, activity, attributes, now):
+                    until = self._lapse([(tracker, memory)], activity, attributes, now)
+                    name, example = (
+                        self._alphabet.activities[activity] or "",
+                        self._wording.chosen(attributes),
+                    )
+                    ban = Ban(
+                        name, narrowed(None, condition), example, until, (self._name(standing),)
+                    )
+                    is_known = any(
+                        each.activity == name and not each.when for each in self._of_state(standing)
+                    )
+                    is_new = not (
+                        is_known or self._breaks(tracker, ASLEEP, activity, attributes, now)
+                    )
+                    hazards.append(_Hazard(ban, activity, attributes, is_new))
+        return hazards
+
+    def _until(
+        self, situation: Situation, activity: int, attributes: Mapping[str, Value]
+    ) -> str | None:
+        in_the_way = [
+            (tracker, memory)
+            for tracker, memory in self._situations.running(situation)
+            if tracker.may_ban
+            and tracker.listens >> activity & 1
+            and self._breaks(tracker, memory, activity, attributes, situation.now)
+        ]
+        return self._lapse(in_the_way, activity, attributes, situation.now)
+
+    def _lapse(
+        self,
+        parts: Sequence[tuple[Tracker, Memory]],
+        activity: int,
+        attributes: Mapping[str, Value],
+        now: int,
+    ) -> str | None:
+        """The bound of a window after which the event is harmless, unless a deadline is first."""
+        for time in sorted({t for part in parts for t in _moments(*part) if t > now}):
+            if any((due := t.deadline(memory)) is not None and due < time for t, memory in parts):
+                break
+            if not any(self._breaks(*part, activity, attributes, time) for part in parts):
+                return stamp(max(b for t, memory in parts for b in t.bounds(memory) if b <= time))
+        return None
+
+    def _breaks(
+        self,
+        tracker: Tracker,
+        memory: Memory,
+        activity: int,
+        attributes: Mapping[str, Value],
+        time: int,
+    ) -> bool:
+        after = tracker.after(memory, Occurrence(self._alphabet, activity, attributes, time))
+        return after is None or tracker.standing(after, time).dead
+
+    def _plain(self, activity: int) -> dict[str, Value]:
+        return self._alphabet.attributes(
+            activity, diagrams.first_member(self._alphabet.complete[activity])
+        )
+
+    def _name(self, state: State) -> str:
+        return self._compiled.components[state.component].name
+
+
+def _moments(tracker: Tracker, memory: Memory) -> list[int]:
+    """At which a window opens, and the first after each at which one closes."""
+    return [time for bound in tracker.bounds(memory) for time in (bound, bound + 1)]
+
+
+def _joined(bans: list[Ban]) -> tuple[Ban, ...]:
+    """One entry for the same events, which lasts as long as its longest ban."""
+    bans.sort(key=_ACTIVITY)
+    if len({ban.activity for ban in bans}) == len(bans):
+        return tuple(bans)
+    joined: list[Ban] = []
+    for _, group in groupby(bans, _ACTIVITY):
+        first, *others = group
+        if not others:
+            joined.append(first)
+            continue
+        by_condition: dict[str | None, Ban] = {}
+        for ban in (first, *others):
+            if (same := by_condition.get(ban.when)) is not None:
+                until = same.until and ban.until and max(same.until, ban.until, key=parsed)
+                ban = replace(
+                    same, until=until, because=tuple(sorted({*same.because, *ban.because}))
+                )
+            by_condition[ban.when] = ban
+        joined += by_condition.values()
+    return tuple(joined)

@@ -1,0 +1,1 @@
+"""Continuations with times: exact advice for a cluster that has time windows."""

@@ -1,0 +1,1 @@
+"""Finds real values for advice that rests on related values, and so proves it."""

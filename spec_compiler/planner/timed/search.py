@@ -116,7 +116,7 @@ class TimedSearch:
             patience -= 1
             for after in self._successors(node, moves):
                 key = (relaxed(after.states), after.memories, bool(after.goal_step), word and depth)
-                known = seen.setdefault(key, [])
+                known = seen.setdefault((key, len(after.zone)), [])
                 self._budget.spend(_STEPS_FOR_A_NODE + len(known) // 4)
                 if not any(zones.includes(each, after.zone) for each in known):
                     known.append(after.zone)

@@ -81,10 +81,12 @@ class News:
         }
         numbers = sorted(harmed.union(then.lost).difference(now.lost))
         components = [self._compiled.components[number] for number in numbers]
-        urgent = [each.activity or "" for each in now.recommended if each.due == stamp(tipping)]
+        urgent = {
+            each.activity or "": None for each in now.recommended if each.due == stamp(tipping)
+        }
         message = (
-            f"{' or '.join(dict.fromkeys(urgent)) or 'The next step'} is due by {self._time(tipping)}, or else "
-            f"{_cannot_be_met(components)} (best cost {then.cost_best})."
+            f"{' or '.join(urgent) or 'The next step'} is due by {self._time(tipping)}, "
+            f"or else {_cannot_be_met(components)} (best cost {then.cost_best})."
         )
         return _alert(
             "due_soon", components, message, stamp(tipping), self._setters(situation, numbers)

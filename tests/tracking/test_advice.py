@@ -1,12 +1,14 @@
 """Advice under windows and related values, and when it is exact."""
 
 import pytest
+from msgspec.structs import replace
 
-from spec_compiler import Avoidance, Event, Recommendation
+from spec_compiler import Avoidance, Ban, Event, Recommendation
 from tests.cases import accepts, manifest, run
 from tests.tracking.cases import HOUR, at, last, planned, stepped
 
 BAN = {"declare": "Not Response[Amoxicillin, Warfarin] | | |0,48,h", "cost": 15}
+JUST_AFTER = 48 * HOUR + 0.000_001
 AMOXICILLIN = ("Amoxicillin", {}, 0)
 
 
@@ -14,12 +16,14 @@ def test_a_ban_with_a_window_is_met_by_waiting(monitor_of):
     monitor = monitor_of("s.toml", manifest(ban=BAN, VT="Existence[Warfarin]"))
     assessment = last(monitor, AMOXICILLIN)
     assert (assessment.conflicts, assessment.cost_best, assessment.exact) == ((), 0, True)
-    assert assessment.avoid == (Avoidance("Warfarin", None, {}, 15, until=at(48 * HOUR)),)
-    assert assessment.recommended == ()
-    assert planned(assessment) == [("Warfarin", {}, 48 * HOUR + 1)]
+    assert assessment.avoid == (Avoidance("Warfarin", None, {}, 15, at(48 * HOUR), ("ban",)),)
+    assert assessment.banned == (Ban("Warfarin", None, {}, at(48 * HOUR), ("ban",)),)
+    advice = Recommendation("Warfarin", None, {}, because=("VT",))
+    assert assessment.recommended == (replace(advice, not_before=at(JUST_AFTER)),)
+    assert planned(assessment) == [("Warfarin", {}, JUST_AFTER)]
 
     later = last(monitor, AMOXICILLIN, ("Round", {}, 49 * HOUR))
-    assert (later.avoid, later.recommended) == ((), (Recommendation("Warfarin", None, {}),))
+    assert (later.avoid, later.banned, later.recommended) == ((), (), (advice,))
     assert last(monitor, AMOXICILLIN, ("Warfarin", {}, 48 * HOUR)).cost_best == 15
 
 
@@ -37,15 +41,15 @@ def test_what_is_urgent_comes_before_the_wait(monitor_of):
     monitor = monitor_of("s.toml", manifest(ban=BAN, a="Existence[Warfarin]", z=urgent))
     assessment = last(monitor, AMOXICILLIN)
     assert assessment.exact
-    assert planned(assessment) == [("Zinc", {}, 0), ("Warfarin", {}, 48 * HOUR + 1)]
+    assert planned(assessment) == [("Zinc", {}, 0), ("Warfarin", {}, JUST_AFTER)]
     assert [each.until for each in assessment.avoid] == [at(48 * HOUR)]
 
 
-def test_a_clash_of_times_alone_is_not_exact_and_ends_in_a_missed_deadline(monitor_of):
+def test_a_clash_of_times_alone_is_a_conflict_and_ends_in_a_missed_deadline(monitor_of):
     soon = "Response[Amoxicillin, Warfarin] | | |0,24,h"
     monitor = monitor_of("s.toml", manifest(ban=BAN, soon=soon))
     _, (first, missed, _) = stepped(monitor, [AMOXICILLIN, ("Round", {}, 25 * HOUR)])
-    assert (first.exact, first.conflicts, first.cost_best) == (False, (), 0)
+    assert (first.exact, first.conflicts, first.cost_best) == (True, (("ban", "soon"),), 1)
     assert (missed.exact, missed.cost_best) == (True, 1)
 
 
@@ -83,7 +87,9 @@ def test_a_ban_on_related_values_narrows_what_is_called_for(monitor_of):
     assert [(each.activity, each.when) for each in assessment.recommended] == [
         ("Check", 'by != "n1"')
     ]
-    assert assessment.avoid == (Avoidance("Check", 'by == "n1"', {"by": "n1"}, 1),)
+    assert assessment.avoid == (
+        Avoidance("Check", 'by == "n1"', {"by": "n1"}, 1, because=("eyes",)),
+    )
     assert assessment.exact
 
 

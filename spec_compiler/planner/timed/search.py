@@ -88,7 +88,8 @@ class TimedSearch:
         for state in start:
             self._helpful |= state.demands
         self._helpful &= means.plannable
-        self._root = _Node(start, tuple([s.memory for _, s in timed]), [[0]], (0,), 0, None)
+        states = tuple([s.standing if isinstance(s, TimedState) else s for s in start])
+        self._root = _Node(states, tuple([s.memory for _, s in timed]), [[0]], (0,), 0, None)
 
     def course(
         self, word: Sequence[Move] | None = None, patience: float = math.inf

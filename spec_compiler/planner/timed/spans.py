@@ -47,7 +47,7 @@ class Spans:
     def due(
         self, activity: int, region: Region, callers: Collection[int], values: dict[int, int]
     ) -> int | None:
-        """Even where another event could meet a caller's deadline instead, this one is due by it."""
+        """It is due by a caller's deadline even if another event could meet that instead."""
         if not self.bounds:
             return None
         times = []

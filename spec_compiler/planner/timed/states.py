@@ -18,13 +18,13 @@ _COPIED = [name for name in State.__slots__ if name not in ("on", "otherwise")]
 class TimedState(Standing):
     """Its times count from now, and its links lead to where an event leaves it at this instant."""
 
-    __slots__ = ("_states", "memory")
+    __slots__ = ("_states", "memory", "standing")
 
     def __init__(self, standing: Standing, memory: Memory, states: "TimedStates") -> None:
         for name in _COPIED:
             setattr(self, name, getattr(standing, name))
         self.tracker, self.relaxed = standing.tracker, standing.relaxed
-        self.memory, self._states = memory, states
+        self.standing, self.memory, self._states = standing, memory, states
 
     def __getattr__(self, name: str) -> Any:
         """The links are made when they are first followed, since there is no end to them."""

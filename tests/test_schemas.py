@@ -8,7 +8,7 @@ from jsonschema import Draft202012Validator
 
 from spec_compiler import EventError, load
 from tests.cases import EXAMPLE, ROOT, SEPSIS, manifest, read, replayed, run
-from tests.tracking.cases import last
+from tests.tracking.cases import stepped
 from worker.events.record import keyed_event
 
 
@@ -30,8 +30,9 @@ def test_real_assessments_have_the_schemas_fields_and_no_other(monitor_of):
         monitor = load(folder / "spec.toml", due_soon=timedelta(minutes=15))
         found += replayed(monitor, read(folder / "patients.jsonl"))
     found += run(monitor_of("m.ltl", "X X true"), ["a"])
-    waits = manifest(ban="Not Response[a, b] | | |0,9,h", later="Response[a, c] | | |2,3,h")
-    found.append(last(monitor_of("s.toml", waits), ("a", {}, 0)))
+    ban = {"declare": "Not Response[a, b] | | |0,9,h", "source": "Ward manual"}
+    waits = manifest(ban=ban, later="Response[a, c] | | |2,3,h")
+    found += stepped(monitor_of("s.toml", waits), [("a", {}, 0), ("b", {}, 0)])[1]
 
     strict = schema("assessment")
     objects = [each for each in (strict, *strict["$defs"].values()) if "properties" in each]
@@ -41,6 +42,18 @@ def test_real_assessments_have_the_schemas_fields_and_no_other(monitor_of):
     for record in records:
         Draft202012Validator(strict).validate(record)
     assert {name for each in objects for name in each["properties"]} <= fields(records)
+
+
+def test_a_record_without_the_optional_fields_is_valid():
+    def without(value):
+        if isinstance(value, dict):
+            optional = ("because", "banned", "severity", "sources", "evidence")
+            return {name: without(each) for name, each in value.items() if name not in optional}
+        return list(map(without, value)) if isinstance(value, list) else value
+
+    validator = Draft202012Validator(schema("assessment"))
+    for each in replayed(load(EXAMPLE / "spec.toml"), read(EXAMPLE / "patients.jsonl")):
+        assert validator.is_valid(without(each.to_dict()))
 
 
 @pytest.mark.parametrize(

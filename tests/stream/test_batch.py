@@ -3,10 +3,12 @@
 import pytest
 
 from spec_compiler import Event
+from tests.cases import manifest
 from tests.stream.brokerless import Brokerless
 from worker.metrics.status import Status
 from worker.stream.cases.checkpoint import Checkpoint, Source
 from worker.stream.cases.table import owner_of
+from worker.stream.cases.versions import Version
 
 STORY = [
     Event("p", "Helicobacter pylori test"),
@@ -33,6 +35,27 @@ def test_what_is_emitted_does_not_depend_on_the_batches(emit, expected):
     for event in STORY:
         singly.take(event)
     assert seqs(at_once) == seqs(singly) == expected
+
+
+def test_a_record_with_alerts_has_the_highest_severity_in_a_header(write):
+    rules = manifest(
+        note={"formula": "G !(a || b || c)", "severity": "info"},
+        usual={"formula": "G !(b || c)"},
+        grave={"formula": "G !c", "severity": "critical"},
+    )
+    worker = Brokerless(Version(write("s.toml", rules), 10_000))
+    worker.take(*[Event(activity, activity) for activity in "abcd"])
+    severities = {each.key: dict(each.headers).get("severity") for each in worker.outputs}
+    assert severities == {b"a": b"info", b"b": b"warning", b"c": b"critical", b"d": None}
+
+
+def test_a_new_ban_alone_is_no_change(write):
+    version = Version(write("m.decl", "Not Response[a, b]"), 10_000)
+    everything, changes = (Brokerless(version, emit=emit) for emit in ("all", "changes"))
+    for worker in (everything, changes):
+        worker.take(Event("p", "Ward round"), Event("p", "a"))
+    assert ["banned" in each for each in everything.assessments()] == [False, True]
+    assert seqs(changes) == [1]
 
 
 def test_redelivery_is_skipped_and_never_reopens_a_closed_case():

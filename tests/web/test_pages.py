@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 from spec_compiler import load
 from tests.brokers.deployment import GUIDEWATCH, eventually, fetch
 from tests.cases import EXAMPLE, ROOT, SEPSIS, manifest, program, run
+from tests.cli.told import assert_told, by_case
 from tests.tracking.cases import last
 from worker.web import pages
 from worker.web.listing import Listing, Row
@@ -95,7 +96,7 @@ def test_a_long_summary_is_folded_but_whole(report, write):
 def test_users_text_stays_text(report, write):
     test = f"{json.dumps(NASTY)} && {json.dumps(NASTY)} == {json.dumps(NASTY)}"
     components = {
-        NASTY: {"formula": f"F ({test})", "description": NASTY},
+        NASTY: {"formula": f"F ({test})", "description": NASTY, "source": NASTY},
         f"{NASTY}2": {"formula": f"G (go -> G !({test}))"},
     }
     spec = write("s.toml", manifest({"name": NASTY}, **components))
@@ -126,8 +127,55 @@ def test_a_case_page_shows_deadlines_and_waits(page, monitor_of):
     assert page.locator("li .badge").all_inner_texts() == [
         "due by 2026-03-11 01:00",
         "until 2026-03-13 00:00",
-        "not before 2026-03-13 00:00:01",
+        "after 2026-03-13 00:00",
     ]
+
+
+@pytest.mark.parametrize(
+    ("source", "is_link"),
+    [
+        ('https://example.org/a?b=1&c="2"', True),
+        ("HTTP://example.org", True),
+        ("javascript:alert(1)//https://example.org", False),
+        ("//example.org", False),
+        ("https://example.org, page 4", False),
+        ("Ward manual", False),
+    ],
+)
+def test_an_alert_shows_its_grounds_and_links_only_to_the_web(page, monitor_of, source, is_link):
+    rule = {"formula": "G !(Dose && mg > 5)", "severity": "critical", "source": source}
+    monitor = monitor_of("s.toml", manifest(rule=rule))
+    page.set_content(pages.case(last(monitor, ("Dose", {"mg": 9}, 0)), monitor))
+    assert page.inner_text(".note").startswith("Critical Violation")
+    assert page.locator(".ground").all_inner_texts() == [
+        "Evidence: Dose mg = 9 at 2026-03-11 00:00 (event 1)",
+        f"Source: {source}",
+    ]
+    links = [link.get_attribute("href") for link in page.locator(".note a").all()]
+    assert links == [source] * is_link
+
+
+def test_a_critical_violation_is_never_folded_among_others(page, monitor_of):
+    grave = {"declare": "Absence[a]", "severity": "critical"}
+    monitor = monitor_of("s.toml", manifest(**dict.fromkeys("wxyz", "Absence[a]"), grave=grave))
+    page.set_content(pages.case(run(monitor, ["a"])[0], monitor))
+    assert page.locator(".note b").all_inner_texts() == ["Critical", "Violation", "4 violations"]
+
+
+@pytest.mark.parametrize("folder", [EXAMPLE, SEPSIS])
+def test_the_report_shows_all_advice_as_it_changes(report, folder):
+    spec, log = folder / "spec.toml", folder / "patients.jsonl"
+    page, records = report(spec, log), replay(spec, log, "--json").stdout.splitlines()
+    for case_id, story in by_case(map(json.loads, records)).items():
+        case = page.locator("details", has=page.get_by_text(case_id, exact=True))
+        rows = case.locator("td.event").evaluate_all(
+            """cells => cells.map(cell => {
+                let title;
+                return [...cell.querySelectorAll("dt, dd")].flatMap(each => each.tagName == "DT"
+                    ? (title = each.textContent, []) : [[title, each.textContent]]);
+            })"""
+        )
+        assert_told(story, rows, load(spec).descriptions)
 
 
 def test_a_case_of_another_version_is_not_shown_with_the_costs_of_this_one(page, monitor_of):

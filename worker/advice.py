@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 from spec_compiler import Alert, Assessment, Evidence, Outcome
-from spec_compiler.internal import SECOND, microseconds, parsed, stamp
+from spec_compiler.internal import SECOND, lost_in, microseconds, parsed, stamp
 
 _MILLISECOND = 1_000
 
@@ -28,8 +28,9 @@ class Advice(NamedTuple):
 class Changes(NamedTuple):
     new: list[Advice]
     dropped: list[Advice]
-    """Recommendations that no longer hold, and were not carried out."""
+    """No longer given. That need not make an event that was to be avoided harmless."""
     lifted: list[Advice]
+    """Bans that have ended while their rules still stand."""
 
 
 def advice_in(assessment: Assessment) -> list[Advice]:
@@ -68,14 +69,11 @@ def changes(before: Assessment | None, after: Assessment) -> Changes:
         if each.kind != "Do next" or after.activity is None or each.activity != after.activity
     ]
     new = [each for each in now if each not in known]
-    restated = {each.event for each in new}
-    gone = [each for each in known if each not in now and each.event not in restated]
-    return Changes(
-        new,
-        [each for each in gone if each.kind == "Do next"],
-        # To call something lifted because it was done all the same would read as approval.
-        [each for each in gone if each.kind != "Do next" and each.activity != after.activity],
-    )
+    settled = {after.activity, *(each.activity for each in new)}
+    gone = [each for each in known if each not in now and each.activity not in settled]
+    lost = set(lost_in(after))
+    lifted = [each for each in gone if each.kind == "Banned" and lost.isdisjoint(each.because)]
+    return Changes(new, [each for each in gone if each not in lifted], lifted)
 
 
 def further_evidence(

@@ -55,13 +55,18 @@ def test_a_ban_is_shown_once_and_so_is_its_end(monitor_of):
     ]
 
 
+def test_a_ban_is_not_called_lifted_because_its_rule_is_lost(monitor_of):
+    monitor = monitor_of("s.toml", manifest(rule={"formula": "G (a -> G !(b || c))"}))
+    assert told(monitor, ("a", {}, 0), ("b", {}, 0))[-1] == "Dropped the advice to avoid c"
+
+
 def test_what_is_needed_again_is_repeated_and_what_is_not_needed_is_dropped(monitor_of):
     monitor = monitor_of("s.toml", manifest(twice="Existence2[a]", either="Choice[b, c]"))
     assert told(monitor, ("x", {}, 0), ("a", {}, 0), ("b", {}, 0))[4:] == [
         "2 a on track",
         "Do next a [twice]",
         "3 b on track",
-        "Dropped c",
+        "Dropped the advice to do c",
     ]
 
 

@@ -67,7 +67,7 @@ class Report:
         new, dropped, lifted = changes(before, assessment)
         for kind, style in _STYLES.items():
             yield from _rows(kind, style, [self._advice(each) for each in new if each.kind == kind])
-        yield from _rows("Dropped", "dim", [[_event(each)] for each in dropped])
+        yield from _rows("Dropped", "dim", [[_aim(each), _event(each)] for each in dropped])
         yield from _rows("Lifted", "dim", [[_event(each)] for each in lifted])
         for warning in assessment.warnings:
             yield _row("Warning", "yellow", (warning, "yellow"))
@@ -148,6 +148,10 @@ def _standing(assessment: Assessment) -> tuple[str, str]:
         return f"{state}, best cost {assessment.cost_best}", "red"
     unfinished = assessment.verdict is Verdict.TEMPORARILY_VIOLATED
     return "on track" if unfinished else "all met so far", "green"
+
+
+def _aim(advice: Advice) -> str:
+    return "the advice to do " if advice.kind == "Do next" else "the advice to avoid "
 
 
 def _event(advice: Advice) -> str:

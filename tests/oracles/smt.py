@@ -63,15 +63,25 @@ class Continuations:
             + f"(assert {every(facts)})"
         )
 
+    def can(self, *terms):
+        """Whether all the terms hold of some continuation."""
+        return self._model(terms) is not None
+
     def find(self, *terms):
-        """A continuation of which all the terms hold, or `None`."""
-        self._solver.push()
-        self._solver.from_string(f"(assert {_text(every(terms))})")
-        result = self._solver.check()
-        assert result != z3.unknown
-        model = self._solver.model() if result == z3.sat else None
-        self._solver.pop()
-        return None if model is None else _Witness(self, model)
+        """The events of such a continuation, or `None`."""
+        if (model := self._model(terms)) is None:
+            return None
+        values = {each.name(): model[each] for each in model}
+        true = {name for name, value in values.items() if z3.is_true(value)}
+        return [
+            (
+                next((name for name in self._activities if self.is_(i, name) in true), None),
+                {},
+                values[self.time(i)].as_long(),
+            )
+            for i in self.slots
+            if self.filled(i) in true
+        ]
 
     def met(self, name):
         return self._flag(f"met.{name}")
@@ -109,6 +119,15 @@ class Continuations:
             every([found[n], neg(some(found[:n])), f"({relation} {self.time(i)} {time})"])
             for n, i in enumerate(self.slots)
         )
+
+    def _model(self, terms):
+        self._solver.push()
+        self._solver.from_string(f"(assert {_text(every(terms))})")
+        result = self._solver.check()
+        assert result != z3.unknown
+        model = self._solver.model() if result == z3.sat else None
+        self._solver.pop()
+        return model
 
     def _flag(self, name):
         self._flags.add(name)
@@ -200,36 +219,12 @@ class Continuations:
         raise AssertionError(template)
 
 
-class _Witness:
-    """Read only when a failure prints it."""
-
-    def __init__(self, space, model):
-        self._space, self._model = space, model
-
-    def __repr__(self):
-        space, values = self._space, {each.name(): self._model[each] for each in self._model}
-
-        def holds(flag):
-            return z3.is_true(values.get(flag))
-
-        return repr(
-            [
-                (
-                    next((a for a in space._activities if holds(space.is_(i, a))), None),
-                    values[space.time(i)],
-                )
-                for i in space.slots
-                if holds(space.filled(i))
-            ]
-        )
-
-
 def feasible_sets(space, names):
     """Each set of the rules that some continuation meets together."""
     found = set()
     for size in range(len(names), -1, -1):
         for chosen in map(frozenset, combinations(names, size)):
-            if any(chosen < larger for larger in found) or space.find(space.meets(sorted(chosen))):
+            if any(chosen < larger for larger in found) or space.can(space.meets(sorted(chosen))):
                 found.add(chosen)
     return found
 

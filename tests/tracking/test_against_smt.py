@@ -92,12 +92,32 @@ class Truth:
     def price(self, names):
         return sum(self.costs[name] for name in names)
 
-    def cost_of(self, continuation):
+    def unmet(self, continuation):
         trace = self.history + continuation
-        return self.price(name for name, rule in self.rules.items() if not rule.holds(trace))
+        return {name for name, rule in self.rules.items() if not rule.holds(trace)}
 
     def meets_one_of(self, sets):
         return some(self.space.meets(sorted(kept)) for kept in sets)
+
+    def needing(self, activity, sets, term):
+        """A continuation that meets one of the sets and the term, and needs its first `activity`.
+
+        Nearly any event can be added where it does neither harm nor good, and that is no advice.
+        This looks at one continuation of each length, so what it finds is real but it may miss some.
+        """
+        terms = self.meets_one_of(sets), term
+        for slot in self.space.slots[:6] if self.space.can(*terms) else ():
+            if events := self.space.find(*terms, neg(self.space.filled(slot + 1))):
+                first = [name for name, _, _ in events].index(activity)
+                rest = events[:first] + events[first + 1 :]
+                if not any(
+                    all(self.rules[name].holds([*self.history, *fewer]) for name in kept)
+                    for size in range(len(rest) + 1)
+                    for fewer in combinations(rest, size)
+                    for kept in sets
+                ):
+                    return events
+        return None
 
     def conflicts(self, lost):
         alive = sorted(set(self.rules) - lost)
@@ -120,12 +140,12 @@ def lost_in(assessment):
 
 
 def check_costs(truth, assessment):
-    assert assessment.cost_now == truth.cost_of([]), "cost_now"
+    assert assessment.cost_now == truth.price(truth.unmet([])), "cost_now"
     for name in lost_in(assessment):
         assert frozenset([name]) not in truth.feasible, f"{name} can still be met"
     for names in assessment.conflicts:
         witness = truth.space.find(truth.space.meets(names))
-        assert not witness, f"the conflict {names} is met by {witness}"
+        assert witness is None, f"the conflict {names} is met by {witness}"
     assert assessment.cost_best <= truth.cost_best, "cost_best is no lower bound"
     if assessment.exact:
         assert assessment.cost_best == truth.cost_best, "cost_best"
@@ -135,36 +155,46 @@ def check_costs(truth, assessment):
 
 
 def check_plan(truth, assessment):
-    time, steps = truth.now, []
-    for step in assessment.plan:
-        assert (time_of(step.not_before) or time) >= time, "the plan goes back in time"
-        time = time_of(step.not_before) or time
-        steps.append((step.activity, {}, time))
-    assert truth.cost_of(steps) == truth.cost_best, "the plan does not reach cost_best"
+    def replayed_from(time):
+        steps = []
+        for step in assessment.plan:
+            assert (time_of(step.not_before) or time) >= time, "the plan goes back in time"
+            time = time_of(step.not_before) or time
+            steps.append((step.activity, {}, time))
+        return steps
+
+    def cost_of(steps):
+        return truth.price(truth.unmet(steps) | lost_in(assessment))
+
+    steps = replayed_from(time_of(assessment.timestamp))
+    if cost_of(steps) != truth.cost_best:  # a timer's plan may start just after it
+        steps = replayed_from(truth.now)
+    assert cost_of(steps) == truth.cost_best, "the plan does not reach cost_best"
     for i in range(len(steps)):
-        assert truth.cost_of(steps[:i] + steps[i + 1 :]) > truth.cost_best, f"step {i} is idle"
+        assert cost_of(steps[:i] + steps[i + 1 :]) > truth.cost_best, f"step {i} is idle"
 
 
-def check_recommendation(truth, advice):
+def check_recommendation(truth, advice, timestamp):
     space, activity, now = truth.space, advice.activity, truth.now
     # A plan's first step may serve no component by itself.
     serving = [k for k in truth.cheapest if not advice.because or k & set(advice.because)]
     assert serving, f"no cheapest option keeps what {activity} is for"
 
     def first(relation, time):
-        return space.find(truth.meets_one_of(serving), space.first(activity, relation, time))
+        return space.can(truth.meets_one_of(serving), space.first(activity, relation, time))
+
+    def needed(relation, time):
+        return truth.needing(activity, serving, space.first(activity, relation, time))
 
     if advice.not_before is None:
-        at_once = space.find(truth.meets_one_of(truth.cheapest), space.next_is(activity, now))
+        at_once = space.can(truth.meets_one_of(truth.cheapest), space.next_is(activity, now))
         assert at_once, f"{activity}, at once, raises cost_best"
     windows = truth.windows(set(advice.because) & set().union(*serving), activity)
     earliest = time_of(advice.not_before) or now
-    assert advice.not_before is None or earliest > now, f"not_before of {activity} is no wait"
+    assert advice.not_before is None or earliest > timestamp, f"not_before of {activity} is no wait"
     assert first("=", earliest), f"not_before of {activity} is too early"
-    # An event before the window that it is for may do no harm, but it is no help either.
-    if earliest not in [opens for opens, _ in windows]:
-        witness = first("<", earliest)
-        assert not witness, f"not_before of {activity} is too late: {witness}"
+    witness = needed("<", earliest)
+    assert not witness, f"not_before of {activity} is too late: {witness}"
 
     deadline = min((closes for _, closes in windows), default=None)
     if (due := time_of(advice.due)) is None:
@@ -174,20 +204,20 @@ def check_recommendation(truth, advice):
     assert first(">=", due), f"due of {activity} is too late"
     assert deadline is None or due <= deadline, f"due of {activity} is past {deadline}"
     if due != deadline:
-        witness = first(">", due)
+        witness = needed(">", due)
         assert not witness, f"due of {activity} is too early: {witness}"
 
 
 def check_waiting(truth, timer):
     """Up to the timer, waiting costs nothing."""
     until = truth.now + 3 * truth.reach + 1 if timer is None else timer
-    witness = truth.space.find(truth.meets_one_of(truth.cheapest), truth.space.waits_until(until))
-    assert witness, f"waiting raises cost_best before the timer, which is {timer}"
+    is_free = truth.space.can(truth.meets_one_of(truth.cheapest), truth.space.waits_until(until))
+    assert is_free, f"waiting raises cost_best before the timer, which is {timer}"
 
 
 def check_timer(truth, assessment, timer, rung):
     """If waiting past the timer costs something, it says so."""
-    if truth.space.find(truth.meets_one_of(truth.cheapest), truth.space.waits_until(timer + 1)):
+    if truth.space.can(truth.meets_one_of(truth.cheapest), truth.space.waits_until(timer + 1)):
         return False
     assert [time_of(each.timestamp) for each in rung] == [timer], "the timer gave no record"
     alive = set(truth.rules) - lost_in(assessment)
@@ -204,7 +234,7 @@ def check_assessment(truth, monitor, state, assessment):
         return ["inexact"]
     check_plan(truth, assessment)
     for advice in assessment.recommended:
-        check_recommendation(truth, advice)
+        check_recommendation(truth, advice, time_of(assessment.timestamp))
     seen = [f for f in ("due", "not_before") if any(getattr(a, f) for a in assessment.recommended)]
     check_waiting(truth, timer := time_of(monitor.timer(state)))
     if timer is not None:
@@ -212,7 +242,7 @@ def check_assessment(truth, monitor, state, assessment):
         seen += ["conflict by waiting"] * check_timer(truth, assessment, timer, rung)
     if assessment.conflicts:
         loose = Continuations(truth.rules, truth.history, truth.now, BOUNDS[0], loose=True)
-        seen += ["clash of times"] * any(loose.find(loose.meets(c)) for c in assessment.conflicts)
+        seen += ["clash of times"] * any(loose.can(loose.meets(c)) for c in assessment.conflicts)
     return seen
 
 
@@ -283,5 +313,5 @@ def test_the_encoding_agrees_with_direct_evaluation(template):
                 trace.append((activity, {}, time))
                 terms += [space.is_(slot, activity), f"(= {space.time(slot)} {time})"]
             pinned = every([*terms, neg(space.filled(len(trace)))])
-            assert space.find(pinned)
-            assert bool(space.find(pinned, space.met("r"))) == rule.holds(trace), (rule, trace)
+            assert space.can(pinned)
+            assert space.can(pinned, space.met("r")) == rule.holds(trace), (rule, trace)

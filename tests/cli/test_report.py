@@ -92,7 +92,9 @@ def test_an_alert_has_its_severity_evidence_and_source(monitor_of):
 
 
 def test_tail_keeps_cases_apart_and_shows_the_values_behind_an_alert(monitor_of):
-    monitor = monitor_of("s.toml", manifest(due="Existence[b]", most={"formula": "G !(mg > 5)"}))
+    monitor = monitor_of(
+        "s.toml", manifest(due="Existence[b]", most={"formula": "G !(a && mg > 5)"})
+    )
     events = [Event("p", "a", {"mg": 1}), Event("q", "a", {"mg": 1}), Event("p", "a", {"mg": 9})]
     latest = OrderedDict()
     texts = [

@@ -229,19 +229,18 @@ def feasible_sets(space, names):
     return found
 
 
-def open_windows(rule, history, activity):
-    """The first and last moment of each duty that the history left open and `activity` meets."""
+def deadlines(rule, history, activity):
+    """Of each duty that the history left open and that `activity` meets."""
     if rule.window is None or rule.holds(history):
         return []
     (low, high), template = rule.window, rule.template
     if template not in PAIRED:
         targets = rule.activities if "Choice" in template else rule.activities[:1]
-        start = history[0][2]
-        return [(start + low, start + high)] if activity in targets else []
+        return [history[0][2] + high] if activity in targets else []
     if template.startswith("Not ") or template.endswith("Precedence"):
         return []
     either_order = template.endswith("Existence")
-    windows = []
+    found = []
     for own, other in [rule.activities, rule.activities[::-1]][: 1 + (template == "Co-Existence")]:
         for i, (name, _, time) in enumerate(history):
             partners = history if either_order else history[i:]
@@ -249,5 +248,5 @@ def open_windows(rule, history, activity):
                 partner == other and low <= abs(then - time) <= high
                 for partner, _, then in partners
             ):
-                windows.append((time + low, time + high))
-    return windows
+                found.append(time + high)
+    return found

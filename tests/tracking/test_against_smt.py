@@ -10,7 +10,7 @@ from hypothesis import settings
 
 from spec_compiler import Event
 from tests.cases import manifest
-from tests.oracles.smt import Continuations, every, feasible_sets, neg, open_windows, some
+from tests.oracles.smt import Continuations, deadlines, every, feasible_sets, neg, some
 from tests.oracles.timed import PAIRED, UNPAIRED, Rule
 from tests.tracking.cases import MIDNIGHT
 
@@ -103,7 +103,7 @@ class Truth:
         """A continuation that meets one of the sets and the term, and needs its first `activity`.
 
         Nearly any event can be added where it does neither harm nor good, and that is no advice.
-        This looks at one continuation of each length, so what it finds is real but it may miss some.
+        This tries one continuation of each length: what it finds is real, but it may miss some.
         """
         terms = self.meets_one_of(sets), term
         for slot in self.space.slots[:6] if self.space.can(*terms) else ():
@@ -129,9 +129,9 @@ class Truth:
             and all(frozenset(names) - {name} in self.feasible for name in names)
         }
 
-    def windows(self, names, activity):
+    def deadlines(self, names, activity):
         rules = (self.rules[name] for name in names)
-        return [w for rule in rules for w in open_windows(rule, self.history, activity)]
+        return [due for rule in rules for due in deadlines(rule, self.history, activity)]
 
 
 def lost_in(assessment):
@@ -166,46 +166,47 @@ def check_plan(truth, assessment):
     def cost_of(steps):
         return truth.price(truth.unmet(steps) | lost_in(assessment))
 
-    steps = replayed_from(time_of(assessment.timestamp))
-    if cost_of(steps) != truth.cost_best:  # a timer's plan may start just after it
-        steps = replayed_from(truth.now)
+    steps = replayed_from(truth.now)
+    if cost_of(steps) != truth.cost_best:  # a timer's plan may count from the timer's own moment
+        steps = replayed_from(time_of(assessment.timestamp))
     assert cost_of(steps) == truth.cost_best, "the plan does not reach cost_best"
     for i in range(len(steps)):
         assert cost_of(steps[:i] + steps[i + 1 :]) > truth.cost_best, f"step {i} is idle"
 
 
-def check_recommendation(truth, advice, timestamp):
-    space, activity, now = truth.space, advice.activity, truth.now
+def serving(truth, advice):
+    """What each cheapest option keeps, if it keeps any component that the advice is for."""
     # A plan's first step may serve no component by itself.
-    serving = [k for k in truth.cheapest if not advice.because or k & set(advice.because)]
-    assert serving, f"no cheapest option keeps what {activity} is for"
+    sets = [k for k in truth.cheapest if not advice.because or k & set(advice.because)]
+    assert sets, f"no cheapest option keeps what {advice.activity} is for"
+    return sets
 
-    def first(relation, time):
-        return space.can(truth.meets_one_of(serving), space.first(activity, relation, time))
 
-    def needed(relation, time):
-        return truth.needing(activity, serving, space.first(activity, relation, time))
-
-    if advice.not_before is None:
-        at_once = space.can(truth.meets_one_of(truth.cheapest), space.next_is(activity, now))
+def check_not_before(truth, advice, timestamp):
+    space, activity, sets = truth.space, advice.activity, serving(truth, advice)
+    if (earliest := time_of(advice.not_before)) is None:
+        at_once = space.can(truth.meets_one_of(truth.cheapest), space.next_is(activity, truth.now))
         assert at_once, f"{activity}, at once, raises cost_best"
-    windows = truth.windows(set(advice.because) & set().union(*serving), activity)
-    earliest = time_of(advice.not_before) or now
-    assert advice.not_before is None or earliest > timestamp, f"not_before of {activity} is no wait"
-    assert first("=", earliest), f"not_before of {activity} is too early"
-    witness = needed("<", earliest)
+        return
+    assert earliest > timestamp, f"not_before of {activity} is no wait"
+    is_possible = space.can(truth.meets_one_of(sets), space.first(activity, "=", earliest))
+    assert is_possible, f"not_before of {activity} is too early"
+    witness = truth.needing(activity, sets, space.first(activity, "<", earliest))
     assert not witness, f"not_before of {activity} is too late: {witness}"
 
-    deadline = min((closes for _, closes in windows), default=None)
-    if (due := time_of(advice.due)) is None:
-        assert deadline is None, f"{activity} has no due, but a deadline at {deadline}"
-        assert first(">", now + truth.reach), f"{activity} has no due, but cannot be put off"
-        return
-    assert first(">=", due), f"due of {activity} is too late"
-    assert deadline is None or due <= deadline, f"due of {activity} is past {deadline}"
-    if due != deadline:
-        witness = needed(">", due)
-        assert not witness, f"due of {activity} is too early: {witness}"
+
+def check_due(truth, advice):
+    """Under each option, a deadline that the event meets holds even if another could meet it."""
+    space, activity, due = truth.space, advice.activity, time_of(advice.due)
+    time, is_in_time = truth.now + truth.reach + 1 if due is None else due, False
+    for kept in serving(truth, advice):
+        deadline = min(truth.deadlines(kept & set(advice.because), activity), default=None)
+        if deadline is None or (due is not None and due <= deadline):
+            is_in_time |= space.can(space.meets(sorted(kept)), space.first(activity, ">=", time))
+        if due is not None and (deadline is None or due < deadline):
+            witness = truth.needing(activity, [kept], space.first(activity, ">", due))
+            assert not witness, f"due of {activity} is too early: {witness}"
+    assert is_in_time, f"due of {activity} is too late, or missing"
 
 
 def check_waiting(truth, timer):
@@ -221,7 +222,7 @@ def check_timer(truth, assessment, timer, rung):
         return False
     assert [time_of(each.timestamp) for each in rung] == [timer], "the timer gave no record"
     alive = set(truth.rules) - lost_in(assessment)
-    if any(closes <= timer for name in "abcd" for _, closes in truth.windows(alive, name)):
+    if any(due <= timer for name in "abcd" for due in truth.deadlines(alive, name)):
         return False
     assert "conflict" in [alert.kind for alert in rung[0].alerts], "the timer raised no conflict"
     return True
@@ -234,7 +235,8 @@ def check_assessment(truth, monitor, state, assessment):
         return ["inexact"]
     check_plan(truth, assessment)
     for advice in assessment.recommended:
-        check_recommendation(truth, advice, time_of(assessment.timestamp))
+        check_not_before(truth, advice, time_of(assessment.timestamp))
+        check_due(truth, advice)
     seen = [f for f in ("due", "not_before") if any(getattr(a, f) for a in assessment.recommended)]
     check_waiting(truth, timer := time_of(monitor.timer(state)))
     if timer is not None:

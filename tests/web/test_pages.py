@@ -124,11 +124,14 @@ def test_a_case_page_shows_deadlines_and_waits(page, monitor_of):
     )
     monitor = monitor_of("s.toml", rules)
     page.set_content(pages.case(last(monitor, ("a", {}, 0)), monitor))
-    assert page.locator("li .badge").all_inner_texts() == [
-        "due by 2026-03-11 01:00",
-        "until 2026-03-13 00:00",
-        "after 2026-03-13 00:00",
-    ]
+    sections = page.locator("section", has=page.locator("li")).all()
+    assert {
+        s.locator("h2").inner_text(): s.locator(".badge").all_inner_texts() for s in sections
+    } == {
+        "Do next": ["after 2026-03-13 00:00", "due by 2026-03-11 01:00"],
+        "Banned": ["until 2026-03-13 00:00"],
+        "One plan that reaches the best cost": ["after 2026-03-13 00:00"],
+    }
 
 
 @pytest.mark.parametrize(

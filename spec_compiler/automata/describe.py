@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
@@ -75,6 +76,7 @@ def _written(condition: Formula) -> _Text:
     return _Text(_literal(condition == TRUE))
 
 
+@lru_cache(maxsize=1_000)
 def _name(attribute: str) -> str:
     plain = _PLAIN_WORD.fullmatch(attribute) and attribute.lower() not in _KEYWORDS
     return attribute if plain else _literal(attribute)
@@ -186,5 +188,6 @@ def _texts(name: str, domain: Domain, texts: dict[Value, bool]) -> list[_Text]:
     return [_Text(f"{name} == {literal}") for literal in listed]
 
 
+@lru_cache(maxsize=10_000, typed=True)
 def _literal(value: Value) -> str:
     return json.dumps(value, ensure_ascii=False)

@@ -4,6 +4,7 @@ import operator
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Any
 
@@ -65,6 +66,7 @@ def reading(current: Mapping[str, Any], stored: Mapping[str, Any]) -> Read:
     return lambda each: typed(each.kind, (stored if each.stored else current).get(each.attribute))
 
 
+@lru_cache(maxsize=2_000, typed=True)
 def exact(number: Concrete) -> Fraction | int:
     """A float stands for the decimal that it is written as, so that 0.1 + 0.2 equals 0.3."""
     return number if isinstance(number, int) else Fraction(str(number))
@@ -89,8 +91,13 @@ def holds(condition: Formula, read: Read) -> bool:
                 return False
             if not condition.numeric:
                 return _same(*values) == (sign == "==")
-            total = sum([c * exact(value) for (c, _), value in zip(terms, values, strict=True)])
-            return _OPERATORS[sign](total, constant)
+            # The sum as `above / below`: whole numbers are many times as fast as fractions.
+            above, below = -constant.numerator, constant.denominator
+            for (coefficient, _), number in zip(terms, map(exact, values), strict=True):
+                divisor = coefficient.denominator * number.denominator
+                above = above * divisor + coefficient.numerator * number.numerator * below
+                below *= divisor
+            return _OPERATORS[sign](above, 0)
         case Not((operand,)):
             return not holds(operand, read)
         case And(operands):
@@ -123,6 +130,37 @@ def given(condition: Formula, read: Read, is_open: Callable[[Reference], bool]) 
     return simplified(rewrite(condition, settle))
 
 
+def decided(condition: Formula, values: Mapping[str, Concrete | None]) -> Formula:
+    """`condition` without the tests that read these attributes only."""
+    read = reading(values, {})
+    known: dict[tuple[str, Kind], Concrete | None] = {}
+
+    def decide(part: Formula) -> Formula | bool:
+        if isinstance(part, Comparison):
+            if part.attribute not in values:
+                return part
+            if (key := (part.attribute, part.kind)) not in known:
+                known[key] = read(part.reference)
+            return known[key] is not None and _OPERATORS[part.operator](known[key], part.constant)
+        if isinstance(part, Atom):
+            return (
+                holds(part, read) if all(r.attribute in values for r in references(part)) else part
+            )
+        if isinstance(part, Not):
+            inner = decide(part.operands[0])
+            return not inner if isinstance(inner, bool) else negation(inner)
+        decisive, rest = isinstance(part, Or), []
+        for each in map(decide, part.operands):
+            if each is decisive:
+                return decisive
+            if not isinstance(each, bool):
+                rest.append(each)
+        return (any_of if decisive else all_of)(*rest) if rest else not decisive
+
+    answer = decide(condition)
+    return (TRUE if answer else FALSE) if isinstance(answer, bool) else answer
+
+
 def _partly_known(relation: Relation, read: Read, is_open: Callable[[Reference], bool]) -> Formula:
     terms = [(c, replace(each, stored=False)) for c, each in relation.terms if is_open(each)]
     constant = relation.constant
@@ -139,6 +177,19 @@ def _partly_known(relation: Relation, read: Read, is_open: Callable[[Reference],
             constant -= coefficient * exact(value)
     rest = Relation(tuple(terms), relation.operator, constant)
     return as_comparison(rest, rounding=True) or rest
+
+
+def solution(equation: Relation, read: Read, *, stored: bool) -> Concrete | None:
+    """What the equation's only stored value must be, or else its only other one."""
+    rest, own = equation.constant, Fraction(1)
+    for coefficient, reference in equation.terms:
+        if reference.stored == stored:
+            own = coefficient
+        elif (value := read(reference)) is None or not equation.numeric:
+            return value
+        else:
+            rest -= coefficient * exact(value)
+    return plainest(rest / own)
 
 
 def as_comparison(relation: Relation, *, rounding: bool = False) -> Comparison | None:

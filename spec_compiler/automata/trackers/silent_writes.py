@@ -1,7 +1,6 @@
 """The values that a silent transition may write, in a net that is followed on concrete values."""
 
 from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
 from functools import partial
 
 from spec_compiler.automata.alphabet import Alphabet
@@ -11,12 +10,11 @@ from spec_compiler.model.nets import Net, Transition
 from spec_compiler.model.relations import (
     Concrete,
     conjuncts,
-    exact,
     is_relation,
     kept,
-    plainest,
     reading,
     references,
+    solution,
     typed,
 )
 
@@ -60,14 +58,5 @@ def _among(values: Sequence[Concrete | None], _stored: Stored) -> Sequence[Concr
 
 
 def _solved(equation: Relation, stored: Stored) -> Sequence[Concrete | None]:
-    read, rest, own = reading({}, stored), equation.constant, Fraction(1)
-    for coefficient, reference in equation.terms:
-        if not reference.stored:
-            own = coefficient
-        elif (value := read(reference)) is None:
-            return ()
-        elif not equation.numeric:
-            return [value]
-        else:
-            rest -= coefficient * exact(value)
-    return [plainest(rest / own)]
+    value = solution(equation, reading({}, stored), stored=False)
+    return () if value is None else [value]

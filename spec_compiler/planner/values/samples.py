@@ -1,12 +1,29 @@
 """Finds attribute values that meet a condition in which remembered values are constants."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 from spec_compiler.automata.alphabet import Alphabet
 from spec_compiler.automata.domains import Domain
-from spec_compiler.model.formulas import FALSE, Comparison, Formula, atoms, comparisons
-from spec_compiler.model.relations import given, kept, reading, references
+from spec_compiler.model.formulas import (
+    FALSE,
+    Atom,
+    Comparison,
+    Formula,
+    Relation,
+    atoms,
+    comparisons,
+)
+from spec_compiler.model.relations import (
+    conjuncts,
+    decided,
+    given,
+    holds,
+    kept,
+    reading,
+    references,
+)
 from spec_compiler.model.values import Kind, Value, kind_of
 from spec_compiler.planner.budget import Budget
 
@@ -19,40 +36,96 @@ def meeting(
     budget: Budget,
 ) -> Iterator[dict[str, Value]]:
     """Variants of `near` that meet `condition` and that `tests` tell apart, the nearest first."""
-    every = [atom for each in (condition, *tests) for atom in atoms(each)]
-    kinds = {each.attribute: each.kind for atom in every for each in references(atom)}
+    extra = [atom for each in tests for atom in atoms(each)]
+    first = [*atoms(condition), *extra]
+    kinds: dict[str, Kind | None] = {}
+    for atom in first:
+        if isinstance(atom, Comparison):
+            kinds[atom.attribute] = atom.kind
+        else:
+            kinds.update({each.attribute: each.kind for each in references(atom)})
     names = list(kinds)
 
-    def choose(count: int, values: dict[str, Value]) -> Iterator[dict[str, Value]]:
-        budget.spend(len(every))
-        read = reading({name: kept(value) for name, value in values.items()}, {})
-        if given(condition, read, lambda each: each.attribute in names[count:]) == FALSE:
-            return
+    def choose(count: int, rest: Formula, values: dict[str, Value]) -> Iterator[dict[str, Value]]:
+        """`rest` is what the condition asks of the names from `count` on."""
         if count == len(names):
-            yield values
-        else:
-            name = names[count]
-            own = [given(atom, read, lambda each: each.attribute == name) for atom in every]
-            found = frozenset(test for each in own for test in comparisons(each))
-            for value in _values(name, found, kinds[name], values.get(name), alphabet):
-                yield from choose(count + 1, {**values, name: value})
+            yield from [values] * holds(rest, reading({}, {}))
+            return
+        name, every = names[count], [*atoms(rest), *extra] if count else first
+        bounds = _bounds(name, rest)
+        budget.spend(1 + len(every) // 4)
+        for value in _values(name, kinds[name], values, bounds, every, alphabet):
+            chosen = {**values, name: value}
+            known = {each: kept(chosen[each]) for each in names[: count + 1]}
+            budget.spend(1)
+            if all(holds(bound, reading(known, {})) for bound in bounds):
+                budget.spend(len(every) // 4)
+                if (left := decided(rest, known)) != FALSE:
+                    yield from choose(count + 1, left, chosen)
 
-    return choose(0, dict(near))
+    return choose(0, condition, dict(near))
+
+
+def _bounds(name: str, condition: Formula) -> list[Comparison]:
+    """The value that the attribute must have, or else its tightest bounds."""
+    own = [c for c in conjuncts(condition) if isinstance(c, Comparison) and c.attribute == name]
+    if equal := [each for each in own if each.operator == "=="]:
+        return equal[:1]
+    lower = sorted([each for each in own if each.operator[0] == ">"], key=_constant)
+    upper = sorted([each for each in own if each.operator[0] == "<"], key=_constant)
+    return lower[-1:] + upper[:1]
+
+
+def _constant(test: Comparison) -> Any:
+    return test.constant
 
 
 def _values(
     name: str,
-    tests: frozenset[Comparison],
     kind: Kind | None,
-    near: Value | None,
+    values: Mapping[str, Value],
+    bounds: Sequence[Comparison],
+    every: Collection[Atom],
     alphabet: Alphabet,
-) -> list[Value]:
-    """First those that no automaton can tell from `near`."""
-    known = alphabet.domains.get(name)
-    values = [near, *_samples(name, tests, kind or kind_of("" if near is None else near), known)]
-    if known is not None:
-        values.sort(key=lambda value: known.classify(value) != known.classify(near))
-    return [value for _, value in dict.fromkeys((type(v), v) for v in values) if value is not None]
+) -> Iterator[Value]:
+    """First those that no automaton can tell from the one in `values`.
+
+    The bounds nearly always give an answer, so the cells of all the tests are worked out last.
+    """
+    near, known = values.get(name), alphabet.domains.get(name)
+    if near is not None:
+        yield near
+    kind = kind or kind_of("" if near is None else near)
+    tests = _tests(name, values, every)
+    numeric = [each for each in tests if each.kind.numeric]
+    stages = [bounds or ([min(numeric, key=_constant)] if numeric else tests[:1])]
+    if not any(each.operator == "==" for each in bounds):
+        stages.append([*bounds, *[each for each in tests if _is_within(each, bounds)]])
+    tried: set[object] = {(type(near), near), (type(None), None)}
+    for is_alike in (True, False):
+        for stage in stages:
+            for value in _samples(name, frozenset(stage), kind, known):
+                alike = known is None or known.classify(value) == known.classify(near)
+                if alike == is_alike and value is not None and (type(value), value) not in tried:
+                    tried.add((type(value), value))
+                    yield value
+
+
+def _tests(name: str, values: Mapping[str, Value], every: Collection[Atom]) -> list[Comparison]:
+    """Those of one attribute, supposing that the others stay as they are."""
+    read = reading({each: kept(value) for each, value in values.items()}, {})
+    tests = [atom for atom in every if isinstance(atom, Comparison) and atom.attribute == name]
+    for atom in every:
+        if isinstance(atom, Relation):
+            tests += comparisons(given(atom, read, lambda each: each.attribute == name))
+    return tests
+
+
+def _is_within(test: Comparison, bounds: Sequence[Comparison]) -> bool:
+    return not test.kind.numeric or all(
+        _constant(test) >= b.constant if b.operator[0] == ">" else _constant(test) <= b.constant
+        for b in bounds
+    )
 
 
 @lru_cache(maxsize=1_000)

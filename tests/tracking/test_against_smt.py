@@ -191,6 +191,11 @@ def check_not_before(truth, advice, timestamp):
     assert earliest > timestamp, f"not_before of {activity} is no wait"
     is_possible = space.can(truth.meets_one_of(sets), space.first(activity, "=", earliest))
     assert is_possible, f"not_before of {activity} is too early"
+    for name in advice.because:
+        rule = truth.rules[name]
+        for due in truth.deadlines([name], activity):
+            if earliest == due - rule.window[1] + rule.window[0]:
+                return  # before this window opens, the event cannot do what it is advised for
     witness = truth.needing(activity, sets, space.first(activity, "<", earliest))
     assert not witness, f"not_before of {activity} is too late: {witness}"
 

@@ -70,10 +70,15 @@ def changes(before: Assessment | None, after: Assessment) -> Changes:
     ]
     new = [each for each in now if each not in known]
     settled = {after.activity, *(each.activity for each in new)}
-    gone = [each for each in known if each not in now and each.activity not in settled]
+    # A rule that is lost asks for nothing more, but its drug is no less needed and no less harmful.
     lost = set(lost_in(after))
-    lifted = [each for each in gone if each.kind == "Banned" and lost.isdisjoint(each.because)]
-    return Changes(new, [each for each in gone if each not in lifted], lifted)
+    gone = [
+        each
+        for each in known
+        if each not in now and each.activity not in settled and lost.isdisjoint(each.because)
+    ]
+    dropped = [each for each in gone if each.kind != "Banned"]
+    return Changes(new, dropped, [each for each in gone if each.kind == "Banned"])
 
 
 def further_evidence(

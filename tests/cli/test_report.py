@@ -55,9 +55,13 @@ def test_a_ban_is_shown_once_and_so_is_its_end(monitor_of):
     ]
 
 
-def test_a_ban_is_not_called_lifted_because_its_rule_is_lost(monitor_of):
-    monitor = monitor_of("s.toml", manifest(rule={"formula": "G (a -> G !(b || c))"}))
-    assert told(monitor, ("a", {}, 0), ("b", {}, 0))[-1] == "Dropped the advice to avoid c"
+@pytest.mark.parametrize(
+    "rule", [{"formula": "G (a -> G !(b || c))"}, "Response[a, c] | | |0,1,h"], ids=["ban", "duty"]
+)
+def test_advice_is_not_called_off_because_its_rule_is_lost(monitor_of, rule):
+    lines = told(monitor_of("s.toml", manifest(rule=rule)), ("a", {}, 0), ("b", {}, 2 * HOUR))
+    assert any(each.endswith("c [rule]") or each.startswith("Do next c") for each in lines)
+    assert [each for each in lines if each.startswith(("Dropped", "Lifted"))] == []
 
 
 def test_what_is_needed_again_is_repeated_and_what_is_not_needed_is_dropped(monitor_of):

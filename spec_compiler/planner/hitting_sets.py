@@ -38,6 +38,9 @@ class HittingSets:
         ordered = tuple(sorted(components))
         return Choice(sum([self.costs[each] for each in ordered]), len(ordered), ordered)
 
+    def cheapest_of(self, conflict: frozenset[int]) -> int:
+        return min(sorted(conflict), key=self.costs.__getitem__)
+
     def lower_bound(self, conflicts: Conflicts) -> int:
         """No hitting set costs less. Takes no search: each conflict uses up what it can."""
         left: dict[int, int] = {}
@@ -96,7 +99,7 @@ class HittingSets:
         def branch(part: Conflicts, depth: int) -> Choice:
             if len(part) == 1:
                 (conflict,) = part
-                return self.choice([min(sorted(conflict), key=self.costs.__getitem__)])
+                return self.choice([self.cheapest_of(conflict)])
             pivot = _pivot(part)
             best = self.choice([pivot]).plus(cheapest(_unhit(part, pivot), depth))
             narrowed = without(part, pivot)

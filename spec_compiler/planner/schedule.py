@@ -6,7 +6,7 @@ groups whose words moved it, and only that small product is searched.
 """
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from spec_compiler.automata.states import Product, State
 from spec_compiler.planner.budget import Budget
@@ -42,13 +42,13 @@ class Schedule:
         self._suspects = {slot for slot, state in states.items() if not state.accepting}
         """The automata that may reject the schedule. All others accept it."""
 
-    def copy(self) -> "Schedule":
-        other = object.__new__(Schedule)
+    def copy(self) -> Self:
+        other = object.__new__(type(self))
         other.states, other._search, other._budget = self.states, self._search, self._budget
         other._groups, other._suspects = self._groups.copy(), self._suspects.copy()
         return other
 
-    def after(self, activity: int, watchers: Iterable[State]) -> "Schedule":
+    def after(self, activity: int, watchers: Iterable[State]) -> Self:
         """A copy for after an event, given the new state of each automaton that sees it."""
         moved = {state.slot: state for state in watchers}
         other = self.copy()

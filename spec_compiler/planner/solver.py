@@ -10,6 +10,8 @@ from functools import lru_cache, partial
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.states import CLOSER, Product, State, at_least_as_lenient
 from spec_compiler.planner.budget import Budget, Memo
+from spec_compiler.planner.drafted import DraftedSchedule
+from spec_compiler.planner.drafts import Drafter
 from spec_compiler.planner.helping import accepts_more
 from spec_compiler.planner.hitting_sets import NOTHING, Choice, Conflicts, HittingSets, without
 from spec_compiler.planner.schedule import Clash, Schedule
@@ -41,10 +43,12 @@ class Engine:
         ]
         self._accepts_more = lru_cache(maxsize=50_000)(partial(accepts_more, events))
         self._continuations = Search(events, contested)
+        self._drafter = Drafter(events, contested)
         self._any_events = Search([1] * len(self.alphabet.activities), contested)
 
     def schedule(self, product: Iterable[State], budget: Budget) -> Schedule:
-        return Schedule(self._continuations, {state.slot: state for state in product}, budget)
+        states = {state.slot: state for state in product}
+        return DraftedSchedule(self._drafter, self._continuations, states, budget)
 
     def helps(self, state: State, target: State) -> bool:
         """Whether `target` accepts some continuation that `state` does not."""
@@ -75,11 +79,13 @@ class Solver:
     """What is known so far about one situation."""
 
     def __init__(
-        self, engine: Engine, schedule: Schedule, budget: Budget, conflicts: Conflicts = frozenset()
+        self, engine: Engine, schedule: Schedule, budget: Budget, earlier: Conflicts | None = None
     ) -> None:
         self.schedule = schedule
-        self.conflicts = conflicts
+        self.conflicts = earlier or frozenset()
         """Minimal conflicts, unless they were given from an earlier situation."""
+        self._explores = earlier is None
+        """Whether to look for many conflicts, rather than for the fewest that settle the cost."""
         self._engine = engine
         self._budget = budget
         self._proven: set[tuple[int, ...]] = set()
@@ -111,11 +117,12 @@ class Solver:
             while clash := self.schedule.repair(ignored):
                 conflict = self._shrink(clash)
                 self.conflicts |= {conflict}
-                ignored.add(clash.newcomer if clash.newcomer in conflict else min(conflict))
-            if len(ignored) > len(given_up):
-                return False
-            self._proven.add(given_up)
-        return True
+                if self._explores and clash.newcomer in conflict:
+                    ignored.add(clash.newcomer)
+                else:
+                    ignored.add(self._engine.hitting_sets.cheapest_of(conflict))
+            self._proven.add(tuple(sorted(ignored)))
+        return given_up in self._proven
 
     def _shrink(self, clash: Clash) -> frozenset[int]:
         components = {CLOSER, *[state.component for state in clash.automata]}

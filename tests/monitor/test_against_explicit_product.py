@@ -161,6 +161,10 @@ def check_advice(got, oracle, state, history):
         served = set().union(*(recommended[i] for i in covered(entry, oracle)))
         assert entry["because"] == sorted(served) != []
     assert {i: e["cost_best"] for e in got["avoid"] for i in covered(e, oracle)} == avoid
+    for entry in got["avoid"]:
+        victims = set().union(*(oracle.victims(state, i) for i in covered(entry, oracle)))
+        assert set() < set(entry["because"]) <= victims
+        assert len(covered(entry, oracle)) > 1 or set(entry["because"]) == victims
 
 
 def in_need_of_first(plan, oracle, state):

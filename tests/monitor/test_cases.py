@@ -48,7 +48,15 @@ def test_the_record_for_the_conflict_of_the_example(example):
         "recommended": [
             {"activity": "Amoxicillin therapy", "when": None, "example": {}, "because": ["PU"]}
         ],
-        "avoid": [{"activity": "Warfarin therapy", "when": None, "example": {}, "cost_best": 10}],
+        "avoid": [
+            {
+                "activity": "Warfarin therapy",
+                "when": None,
+                "example": {},
+                "cost_best": 10,
+                "because": ["C", "PU", "order"],
+            }
+        ],
         "plan": [
             {"activity": "Amoxicillin therapy", "attributes": {}},
             {"activity": "Peptic ulcer evaluation", "attributes": {}},
@@ -168,7 +176,7 @@ def test_state_follows_behaviour_and_not_costs_or_order(monitor_of):
 
 @pytest.mark.parametrize(
     ("data", "cause"),
-    [(b"", "damaged"), (b"\x91\x01", "damaged"), (msgpack.packb([2, "x"]), "a later release")],
+    [(b"", "damaged"), (b"\x91\x01", "damaged"), (msgpack.packb([9, "x"]), "a later release")],
 )
 def test_unreadable_state_is_an_error(example, data, cause):
     with pytest.raises(StateError, match=cause):

@@ -65,7 +65,7 @@ class NetTracker(Tracker):
         self._state = lru_cache(maxsize=200)(self._find_state)
         self._relaxed = lru_cache(maxsize=200)(self._relax)
 
-        self.wakes = self.listens = subsets.labels
+        self.wakes = self.listens = self.demands = subsets.labels
         initial = tuple(kept(net.initial_values.get(name)) for name in self._reads)
         self.fresh = (((net.initial, initial),),)
         shapes = [

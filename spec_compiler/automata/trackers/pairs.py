@@ -182,7 +182,7 @@ class PairTracker(Tracker):
     def wish(self, memory: Memory, activity: int) -> Formula:
         return all_of(
             *(
-                follower.subject.partners(waiting)
+                follower.subject.link.asks(waiting)
                 for follower, (waiting, _, _) in self._clauses(memory)
                 if waiting and follower.partner.activity == activity
             )
@@ -192,11 +192,11 @@ class PairTracker(Tracker):
         for ((demand, _, _), subject, partner, window), (_, seen, flag) in self._clauses(memory):
             in_force = [mark for mark in seen if not window or window.spans(mark[0], now)]
             if demand is Demand.PRECEDED and self._unexpired(seen, now):
-                later, harmful = subject, negation(partner.partners(in_force))
+                later, harmful = subject, negation(partner.link.asks(in_force))
             elif demand is Demand.NOT_FOLLOWED and in_force:
-                later, harmful = partner, subject.partners(in_force)
+                later, harmful = partner, subject.link.asks(in_force)
             elif demand is Demand.NOT_PRECEDED_SINCE_ANOTHER and in_force:
-                later, harmful = subject, partner.partners(in_force)
+                later, harmful = subject, partner.link.asks(in_force)
             elif demand is Demand.NOT_FOLLOWED_BEFORE_ANOTHER and flag:
                 later, harmful = subject, TRUE
             else:

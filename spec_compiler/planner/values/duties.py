@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from spec_compiler.automata.trackers.clauses import ClauseMemory, Follower, Mark
+from spec_compiler.automata.trackers.clauses import ClauseMemory, Follower
+from spec_compiler.automata.trackers.links import Mark
 from spec_compiler.automata.trackers.pairs import PairTracker
 from spec_compiler.automata.trackers.tracker import Memory, Occurrence, Tracker
-from spec_compiler.model.formulas import Formula, all_of
+from spec_compiler.model.formulas import FALSE, Formula, all_of
 from spec_compiler.model.pairings import Demand
 
 PAST = -1
@@ -32,6 +33,15 @@ def count(tracker: Tracker, memory: Memory) -> int:
     return sum([len(waiting) for _, (waiting, _, _) in _linked(tracker, memory)])
 
 
+def is_hopeless(tracker: Tracker, memory: Memory) -> bool:
+    """Whether a subject waits that nothing can be paired with, as when it lacked a value."""
+    return any(
+        follower.subject.link.asks([mark]) == FALSE
+        for follower, (waiting, _, _) in _linked(tracker, memory)
+        for mark in waiting
+    )
+
+
 def next_duties(tracker: Tracker, memory: Memory, activity: int, time: int) -> list[Duty] | None:
     """Those that the activity can see to at this time. `None` if no subject waits for it."""
     duties, waits = [], False
@@ -42,9 +52,10 @@ def next_duties(tracker: Tracker, memory: Memory, activity: int, time: int) -> l
                 waiting = tuple([mark for mark in waiting if mark[0] <= time - window.least])
             if waiting:
                 first, own = waiting[0], partner.argument.condition
-                alike = map(subject.asks, subject.alike(first, waiting))
+                link = subject.link
+                alike = [link.asks([mark]) for mark in link.rivals(first, waiting)]
                 due = first[0] + window.most if window else float("inf")
-                duties.append(Duty(due, all_of(own, subject.asks(first)), all_of(own, *alike)))
+                duties.append(Duty(due, all_of(own, link.asks([first])), all_of(own, *alike)))
     return duties if waits else None
 
 
@@ -54,9 +65,9 @@ def forerunners(
     """The events that would have to come before this one, and have not."""
     for (clause, subject, partner, window), (_, seen, _) in _linked(tracker, memory):
         if clause.demand is Demand.PRECEDED and subject.includes(event):
-            known = [seen[each] for each in partner.linked(seen, event)]
+            known = [seen[each] for each in partner.link.among(seen, event) or ()]
             if all(window and event.outlasts(window, mark[0]) for mark in known):
-                asked = subject.asks(subject.mark(event))
+                asked = subject.link.asks([subject.mark(event)])
                 yield partner.activity, all_of(partner.argument.condition, asked)
 
 
@@ -77,9 +88,9 @@ def sole_partners(
                 partners.append(partner.mark(event))
                 places.append(position)
             if subject.includes(event):
-                earlier = partner.linked(partners, event) if looks_back else ()
+                earlier = partner.paired(partners, event) if looks_back else ()
                 subjects.append(subject.mark(event))
                 found.append((position, {places[each] for each in earlier}))
-            for each in subject.linked(subjects, event) if is_partner and looks_ahead else ():
+            for each in subject.paired(subjects, event) if is_partner and looks_ahead else ():
                 found[each][1].add(position)
         yield from ((position, min(others)) for position, others in found if len(others) == 1)

@@ -1,7 +1,7 @@
 """Gives the entries of a cluster's `recommended` and `avoid` their values and times."""
 
 from collections.abc import Collection, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 
 from msgspec.structs import replace
 
@@ -19,6 +19,7 @@ from spec_compiler.planner.values.variants import Values
 from spec_compiler.planner.wording import Wording
 
 _MAX_UNPROVEN = 3
+"""How many variants of an event are rehearsed for one time."""
 
 
 class Entries:
@@ -135,33 +136,34 @@ class Entries:
         self, activity: int, near: Values, start: int, callers: list[Part]
     ) -> tuple[Step, list[Part]] | None:
         """The first such event that serves a caller and does no harm, and whom it serves."""
-        proofs, unproven = self._proofs, []
-        for step, before, after in self._tried(activity, near, start):
+        proofs, scene, fallback = self._proofs, self._scene, None
+        for time in scene.times(start):
+            waited = self._stage.at(scene, time)
+            # A wait beyond another deadline is proven by the plan, which sees to that meanwhile.
+            needs_proof = proofs.exact and proofs.can_spare(waited.broken_since(scene))
+            serving = self._serving(waited, activity, near, callers)
+            for step, served, after in islice(serving, _MAX_UNPROVEN):
+                if not needs_proof or proofs.stays_best(after):
+                    return step, served
+                fallback = fallback or (step, served)
+            if self.tries.is_spent:
+                break
+        proofs.exact = proofs.exact and not fallback
+        return fallback
+
+    def _serving(
+        self, scene: Scene, activity: int, near: Values, callers: list[Part]
+    ) -> Iterator[tuple[Step, list[Part], Scene]]:
+        asked, tried = (scene, activity, near, (), self.tries.budget), []
+        for values in chain(self._variants.aimed(*asked) or (), self._variants.every(*asked)):
+            if values in tried:
+                continue
+            tried.append(values)
+            after = self.tries.after(scene, step := Step(activity, values, scene.now))
             memories = dict(zip(after.trackers, after.memories, strict=True))
             served = [(t, old) for t, old in callers if (new := memories[t]) and t.served(old, new)]
-            if (callers and not served) or not proofs.can_spare(after.broken_since(before)):
-                continue
-            # An event that has to wait is proven by the plan, which does the rest meanwhile.
-            if not proofs.exact or step.time > self._scene.now or proofs.stays_best(after):
-                return step, served
-            if (step, served) not in unproven:
-                unproven.append((step, served))
-            if len(unproven) == _MAX_UNPROVEN:
-                break
-        proofs.exact = proofs.exact and not unproven
-        return unproven[0] if unproven else None
-
-    def _tried(
-        self, activity: int, near: Values, start: int
-    ) -> Iterator[tuple[Step, Scene, Scene]]:
-        for time in self._scene.times(start):
-            waited = self._stage.at(self._scene, time)
-            asked = (waited, activity, near, (), self.tries.budget)
-            for values in chain(self._variants.aimed(*asked) or (), self._variants.every(*asked)):
-                step = Step(activity, values, time)
-                yield step, waited, self.tries.after(waited, step)
-            if self.tries.is_spent:
-                return
+            if (served or not callers) and self._proofs.can_spare(after.broken_since(scene)):
+                yield step, served, after
 
     def _chosen(self, condition: Formula, *, wanted: bool) -> Formula:
         """Without the observed attributes, which nobody chooses."""

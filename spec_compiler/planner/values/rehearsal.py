@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.planner.advice import Adviser
 from spec_compiler.planner.budget import Budget
 from spec_compiler.planner.values import duties
@@ -32,9 +33,11 @@ class Rehearsal:
     """Once its steps are spent it finds nothing more, so the answer counts as unproven."""
 
     def __init__(self, tools: Tools, scene: Scene) -> None:
-        self._stage, self._variants, self._adviser, self._plannable = tools
+        self._stage, self._variants, self._adviser, plannable = tools
+        self._allowed = plannable & scene.helpful
         steps = _STEPS_FOR_A_DUTY * _duties(scene) * len(scene.trackers)
         self.budget = Budget(_STEPS + steps + _STEPS_FOR_AN_EVENT * scene.size())
+        self._reserve = _STEPS // 2
         self._solved: dict[tuple[Scene, frozenset[int]], tuple[list[Step], int]] = {}
         """The scenes on the paths that were found, each with where the rest of its path starts."""
 
@@ -54,10 +57,20 @@ class Rehearsal:
         if not relaxed:
             return None if relaxed is None else []
         steps = [Step(activity, values, scene.now) for activity, values in relaxed]
-        if self._stage.through(scene, steps).unmet() <= given_up:
+        is_safe = all(self._allowed >> step.activity & 1 for step in steps)
+        if is_safe and self._stage.through(scene, steps).unmet() <= given_up:
             return steps
-        more = _duties(scene) * (len(scene.trackers) - 1)
-        return self._search(scene, given_up, 2 * len(steps) + scene.size() + more + _DETOURS)
+        kept = [part for part in scene.live() if part[0].seat.component not in given_up]
+        if any(duties.is_hopeless(*part) for part in kept):
+            return None
+        owed = _duties(scene)
+        longest = 2 * len(steps) + scene.size() + owed * (len(scene.trackers) - 1) + _DETOURS
+        path = self._search(scene, given_up, longest)
+        if path is None and self.is_spent and self._reserve:
+            # A search that may go deep can lose itself below one bad step.
+            self.budget.left, self._reserve = self._reserve, 0
+            path = self._search(scene, given_up, len(steps) + owed + 1)
+        return path
 
     def _relaxed(self, scene: Scene, given_up: frozenset[int]) -> list[tuple[int, Values]] | None:
         states = scene.relaxed(given_up)
@@ -86,7 +99,7 @@ class Rehearsal:
                     self._solved[each, given_up] = path, position
                 return path
             seen.add(scene)
-            if len(stack) < longest:
+            if len(stack) + len(relaxed) <= longest:
                 taken.append(found)
                 stack.append(self._next(scene, relaxed, given_up, seen))
         return None
@@ -99,7 +112,11 @@ class Rehearsal:
         seen: set[Scene],
     ) -> Iterator[tuple[Step, Scene]]:
         """Where a duty says what it needs, other values come only after that fails at all times."""
-        kinds = [each for position, each in enumerate(relaxed) if each not in relaxed[:position]]
+        kinds = [
+            each
+            for position, each in enumerate(relaxed)
+            if self._allowed >> each[0] & 1 and each not in relaxed[:position]
+        ]
         variants, put_off = self._variants, []
         for time in scene.times(scene.now):
             waited = self._stage.at(scene, time)
@@ -107,33 +124,38 @@ class Rehearsal:
                 if self.is_spent or self._relaxed(waited, given_up) is None:
                     break
                 seen.add(waited)  # so that an event that changes nothing leads nowhere
+            failed = []
             for activity, near in kinds:
                 asked = (waited, activity, near, given_up, self.budget)
                 if (aimed := variants.aimed(*asked)) is not None:
                     put_off.append(asked)
                 for values in variants.every(*asked) if aimed is None else aimed:
                     step = Step(activity, values, time)
-                    yield from self._prepared(waited, step, given_up, len(scene.trackers))
+                    yield step, (after := self.after(waited, step))
+                    failed += [step] if after.broken_since(waited) - given_up else []
+            for step in failed:
+                yield from self._forerunners(waited, step, given_up, len(scene.trackers))
         for asked in put_off:
             waited, activity, *_ = asked
             for values in () if self.is_spent else variants.every(*asked):
                 step = Step(activity, values, waited.now)
                 yield step, self.after(waited, step)
+        if scene.hearing(UNNAMED, given_up):  # it may part two events that must not be neighbours
+            step = Step(UNNAMED, {}, scene.now)
+            yield step, self.after(scene, step)
 
-    def _prepared(
+    def _forerunners(
         self, scene: Scene, step: Step, given_up: frozenset[int], depth: int
     ) -> Iterator[tuple[Step, Scene]]:
-        """The step, then the events for whose lack it would break a Precedence."""
-        after = self.after(scene, step)
-        yield step, after
-        if depth and after.broken_since(scene) - given_up:
-            event, variants = step.seen(self._stage.alphabet), self._variants
-            for tracker, memory in scene.hearing(step.activity, given_up):
-                for activity, condition in duties.forerunners(tracker, memory, event):
-                    values = variants.nearest(condition, variants.plain(activity), self.budget)
-                    if values is not None and self._plannable >> activity & 1:
-                        earlier = Step(activity, values, step.time)
-                        yield from self._prepared(scene, earlier, given_up, depth - 1)
+        """The events for whose lack the step breaks a Precedence, then those that they lack."""
+        event, variants = step.seen(self._stage.alphabet), self._variants
+        for tracker, memory in scene.hearing(step.activity, given_up) if depth else ():
+            for activity, condition in duties.forerunners(tracker, memory, event):
+                values = variants.nearest(condition, variants.plain(activity), self.budget)
+                if values is not None and self._allowed >> activity & 1:
+                    earlier = Step(activity, values, step.time)
+                    yield earlier, self.after(scene, earlier)
+                    yield from self._forerunners(scene, earlier, given_up, depth - 1)
 
 
 def _duties(scene: Scene) -> int:

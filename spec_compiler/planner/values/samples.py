@@ -11,6 +11,8 @@ from spec_compiler.model.formulas import (
     Atom,
     Comparison,
     Formula,
+    Not,
+    Or,
     Relation,
     atoms,
     comparisons,
@@ -23,6 +25,7 @@ from spec_compiler.model.relations import (
     kept,
     reading,
     references,
+    typed,
 )
 from spec_compiler.model.values import Kind, Value, kind_of
 from spec_compiler.planner.budget import Budget
@@ -52,13 +55,14 @@ def meeting(
             yield from [values] * holds(rest, reading({}, {}))
             return
         name, every = names[count], [*atoms(rest), *extra] if count else first
-        bounds = _bounds(name, rest)
+        bounds, barred = _bounds(name, rest), _barred(name, rest)
         budget.spend(1 + len(every) // 4)
         for value in _values(name, kinds[name], values, bounds, every, alphabet):
             chosen = {**values, name: value}
             known = {each: kept(chosen[each]) for each in names[: count + 1]}
             budget.spend(1)
-            if all(holds(bound, reading(known, {})) for bound in bounds):
+            is_barred = any((kind, typed(kind, known[name])) in barred for kind in Kind if barred)
+            if not is_barred and all(holds(bound, reading(known, {})) for bound in bounds):
                 budget.spend(len(every) // 4)
                 if (left := decided(rest, known)) != FALSE:
                     yield from choose(count + 1, left, chosen)
@@ -74,6 +78,17 @@ def _bounds(name: str, condition: Formula) -> list[Comparison]:
     lower = sorted([each for each in own if each.operator[0] == ">"], key=_constant)
     upper = sorted([each for each in own if each.operator[0] == "<"], key=_constant)
     return lower[-1:] + upper[:1]
+
+
+def _barred(name: str, condition: Formula) -> set[tuple[Kind, Value]]:
+    """The values that bans rule out by name."""
+    bans = [each.operands[0] for each in conjuncts(condition) if isinstance(each, Not)]
+    return {
+        (test.kind, test.constant)
+        for ban in bans
+        for test in (ban.operands if isinstance(ban, Or) else [ban])
+        if isinstance(test, Comparison) and (test.attribute, test.operator) == (name, "==")
+    }
 
 
 def _constant(test: Comparison) -> Any:

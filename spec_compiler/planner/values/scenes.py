@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from spec_compiler.automata.alphabet import Alphabet
+from spec_compiler.automata.alphabet import UNNAMED, Alphabet
 from spec_compiler.automata.situations import Situation, Situations
 from spec_compiler.automata.states import Product
 from spec_compiler.automata.trackers.tracker import ASLEEP, Memory, Occurrence, Standing, Tracker
@@ -31,6 +31,8 @@ class Scene(NamedTuple):
     now: int
     whole: Situation | None
     """Given if a formula watches a component, since that may lie outside the cluster."""
+    helpful: int
+    """The activities for which the cluster was found. Others may upset parts outside it."""
 
     def relaxed(self, given_up: Collection[int] = ()) -> Product:
         states = [
@@ -89,7 +91,14 @@ class Stage:
         trackers = tuple([state.tracker for state in cluster if isinstance(state, Standing)])
         watches = any(tracker.seat.component in self._watchers for tracker in trackers)
         whole = situation if watches else None
-        return Scene(automata, trackers, _memories(trackers, situation), situation.now, whole)
+        helpful = 1 << UNNAMED
+        violated = {state.component for state in cluster if not state.accepting}
+        for state in cluster:
+            if state.component in violated:
+                helpful |= self.alphabet.every_activity if state.moves_on & 1 else state.uses
+            helpful |= state.demands
+        memories = _memories(trackers, situation)
+        return Scene(automata, trackers, memories, situation.now, whole, helpful)
 
     def at(self, scene: Scene, time: int) -> Scene:
         """With no event until `time`, so that every earlier deadline is missed."""
@@ -100,19 +109,19 @@ class Stage:
             for t, memory in zip(scene.trackers, scene.memories, strict=True)
         ]
         whole = scene.whole and self._situations.at(scene.whole, time)
-        return Scene(scene.automata, scene.trackers, tuple(memories), time, whole)
+        return Scene(scene.automata, scene.trackers, tuple(memories), time, whole, scene.helpful)
 
     def after(self, scene: Scene, step: Step) -> Scene:
-        automata, trackers, memories, now, whole = self.at(scene, step.time)
+        automata, trackers, memories, now, whole, helpful = self.at(scene, step.time)
         if automata:
             cells = self.alphabet.cells(step.attributes)
             automata = tuple([state.step(step.activity, cells) for state in automata])
         if whole is not None:
             whole = self._situations.after(whole, self._situations.step(*step)).situation
-            return Scene(automata, trackers, _memories(trackers, whole), now, whole)
+            return Scene(automata, trackers, _memories(trackers, whole), now, whole, helpful)
         event = step.seen(self.alphabet)
         moved = [_moved(*part, event) for part in zip(trackers, memories, strict=True)]
-        return Scene(automata, trackers, tuple(moved), now, None)
+        return Scene(automata, trackers, tuple(moved), now, None, helpful)
 
     def through(self, scene: Scene, steps: Iterable[Step]) -> Scene:
         for step in steps:

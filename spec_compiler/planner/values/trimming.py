@@ -17,6 +17,12 @@ def trimmed(
     """Every cheapest plan meets the `vital` components, so what they need takes no replay."""
     while True:
         needed = _needed(stage, start, steps, vital) if len(steps) > 1 else set()
+        # Most often, the other events of the same activities are all needless.
+        served = {steps[each].activity for each in needed}
+        fewer = [s for each, s in enumerate(steps) if each in needed or s.activity not in served]
+        if len(fewer) < len(steps) - 1 and is_best(stage.through(start, fewer)):
+            steps = fewer
+            continue
         kept: list[Step] = []
         scene, played = start, 0
         for position, step in enumerate(steps):
@@ -41,4 +47,4 @@ def _needed(stage: Stage, start: Scene, steps: Sequence[Step], vital: Collection
     found = [PAST]
     for position in found:
         found += needs.pop(position, ())
-    return set(found)
+    return set(found) - {PAST}

@@ -5,8 +5,8 @@ from itertools import chain, islice
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import Alphabet
-from spec_compiler.model.formulas import TRUE, Formula, all_of, negation
-from spec_compiler.model.relations import simplified
+from spec_compiler.model.formulas import FALSE, TRUE, Comparison, Formula, all_of, negation
+from spec_compiler.model.relations import conjuncts, decided, kept, simplified
 from spec_compiler.model.values import Value
 from spec_compiler.planner.budget import Budget, Memo, OutOfStepsError
 from spec_compiler.planner.values.duties import Duty, next_duties
@@ -99,9 +99,15 @@ class Variants:
             ):
                 yield values
                 # Bans can be many and are seldom in the way, so they are read only after a failure.
-                condition = simplified(all_of(condition, _harmless(parts, activity, now)))
-                other = next(self.first(condition, near, budget), values)
-                yield from [other] * (other != values)
+                fixed = {
+                    each.attribute: kept(values[each.attribute])
+                    for each in conjuncts(condition)
+                    if isinstance(each, Comparison) and each.operator == "=="
+                }
+                harmless = decided(_harmless(parts, activity, now), fixed)
+                if harmless not in (TRUE, FALSE):
+                    other = next(self.first(all_of(condition, harmless), near, budget), values)
+                    yield from [other] * (other != values)
 
     def _find_nearest(
         self, key: tuple[Formula, tuple[tuple[str, Value], ...], str], budget: Budget

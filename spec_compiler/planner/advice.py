@@ -8,11 +8,13 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.diagrams import Region, TooLargeError
 from spec_compiler.automata.states import Product
 from spec_compiler.planner.budget import Budget, OutOfStepsError
+from spec_compiler.planner.drafted import DraftedSchedule
 from spec_compiler.planner.hitting_sets import Choice, Conflicts
 from spec_compiler.planner.next_events import NO_EVENTS, Events, NextEvents
 from spec_compiler.planner.plan import in_need_of_first, trimmed
 from spec_compiler.planner.records import PlanStep, Recommendation
 from spec_compiler.planner.results import Results, Risk
+from spec_compiler.planner.schedule import Schedule
 from spec_compiler.planner.search import Move, split
 from spec_compiler.planner.solver import ALL_CONFLICTS_UP_TO as ALL_CONFLICTS_UP_TO
 from spec_compiler.planner.solver import Engine, Solver
@@ -48,6 +50,7 @@ class Adviser:
         self._engine = engine
         self._wording = wording
         self._steps = steps
+        self._free = {number for number, cost in enumerate(engine.hitting_sets.costs) if not cost}
         self.advise = lru_cache(maxsize=20_000)(self._advise)
         self.moves = lru_cache(maxsize=20_000)(self._moves)
         self.cost = lru_cache(maxsize=20_000)(self._cost)
@@ -78,7 +81,7 @@ class Adviser:
         options: Sequence[Choice] = ()
         moves: list[Move] = []
         events: NextEvents | None = None
-        results = Results(engine, self._wording, cluster, {})
+        rises: Mapping[int, Mapping[int, Region]] = {}
         risks: Sequence[Risk] = ()
         try:
             options = solver.options(OPTIONS_SHOWN)
@@ -88,27 +91,47 @@ class Adviser:
                 solver.schedule = engine.schedule(cluster, budget)
                 solver.schedule.repair(best.components)
             moves = solver.schedule.moves()  # stands as the plan if trimming runs out of steps
-            moves = self._plan(moves, cluster, best.cost, budget)
+            if not self._is_trim(solver.schedule, options):
+                moves = self._plan(moves, cluster, best.cost, budget)
             events = NextEvents(engine, solver, best, budget)
             events.judge_all()
-            results = Results(engine, self._wording, cluster, events.results)
-            risks = results.risks(solver.conflicts, budget)
+            if rises := events.results:
+                risks = Results(engine, self._wording, cluster, rises).risks(
+                    solver.conflicts, budget
+                )
             exact = True
         except (OutOfStepsError, TooLargeError):
             exact, options = False, options or self._unproven_options(solver.conflicts)
         recommended = events.recommended if events else {}
+        results = Results(engine, self._wording, cluster, rises)
+        worded = results.recommended(recommended)
+        with_step = self._with_step(recommended, moves, cluster)
         return Advice(
             exact=exact,
             cost_best=self._bound(options, solver.conflicts),
             conflicts=solver.conflicts,
             options=options,
-            plan=[self._wording.step(a, engine.alphabet.attributes(a, v)) for a, v in moves],
-            recommended=results.recommended(recommended),
-            recommended_if_first=results.recommended(self._with_step(recommended, moves, cluster)),
+            plan=self._wording.plan(moves),
+            recommended=worded,
+            recommended_if_first=worded
+            if with_step is recommended
+            else results.recommended(with_step),
             avoid=results.avoid(events.avoid) if events else (),
             risks=risks,
             regions={activity: each.region for activity, each in recommended.items()},
             moves=moves,
+        )
+
+    def _is_trim(self, schedule: Schedule, options: Sequence[Choice]) -> bool:
+        """Whether a kept component needs each step, and failing any of them raises the cost."""
+        return (
+            isinstance(schedule, DraftedSchedule)
+            and schedule.is_tight
+            and not (options[1:] and options[1].cost == options[0].cost)
+            and (
+                not self._free
+                or self._free.isdisjoint(s.component for s in schedule.states.values())
+            )
         )
 
     def _plan(self, moves: list[Move], cluster: Product, best: int, budget: Budget) -> list[Move]:

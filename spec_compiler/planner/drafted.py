@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from operator import attrgetter
 
+from spec_compiler.automata.diagrams import Node
 from spec_compiler.automata.states import State
 from spec_compiler.planner.budget import Budget
 from spec_compiler.planner.drafts import Draft, Drafter, UndecidedError
@@ -13,7 +14,7 @@ _SLOT, _ACCEPTING = attrgetter("slot"), attrgetter("accepting")
 
 
 class DraftedSchedule(Schedule):
-    __slots__ = ("_done", "_draft", "_drafter", "_excused")
+    __slots__ = ("_draft", "_drafter", "_excused")
 
     def __init__(
         self, drafter: Drafter, search: Search, states: Mapping[int, State], budget: Budget
@@ -22,33 +23,43 @@ class DraftedSchedule(Schedule):
         self._drafter: Drafter | None = drafter
         self._draft: Draft | None = None
         self._excused: frozenset[int] | None = None
-        """All other components accept the draft. `None` if an event has put it in doubt."""
-        self._done: int | None = None
-        """The activity of the draft's first step, if that has happened."""
+        """All other components accept the draft. `None` if it is from before an event."""
+
+    @property
+    def is_tight(self) -> bool:
+        """Whether each step is known to be needed by a component that is not ignored."""
+        return self._draft is not None and self._draft.is_tight
 
     def copy(self) -> "DraftedSchedule":
         other = super().copy()
-        other._drafter, other._draft = self._drafter, self._draft
-        other._excused, other._done = self._excused, self._done
+        other._drafter, other._draft, other._excused = self._drafter, self._draft, self._excused
         return other
 
     def after(self, activity: int, watchers: Iterable[State]) -> "DraftedSchedule":
-        moved = tuple(watchers)
-        other = super().after(activity, moved)
-        drafter, draft = self._drafter, self._draft
-        if drafter and draft and self._done is None and drafter.can_start(draft, activity, moved):
-            other._done = activity
-        else:
-            other._excused = None
+        other = super().after(activity, watchers)
+        other._excused = None
         return other
 
     def moves(self) -> list[Move]:
-        if not (self._drafter and self._draft):
-            return super().moves()
-        moves = self._drafter.moves(self._draft)
-        if self._done is not None:
-            del moves[[move.activity for move in moves].index(self._done)]
-        return moves
+        if self._drafter and self._draft:
+            return self._drafter.moves(self._draft)
+        return super().moves()
+
+    def can_start(self, state: State, activity: int, target: State) -> bool:
+        """Whether the schedule plainly works after any event that takes `state` to `target`."""
+        draft, bit = self._draft, 1 << activity
+        if draft is None or not draft.used & bit:
+            return False
+        for order in draft.orders:
+            if order.late == bit:
+                return False
+        for start, word in draft.routes.items():
+            if start.sees & bit:
+                if word.moves[0].activity != activity:
+                    return False
+                after = target if start is state else start.on.get(activity, start.otherwise)
+                return not isinstance(after, Node) and word.without(activity)[after].accepting
+        return True
 
     def repair(self, ignored: Collection[int]) -> Clash | None:
         if self._drafter is None:
@@ -58,10 +69,10 @@ class DraftedSchedule(Schedule):
         try:
             found = self._drafter.draft(self.states.values(), ignored, self._draft, self._budget)
         except UndecidedError:
-            self._drafter = None
+            self._drafter = self._draft = None
             return super().repair(ignored)
         if isinstance(found, Draft):
-            self._draft, self._excused, self._done = found, frozenset(ignored), None
+            self._draft, self._excused = found, frozenset(ignored)
             return None
         automata = tuple(sorted(found, key=_SLOT))
         # Setting a ban aside hides fewer other conflicts than setting a guideline aside.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.diagrams import Region
-from spec_compiler.automata.states import Product, State
+from spec_compiler.automata.states import State
 from spec_compiler.planner.budget import Budget
 from spec_compiler.planner.ordering import find_cycle, interleaved
 from spec_compiler.planner.routes import Routes
@@ -31,6 +31,8 @@ class Draft(NamedTuple):
     routes: Mapping[State, Word]
     used: int
     orders: Sequence[Order]
+    is_tight: bool
+    """Whether leaving out any one step is certain to make an automaton reject it."""
 
 
 class _Failure(NamedTuple):
@@ -72,21 +74,6 @@ class Drafter:
 
     def moves(self, draft: Draft) -> list[Move]:
         return interleaved(draft.routes.values(), draft.used, draft.orders, self._plain)
-
-    def can_start(self, draft: Draft, activity: int, watchers: Product) -> bool:
-        """Whether an event that takes the watchers there can be the draft's first step."""
-        bit = 1 << activity
-        if not draft.used & bit:
-            return False
-        for order in draft.orders:
-            if order.late == bit:
-                return False
-        for start, word in draft.routes.items():
-            if start.sees & bit:
-                target = next(state for state in watchers if state.slot == start.slot)
-                first = word.moves[0].activity
-                return first == activity and word.without(activity)[target].accepting
-        return True
 
 
 class _Problem:
@@ -214,13 +201,14 @@ class _Problem:
             used = wanted
             for word in routes.values():
                 used |= word.activities
-            before = 0
+            before, implied = 0, self._needed
             while used != before:
                 before = used
                 for cause, effect, _ in self._implies:
                     if cause & used:
                         used |= effect
-                        wanted |= effect
+                        implied |= effect
+            wanted |= implied
             if used & self._shared:
                 raise UndecidedError
             settled = True
@@ -240,4 +228,6 @@ class _Problem:
             for order in cycle.orders:
                 activities |= order.pair
             return _Failure([order.rule for order in cycle.orders], activities, 0, cycle.inevitable)
-        return Draft(routes, used, orders)
+        # Routes are shortest, but a detour can drop an activity that others were added for.
+        is_tight = not hints and wanted == implied and not any(o.early_is_first for o in orders)
+        return Draft(routes, used, orders, is_tight)

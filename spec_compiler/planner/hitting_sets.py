@@ -58,16 +58,16 @@ class HittingSets:
         sets that lack it and have all before it, so no set is met twice.
         """
         conflicts, limit = key
+        if limit == 1 and all(conflicts):
+            budget.spend(1 + len(conflicts))
+            return (self._cheapest(NOTHING, conflicts, budget),)
         found: list[Choice] = []
         queue: list[tuple[Choice, Choice, Conflicts]] = []
 
         def consider(fixed: Choice, rest: Conflicts) -> None:
             budget.spend(1 + len(rest))
             if all(rest) and _each_is_needed(fixed, conflicts):
-                best = fixed
-                for part in _connected(rest):
-                    best = best.plus(self._cheapest_connected(part, budget))
-                heappush(queue, (best, fixed, rest))
+                heappush(queue, (self._cheapest(fixed, rest, budget), fixed, rest))
 
         consider(NOTHING, conflicts)
         while queue:
@@ -80,6 +80,12 @@ class HittingSets:
                 consider(fixed, without(rest, component))
                 fixed, rest = fixed.plus(self.choice([component])), _unhit(rest, component)
         return tuple(found)
+
+    def _cheapest(self, fixed: Choice, rest: Conflicts, budget: Budget) -> Choice:
+        components = list(fixed.components)
+        for part in _connected(rest):
+            components += self._cheapest_connected(part, budget).components
+        return self.choice(components)
 
     def _solve(self, conflicts: Conflicts, budget: Budget) -> Choice:
         """Gives up the busiest component, or keeps it; either way the rest tends to fall apart."""
@@ -135,6 +141,8 @@ def _pivot(conflicts: Conflicts) -> int:
 
 def _connected(conflicts: Conflicts) -> list[Conflicts]:
     """Splits the conflicts into sets that share no component, in an order that is always one."""
+    if len(conflicts) < 2:
+        return [conflicts] if conflicts else []
     parts: list[tuple[frozenset[int], list[frozenset[int]]]] = []
     for conflict in conflicts:
         components, members = conflict, [conflict]

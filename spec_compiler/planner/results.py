@@ -56,7 +56,7 @@ class Results:
 
     def avoid(self, regions: Mapping[tuple[int, int], Events]) -> list[tuple[Recommendation, int]]:
         """An observation is to be avoided only if its best result still raises the cost."""
-        events = []
+        events, complete = [], self._engine.alphabet.complete
         for (activity, rise), (region, because) in regions.items():
             choices = self._whatever_the_result(region)
             if activity in self._rises:
@@ -64,7 +64,7 @@ class Results:
                 choices = diagrams.choose(
                     self._whatever_the_result(diagrams.union(better)), 0, choices
                 )
-            elif diagrams.both(choices, self._engine.alphabet.complete[activity]) != region:
+            elif choices != region and diagrams.both(choices, complete[activity]) != region:
                 continue  # the budget ran out before the results were priced
             if choices:
                 events.append((self._wording.events(activity, choices, because), rise))

@@ -7,7 +7,9 @@ rest. Either that works, and the guess is a true option, or it shows a new confl
 from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
 
+from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.diagrams import Region
 from spec_compiler.automata.states import CLOSER, Product, State, at_least_as_lenient
 from spec_compiler.planner.budget import Budget, Memo
 from spec_compiler.planner.drafted import DraftedSchedule
@@ -15,7 +17,7 @@ from spec_compiler.planner.drafts import Drafter
 from spec_compiler.planner.helping import accepts_more
 from spec_compiler.planner.hitting_sets import NOTHING, Choice, Conflicts, HittingSets, without
 from spec_compiler.planner.schedule import Clash, Schedule
-from spec_compiler.planner.search import Search
+from spec_compiler.planner.search import Search, split
 
 ALL_CONFLICTS_UP_TO = 12
 """With this many components or fewer, every option is checked, which finds every conflict."""
@@ -43,6 +45,7 @@ class Engine:
         ]
         self._accepts_more = lru_cache(maxsize=50_000)(partial(accepts_more, events))
         self._continuations = Search(events, contested)
+        self.calls = lru_cache(maxsize=20_000)(self._calls)
         self._drafter = Drafter(events, contested)
         self._any_events = Search([1] * len(self.alphabet.activities), contested)
 
@@ -53,6 +56,16 @@ class Engine:
     def helps(self, state: State, target: State) -> bool:
         """Whether `target` accepts some continuation that `state` does not."""
         return self._accepts_more(state, target)
+
+    def _calls(self, state: State) -> Sequence[tuple[int, Sequence[tuple[State, Region]]]]:
+        """The activities that may move it on, each with its events by the live state they reach."""
+        calls = []
+        for activity in diagrams.bits(state.moves_on & self.plannable):
+            pieces = split(
+                self.alphabet.complete[activity], state.on.get(activity, state.otherwise)
+            )
+            calls.append((activity, [each for each in pieces if not each[0].dead]))
+        return calls
 
     def _can_be_met(self, parts: Product, budget: Budget) -> bool:
         """Whether one component's automata have a trace in common.
@@ -82,7 +95,7 @@ class Solver:
         self, engine: Engine, schedule: Schedule, budget: Budget, earlier: Conflicts | None = None
     ) -> None:
         self.schedule = schedule
-        self.conflicts = earlier or frozenset()
+        self.conflicts = frozenset() if earlier is None else earlier
         """Minimal conflicts, unless they were given from an earlier situation."""
         self._explores = earlier is None
         """Whether to look for many conflicts, rather than for the fewest that settle the cost."""
@@ -101,14 +114,18 @@ class Solver:
                 guesses = self._engine.hitting_sets.ranked((conflicts, limit), self._budget)
             if ceiling is not None:
                 guesses = [guess for guess in guesses if guess.cost <= ceiling]
-            if all(self.can_meet_all_but(guess.components) for guess in guesses):
+            for guess in guesses:
+                if not self.can_meet_all_but(guess.components):
+                    break
+            else:
                 return guesses
 
     def find_all_conflicts(self) -> None:
         """Does nothing where the components are too many."""
-        components = len({state.component for state in self.schedule.states.values()} - {CLOSER})
-        if self.conflicts and components <= ALL_CONFLICTS_UP_TO:
-            self.options(2**components)
+        if self.conflicts:
+            components = {state.component for state in self.schedule.states.values()} - {CLOSER}
+            if len(components) <= ALL_CONFLICTS_UP_TO:
+                self.options(2**ALL_CONFLICTS_UP_TO)
 
     def can_meet_all_but(self, given_up: tuple[int, ...]) -> bool:
         """If not, this has learnt every conflict that it came across, not just the first."""

@@ -1,6 +1,6 @@
 """Turns regions and moves into the records that people read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from spec_compiler.automata import diagrams
@@ -9,6 +9,7 @@ from spec_compiler.automata.describe import describe
 from spec_compiler.automata.diagrams import Region
 from spec_compiler.model.values import Value
 from spec_compiler.planner.records import Outcome, PlanStep, ReadOnly, Recommendation
+from spec_compiler.planner.search import Move
 
 
 class Wording:
@@ -17,6 +18,7 @@ class Wording:
         self._observed = compiled.specification.observed
         self._names = [component.name for component in compiled.components]
         self.events = lru_cache(maxsize=10_000)(self._events)
+        self._planned = lru_cache(maxsize=10_000)(self._find_planned)
 
     def _events(
         self, activity: int, region: Region, because: frozenset[int] = frozenset()
@@ -41,6 +43,12 @@ class Wording:
     ) -> PlanStep:
         name = self._alphabet.activities[activity]
         return PlanStep(name, ReadOnly(attributes), not_before, self._found(attributes) or None)
+
+    def plan(self, moves: Iterable[Move]) -> list[PlanStep]:
+        return [self._planned(activity, *values.items()) for activity, values in moves]
+
+    def _find_planned(self, activity: int, *values: tuple[int, int]) -> PlanStep:
+        return self.step(activity, self._alphabet.attributes(activity, dict(values)))
 
     def chosen(self, attributes: Mapping[str, Value]) -> Mapping[str, Value]:
         return ReadOnly({n: value for n, value in attributes.items() if n not in self._observed})

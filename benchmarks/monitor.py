@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
-from benchmarks import explicit_product, workloads
+from benchmarks import explicit_product, stories, workloads
 from benchmarks.measuring import (
     EXAMPLE,
     GUIDEWATCH,
@@ -111,6 +111,42 @@ def ladder(folder: Path) -> None:
     say("40 linked guidelines, all active", whole_replay(spec, simulate(spec, 25))[2])
 
 
+def chained(folder: Path) -> None:
+    spec = workloads.chained(folder)
+    say(
+        "the hospital and 100 rules that chain its drugs",
+        whole_replay(spec, simulate(spec, 100))[2],
+    )
+
+
+def linked(folder: Path) -> None:
+    spec, chance = workloads.linked_rules(folder), random.Random(9)
+    for cases, length in ((7, 30), (1, 200), (1, 2_000)):
+        log = stories.write_log(folder, [stories.in_order(chance, length) for _ in range(cases)])
+        say(f"100 linked rules, cases of {length:,} events", whole_replay(spec, log)[2])
+
+
+def ward(folder: Path) -> None:
+    chance = random.Random(10)
+    log = stories.write_log(folder, [stories.stay(chance) for _ in range(300)])
+    plain, _, words = whole_replay(workloads.ward(folder, windows=False), log)
+    say("the hospital and 120 follow-ups", words)
+    timed, _, words = whole_replay(workloads.ward(folder, windows=True), log)
+    say("  with deadlines, and windows on a quarter of the bans", f"{timed / plain:.1f}x ({words})")
+
+
+def orders(folder: Path) -> None:
+    for size in (25, 50):
+        log = stories.write_log(folder, [stories.left_open(size)])
+        say(f"{size} orders left open", whole_replay(workloads.orders(folder), log)[2])
+    for size in (100, 200):
+        log = stories.write_log(folder, [stories.given_at_once(size)])
+        say(
+            f"one case of {size:,} orders, each given",
+            whole_replay(workloads.same_drug(folder), log)[2],
+        )
+
+
 def library(folder: Path) -> None:
     events = list(islice(example_events(140_000, 1_000), 1_000_000))
     ours = len(events) / stepping(load(EXAMPLE / "spec.toml"), events)
@@ -208,6 +244,18 @@ def memory(folder: Path) -> None:
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # one core, for child processes too
-    replays = [product, hospital, ladder, library, deadlines, declare, logs]
+    replays = [
+        product,
+        hospital,
+        ladder,
+        chained,
+        linked,
+        ward,
+        orders,
+        library,
+        deadlines,
+        declare,
+        logs,
+    ]
     sections = [*replays, scaling, compiling, memory]
     run_sections({each.__name__: each for each in sections}, [each.__name__ for each in sections])

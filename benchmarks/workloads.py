@@ -34,6 +34,39 @@ def write_manifest(folder: Path, components: list[dict[str, object]]) -> Path:
 
 def hospital(folder: Path, guidelines: int = 60, rules: int = 600) -> Path:
     """Guidelines that start on a diagnosis and choose among three drugs, and bans between drugs."""
+    return write_manifest(folder, _hospital(folder, guidelines, rules))
+
+
+def chained(folder: Path, links: int = 100) -> Path:
+    """The hospital, in which one guideline's drug can call for another's."""
+    chance, components = random.Random(6), _hospital(folder, 60, 600)
+    for n in range(links):
+        rule = f"Response[{_two_drugs(chance, 60)}]"
+        components.append({"name": f"F{n}", "cost": chance.randint(2, 6), "declare": rule})
+    return write_manifest(folder, components)
+
+
+def ward(folder: Path, *, windows: bool) -> Path:
+    """The hospital with 120 follow-ups. With `windows` they and a quarter of the bans are timed."""
+    chance, components = random.Random(7), _hospital(folder, 60, 600)
+
+    def window(*hours: int) -> str:
+        return f" | | |0,{chance.choice(hours)},h" * windows
+
+    for ban in components[60::4]:
+        ban["declare"] = f"Not Response[{_two_drugs(chance, 60)}]{window(12, 24, 48)}"
+    for n in range(120):
+        drug = f"drug{chance.randrange(60)}{chance.choice('abc')}"
+        rule = f"Response[{drug}, panel{chance.randrange(10)}]{window(6, 24, 72)}"
+        components.append({"name": f"F{n}", "cost": chance.randint(2, 6), "declare": rule})
+    return write_manifest(folder, components)
+
+
+def _two_drugs(chance: random.Random, guidelines: int) -> str:
+    return ", ".join(f"drug{g}{chance.choice('abc')}" for g in chance.sample(range(guidelines), 2))
+
+
+def _hospital(folder: Path, guidelines: int, rules: int) -> list[dict[str, object]]:
     chance = random.Random(1)
     components: list[dict[str, object]] = []
     for g in range(guidelines):
@@ -51,12 +84,10 @@ def hospital(folder: Path, guidelines: int = 60, rules: int = 600) -> Path:
         cost = chance.randint(3, 20)
         components.append({"name": f"G{g}", "cost": cost, "file": file, "starts_on": steps[0][0]})
     for r in range(rules):
-        first, second = (
-            f"drug{g}{chance.choice('abc')}" for g in chance.sample(range(guidelines), 2)
-        )
-        rule = f"{chance.choice(['Not Co-Existence', 'Not Succession'])}[{first}, {second}]"
+        drugs = _two_drugs(chance, guidelines)
+        rule = f"{chance.choice(['Not Co-Existence', 'Not Succession'])}[{drugs}]"
         components.append({"name": f"I{r}", "cost": chance.randint(5, 30), "declare": rule})
-    return write_manifest(folder, components)
+    return components
 
 
 def _intervention(n: int, start: str, end: str) -> list[Step]:
@@ -122,6 +153,37 @@ def declare_model(folder: Path, constraints: int, activities: int) -> Path:
         lines.append(chance.choice([*shapes, f"Not Response[step{b}, step{a}] | | |"]))
     (folder / "model.decl").write_text("\n".join(lines))
     return write_manifest(folder, [{"name": "model", "cost": 1, "file": "model.decl"}])
+
+
+def linked_rules(folder: Path, rules: int = 100, activities: int = 33) -> Path:
+    """Rules of order, each a component, that each activity once and in order satisfies."""
+    chance = random.Random(8)
+    shapes = [
+        "Response[step{0}, step{1}]",
+        "Precedence[step{0}, step{1}]",
+        "Not Response[step{1}, step{0}]",
+    ]
+    lines: set[str] = set()
+    while len(lines) < rules:
+        lines.add(chance.choice(shapes).format(*sorted(chance.sample(range(activities), 2))))
+    return _of_rules(folder, sorted(lines))
+
+
+def orders(folder: Path) -> Path:
+    given = "Response[Order, Give] | |same drug and T.dose <= A.dose |0,6,h"
+    return _of_rules(folder, [given, "Not Response[Order, Countersign] | |same user |"])
+
+
+def same_drug(folder: Path) -> Path:
+    return _of_rules(
+        folder, [f"{t}[Order, Give] | |same drug |" for t in ("Response", "Precedence")]
+    )
+
+
+def _of_rules(folder: Path, rules: list[str]) -> Path:
+    return write_manifest(
+        folder, [{"name": f"R{n}", "cost": 1, "declare": rule} for n, rule in enumerate(rules)]
+    )
 
 
 def _stories(cases: int) -> Iterator[tuple[int, list[tuple[str, str]]]]:

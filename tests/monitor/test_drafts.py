@@ -1,4 +1,4 @@
-"""What is drafted without a search agrees with the search, on more rules than an oracle can take."""
+"""What is drafted agrees with the search, on more rules than the explicit product can take."""
 
 import random
 from contextlib import suppress
@@ -6,7 +6,7 @@ from functools import reduce
 
 import pytest
 
-from benchmarks import workloads
+from benchmarks import stories, workloads
 from spec_compiler import Event, load
 from spec_compiler.automata.compiler import compile_specification
 from spec_compiler.planner.budget import Budget
@@ -93,7 +93,7 @@ def test_a_draft_is_accepted_and_a_refusal_is_true(tmp_path):
 def test_100_linked_rules_take_few_steps(tmp_path):
     monitor = load(workloads.linked_rules(tmp_path), budget=50_000)
     state, exact = None, []
-    for activity in workloads.linked_story(random.Random(1), 30):
+    for _, activity, _ in stories.in_order(random.Random(1), 30):
         state, (assessment,) = monitor.step(state, Event("p", activity))
         exact.append(assessment.exact)
     assert exact == [True] * 30

@@ -35,7 +35,7 @@ Concrete = Value | Fraction
 Read = Callable[[Reference], Concrete | None]
 """Gives a value as its reference's type, or `None` if it is absent."""
 
-_OPERATORS: dict[str, Callable[[Any, Any], bool]] = {
+OPERATORS: dict[str, Callable[[Any, Any], bool]] = {
     "==": operator.eq,
     "!=": operator.ne,
     "<": operator.lt,
@@ -84,7 +84,7 @@ def holds(condition: Formula, read: Read) -> bool:
     match condition:
         case Comparison(attribute, sign, constant, kind, stored):
             value = read(Reference(attribute, kind, stored))
-            return value is not None and _OPERATORS[sign](value, constant)
+            return value is not None and OPERATORS[sign](value, constant)
         case Relation(terms, sign, constant):
             values = [value for _, each in terms if (value := read(each)) is not None]
             if len(values) < len(terms):
@@ -97,7 +97,7 @@ def holds(condition: Formula, read: Read) -> bool:
                 divisor = coefficient.denominator * number.denominator
                 above = above * divisor + coefficient.numerator * number.numerator * below
                 below *= divisor
-            return _OPERATORS[sign](above, 0)
+            return OPERATORS[sign](above, 0)
         case Not((operand,)):
             return not holds(operand, read)
         case And(operands):
@@ -128,37 +128,6 @@ def given(condition: Formula, read: Read, is_open: Callable[[Reference], bool]) 
         return TRUE if holds(atom, read) else FALSE
 
     return simplified(rewrite(condition, settle))
-
-
-def decided(condition: Formula, values: Mapping[str, Concrete | None]) -> Formula:
-    """`condition` without the tests that read these attributes only."""
-    read = reading(values, {})
-    known: dict[tuple[str, Kind], Concrete | None] = {}
-
-    def decide(part: Formula) -> Formula | bool:
-        if isinstance(part, Comparison):
-            if part.attribute not in values:
-                return part
-            if (key := (part.attribute, part.kind)) not in known:
-                known[key] = read(part.reference)
-            return known[key] is not None and _OPERATORS[part.operator](known[key], part.constant)
-        if isinstance(part, Atom):
-            return (
-                holds(part, read) if all(r.attribute in values for r in references(part)) else part
-            )
-        if isinstance(part, Not):
-            inner = decide(part.operands[0])
-            return not inner if isinstance(inner, bool) else negation(inner)
-        decisive, rest = isinstance(part, Or), []
-        for each in map(decide, part.operands):
-            if each is decisive:
-                return decisive
-            if not isinstance(each, bool):
-                rest.append(each)
-        return (any_of if decisive else all_of)(*rest) if rest else not decisive
-
-    answer = decide(condition)
-    return (TRUE if answer else FALSE) if isinstance(answer, bool) else answer
 
 
 def _partly_known(relation: Relation, read: Read, is_open: Callable[[Reference], bool]) -> Formula:

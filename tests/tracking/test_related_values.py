@@ -151,3 +151,15 @@ def test_a_target_answers_among_many_what_it_answers_alone(monitor_of, link, val
         assert kept(values, True) == kept(unanswered, False)
     else:
         assert kept(values, True) == kept(values[:1], True)
+
+
+def test_the_results_of_an_observation_are_priced_with_its_related_value(monitor_of):
+    rules = manifest(
+        {"observed": ["result"]},
+        tested="Response[Order, Test] | |same drug |",
+        clear={"declare": "Absence[Test] |A.result is toxic |", "cost": 4},
+    )
+    (assessment,) = run(monitor_of("s.toml", rules), [("Order", {"drug": "a"})])
+    (advice,) = assessment.recommended
+    assert (advice.when, advice.example, assessment.exact) == ('drug == "a"', {"drug": "a"}, True)
+    assert [each.cost_best for each in advice.outcomes] == [0, 4]

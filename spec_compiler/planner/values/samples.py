@@ -8,18 +8,23 @@ from spec_compiler.automata.alphabet import Alphabet
 from spec_compiler.automata.domains import Domain
 from spec_compiler.model.formulas import (
     FALSE,
+    TRUE,
     Atom,
     Comparison,
     Formula,
     Not,
     Or,
     Relation,
+    all_of,
+    any_of,
     atoms,
     comparisons,
+    negation,
 )
 from spec_compiler.model.relations import (
+    OPERATORS,
+    Concrete,
     conjuncts,
-    decided,
     given,
     holds,
     kept,
@@ -68,6 +73,37 @@ def meeting(
                     yield from choose(count + 1, left, chosen)
 
     return choose(0, condition, dict(near))
+
+
+def decided(condition: Formula, values: Mapping[str, Concrete | None]) -> Formula:
+    """`condition` without the tests that read these attributes only."""
+    read = reading(values, {})
+    known: dict[tuple[str, Kind], Concrete | None] = {}
+
+    def decide(part: Formula) -> Formula | bool:
+        if isinstance(part, Comparison):
+            if part.attribute not in values:
+                return part
+            if (key := (part.attribute, part.kind)) not in known:
+                known[key] = read(part.reference)
+            return known[key] is not None and OPERATORS[part.operator](known[key], part.constant)
+        if isinstance(part, Atom):
+            return (
+                holds(part, read) if all(r.attribute in values for r in references(part)) else part
+            )
+        if isinstance(part, Not):
+            inner = decide(part.operands[0])
+            return not inner if isinstance(inner, bool) else negation(inner)
+        decisive, rest = isinstance(part, Or), []
+        for each in map(decide, part.operands):
+            if each is decisive:
+                return decisive
+            if not isinstance(each, bool):
+                rest.append(each)
+        return (any_of if decisive else all_of)(*rest) if rest else not decisive
+
+    answer = decide(condition)
+    return (TRUE if answer else FALSE) if isinstance(answer, bool) else answer
 
 
 def _bounds(name: str, condition: Formula) -> list[Comparison]:

@@ -6,11 +6,11 @@ from itertools import chain, islice
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import Alphabet
 from spec_compiler.model.formulas import FALSE, TRUE, Comparison, Formula, all_of, negation
-from spec_compiler.model.relations import conjuncts, decided, kept, simplified
+from spec_compiler.model.relations import conjuncts, kept, simplified
 from spec_compiler.model.values import Value
 from spec_compiler.planner.budget import Budget, Memo, OutOfStepsError
 from spec_compiler.planner.values.duties import Duty, next_duties
-from spec_compiler.planner.values.samples import meeting
+from spec_compiler.planner.values.samples import decided, meeting
 from spec_compiler.planner.values.scenes import Part, Scene
 
 _MAX_VARIANTS = 8

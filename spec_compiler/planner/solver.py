@@ -44,14 +44,14 @@ class Engine:
             each if plannable >> a & 1 else 0 for a, each in enumerate(self.alphabet.complete)
         ]
         self._accepts_more = lru_cache(maxsize=50_000)(partial(accepts_more, events))
-        self._continuations = Search(events, contested)
+        self._continuations = Drafter(events, contested), Search(events, contested)
         self.calls = lru_cache(maxsize=20_000)(self._calls)
-        self._drafter = Drafter(events, contested)
-        self._any_events = Search([1] * len(self.alphabet.activities), contested)
+        anything = [1] * len(events)
+        self._any_traces = Drafter(anything, contested), Search(anything, contested)
 
     def schedule(self, product: Iterable[State], budget: Budget) -> Schedule:
         states = {state.slot: state for state in product}
-        return DraftedSchedule(self._drafter, self._continuations, states, budget)
+        return DraftedSchedule(*self._continuations, states, budget)
 
     def helps(self, state: State, target: State) -> bool:
         """Whether `target` accepts some continuation that `state` does not."""
@@ -73,7 +73,7 @@ class Engine:
         Unplanned events and those that lack a value count here, so that no later event can undo a
         permanent verdict.
         """
-        schedule = Schedule(self._any_events, {state.slot: state for state in parts}, budget)
+        schedule = DraftedSchedule(*self._any_traces, {state.slot: state for state in parts}, budget)
         return schedule.repair(()) is None
 
     def _minimal_conflict(self, product: Product, budget: Budget) -> frozenset[int]:

@@ -1,15 +1,13 @@
 """The cheapest ways to give up at least one component of every conflict."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
 from spec_compiler.planner.budget import Budget, Memo
+from spec_compiler.planner.covering import cheapest_cover
 
 Conflicts = frozenset[frozenset[int]]
-
-_MAX_DEPTH = 200
 
 
 class Choice(NamedTuple):
@@ -84,34 +82,13 @@ class HittingSets:
     def _cheapest(self, fixed: Choice, rest: Conflicts, budget: Budget) -> Choice:
         components = list(fixed.components)
         for part in _connected(rest):
-            components += self._cheapest_connected(part, budget).components
+            components += self._cheapest_connected(part, budget)
         return self.choice(components)
 
-    def _solve(self, conflicts: Conflicts, budget: Budget) -> Choice:
-        """Gives up the busiest component, or keeps it; either way the rest tends to fall apart."""
-        solved: dict[Conflicts, Choice] = {}
-
-        def cheapest(remaining: Conflicts, depth: int) -> Choice:
-            budget.spend(1 + 2 * len(remaining))
-            if depth > _MAX_DEPTH:
-                budget.give_up()
-            total = NOTHING
-            for part in _connected(remaining):
-                if part not in solved:
-                    solved[part] = branch(part, depth + 1)
-                total = total.plus(solved[part])
-            return total
-
-        def branch(part: Conflicts, depth: int) -> Choice:
-            if len(part) == 1:
-                (conflict,) = part
-                return self.choice([self.cheapest_of(conflict)])
-            pivot = _pivot(part)
-            best = self.choice([pivot]).plus(cheapest(_unhit(part, pivot), depth))
-            narrowed = without(part, pivot)
-            return min(best, cheapest(narrowed, depth)) if all(narrowed) else best
-
-        return cheapest(conflicts, 0)
+    def _solve(self, conflicts: Conflicts, budget: Budget) -> Sequence[int]:
+        if len(conflicts) == 1:
+            return [self.cheapest_of(*conflicts)]
+        return cheapest_cover(conflicts, self.costs, budget)
 
 
 def without(conflicts: Conflicts, component: int) -> Conflicts:
@@ -128,15 +105,6 @@ def _each_is_needed(choice: Choice, conflicts: Conflicts) -> bool:
     """Whether each component is the only one of the choice in some conflict."""
     hits = [conflict.intersection(choice.components) for conflict in conflicts]
     return len({hit for hit in hits if len(hit) == 1}) == choice.size
-
-
-def _pivot(conflicts: Conflicts) -> int:
-    if forced := [min(conflict) for conflict in conflicts if len(conflict) == 1]:
-        return min(forced)
-    counts = Counter(component for conflict in conflicts for component in conflict)
-    most = max(counts.values())
-    busiest = sorted(component for component, times in counts.items() if times == most)
-    return busiest[len(busiest) // 2]
 
 
 def _connected(conflicts: Conflicts) -> list[Conflicts]:

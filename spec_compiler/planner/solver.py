@@ -73,7 +73,9 @@ class Engine:
         Unplanned events and those that lack a value count here, so that no later event can undo a
         permanent verdict.
         """
-        schedule = DraftedSchedule(*self._any_traces, {state.slot: state for state in parts}, budget)
+        schedule = DraftedSchedule(
+            *self._any_traces, {state.slot: state for state in parts}, budget
+        )
         return schedule.repair(()) is None
 
     def _minimal_conflict(self, product: Product, budget: Budget) -> frozenset[int]:
@@ -107,18 +109,26 @@ class Solver:
         self, limit: int, *, keep: int | None = None, ceiling: int | None = None
     ) -> Sequence[Choice]:
         """The first `limit` options that keep the component `keep` and cost at most `ceiling`."""
+        # Each new conflict means ranking again, and the cheapest alone is much quicker to rank.
+        wanted = 1
         while True:
             conflicts = self.conflicts if keep is None else without(self.conflicts, keep)
             guesses: Sequence[Choice] = (NOTHING,)
             if conflicts:
-                guesses = self._engine.hitting_sets.ranked((conflicts, limit), self._budget)
+                guesses = self._engine.hitting_sets.ranked((conflicts, wanted), self._budget)
             if ceiling is not None:
                 guesses = [guess for guess in guesses if guess.cost <= ceiling]
+            known = self.conflicts
             for guess in guesses:
-                if not self.can_meet_all_but(guess.components):
-                    break
-            else:
-                return guesses
+                is_refuted = known is not self.conflicts and any(
+                    conflict.isdisjoint(guess.components) for conflict in self.conflicts - known
+                )
+                if not is_refuted:
+                    self.can_meet_all_but(guess.components)
+            if self.conflicts is known:
+                if wanted == limit or not conflicts:
+                    return guesses
+                wanted = limit
 
     def find_all_conflicts(self) -> None:
         """Does nothing where the components are too many."""

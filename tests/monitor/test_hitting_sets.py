@@ -1,3 +1,4 @@
+import random
 from itertools import combinations
 
 from hypothesis import given
@@ -27,3 +28,18 @@ def test_against_all_subsets(conflicts, costs, limit):
     sets = HittingSets(costs)
     assert list(sets.ranked((conflicts, limit), Budget(10**6))) == minimal[:limit]
     assert sets.lower_bound(conflicts) <= minimal[0][0]
+
+
+def test_tangled_conflicts_against_all_subsets():
+    chance = random.Random(1)
+    subsets = [frozenset(each) for size in range(12) for each in combinations(range(11), size)]
+    for _ in range(100):
+        costs = [chance.randint(0, chance.choice([1, 20])) for _ in range(11)]
+        conflicts = frozenset(
+            frozenset(chance.sample(range(11), chance.randint(2, 4))) for _ in range(25)
+        )
+        sets = HittingSets(costs)
+        best = min(
+            sets.choice(each) for each in subsets if not any(map(each.isdisjoint, conflicts))
+        )
+        assert sets.ranked((conflicts, 1), Budget(10**6)) == (best,)

@@ -3,10 +3,11 @@
 from collections.abc import Collection, Iterable, Mapping
 from operator import attrgetter
 
-from spec_compiler.automata.diagrams import Node
 from spec_compiler.automata.states import State
 from spec_compiler.planner.budget import Budget
-from spec_compiler.planner.drafts import Draft, Drafter, UndecidedError
+from spec_compiler.planner.demands import UndecidedError
+from spec_compiler.planner.drafts import Draft, Drafter
+from spec_compiler.planner.leeway import Leeway
 from spec_compiler.planner.schedule import Clash, Schedule
 from spec_compiler.planner.search import Move, Search
 
@@ -45,21 +46,13 @@ class DraftedSchedule(Schedule):
             return self._drafter.moves(self._draft)
         return super().moves()
 
-    def can_start(self, state: State, activity: int, target: State) -> bool:
-        """Whether the schedule plainly works after any event that takes `state` to `target`."""
-        draft, bit = self._draft, 1 << activity
-        if draft is None or not draft.used & bit:
-            return False
-        for order in draft.orders:
-            if order.late == bit:
-                return False
-        for start, word in draft.routes.items():
-            if start.sees & bit:
-                if word.moves[0].activity != activity:
-                    return False
-                after = target if start is state else start.on.get(activity, start.otherwise)
-                return not isinstance(after, Node) and word.without(activity)[after].accepting
-        return True
+    def leeway(self) -> Leeway | None:
+        """Of the schedule as it was last repaired."""
+        return (
+            Leeway(self._drafter, self._draft, self._budget)
+            if self._drafter and self._draft
+            else None
+        )
 
     def repair(self, ignored: Collection[int]) -> Clash | None:
         if self._drafter is None:

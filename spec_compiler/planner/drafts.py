@@ -13,24 +13,25 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.diagrams import Region
 from spec_compiler.automata.states import State
 from spec_compiler.planner.budget import Budget
+from spec_compiler.planner.demands import Demands, Rules, UndecidedError
 from spec_compiler.planner.ordering import find_cycle, interleaved
 from spec_compiler.planner.routes import Routes
-from spec_compiler.planner.rules import Order, Rule, as_rule
+from spec_compiler.planner.rules import Order
 from spec_compiler.planner.search import Move, Word
 
 _MAX_ATTEMPTS = 200
 
 
-class UndecidedError(Exception):
-    """It takes a search."""
-
-
 class Draft(NamedTuple):
     """A trace, but for the sorting."""
 
+    demands: Demands
     routes: Mapping[State, Word]
     used: int
+    wanted: int
+    """Those of the used activities that rules ask for."""
     orders: Sequence[Order]
+    """Those between used activities."""
     is_tight: bool
     """Whether leaving out any one step is certain to make an automaton reject it."""
 
@@ -44,23 +45,13 @@ class _Failure(NamedTuple):
     proven: bool = True
 
 
-class _Rules(dict[State, Rule | None]):
-    """Holds compiled states only, and so is bounded by the specification."""
-
-    def __missing__(self, state: State) -> Rule | None:
-        if type(state) is not State:
-            raise UndecidedError
-        rule = self[state] = as_rule(state)
-        return rule
-
-
 class Drafter:
     """`events` holds, for each activity, the events that a trace may use."""
 
     def __init__(self, events: Sequence[Region], contested: int) -> None:
-        self.rules = _Rules()
+        self._rules = Rules()
         self.route = Routes(events, contested).find
-        self.unusable = sum(1 << activity for activity, each in enumerate(events) if not each)
+        self._unusable = sum(1 << activity for activity, each in enumerate(events) if not each)
         self._plain = [Move(a, diagrams.first_member(each)) for a, each in enumerate(events)]
 
     def draft(
@@ -70,7 +61,8 @@ class Drafter:
 
         The routes of `like` are tried first.
         """
-        return _Problem(self, states, ignored, like.routes if like else {}, budget).solve()
+        demands = Demands(self._rules, states, ignored, self._unusable)
+        return _Problem(self, demands, like.routes if like else {}, budget).solve()
 
     def moves(self, draft: Draft) -> list[Move]:
         return interleaved(draft.routes.values(), draft.used, draft.orders, self._plain)
@@ -78,53 +70,16 @@ class Drafter:
 
 class _Problem:
     def __init__(
-        self,
-        drafter: Drafter,
-        states: Iterable[State],
-        ignored: Collection[int],
-        hints: Mapping[State, Word],
-        budget: Budget,
+        self, drafter: Drafter, demands: Demands, hints: Mapping[State, Word], budget: Budget
     ) -> None:
-        self._drafter, self._hints, self._budget = drafter, hints, budget
+        self._route, self._demands, self._hints = drafter.route, demands, hints
+        self._budget = budget
         self._attempts = 0
-        rules = drafter.rules
-        travellers: list[State] = []
-        implies: list[tuple[int, int, State]] = []
-        excludes: list[tuple[int, State]] = []
-        orders: list[Order] = []
-        needers: list[State] = []
-        banners: list[State] = []
-        needed, banned = 0, drafter.unusable
-        seen = shared = 0
-        for state in states:
-            if state.component in ignored:
-                continue
-            if (rule := rules[state]) is None:
-                travellers.append(state)
-                shared |= seen & state.sees
-                seen |= state.sees
-                continue
-            needs, bans, implied, excluded, ordered = rule
-            if needs:
-                needed |= needs
-                needers.append(state)
-            if bans:
-                banned |= bans
-                banners.append(state)
-            if implied:
-                implies += implied
-            if excluded:
-                excludes += excluded
-            if ordered:
-                orders += ordered
-        self._travellers, self._shared = travellers, shared
-        self._implies, self._excludes, self._orders = implies, excludes, orders
-        self._needed, self._needers = needed, needers
-        self._banned, self._banners = banned, banners
-        self._size = 1 + len(travellers) + (len(implies) + len(excludes) + len(orders)) // 8
+        links = len(demands.implies) + len(demands.excludes) + len(demands.orders)
+        self._size = 1 + len(demands.travellers) + links // 8
 
     def solve(self) -> Draft | set[State]:
-        for state in self._travellers:
+        for state in self._demands.travellers:
             if state.dead:
                 return {state}
         found = self._without(0)
@@ -140,7 +95,7 @@ class _Problem:
         self._attempts += 1
         if self._attempts > _MAX_ATTEMPTS:
             raise UndecidedError
-        banned, spread = self._spread(self._banned | chosen)
+        banned, spread = self._spread(self._demands.banned | chosen)
         found = self._attempt(banned)
         if isinstance(found, Draft):
             return found
@@ -151,7 +106,9 @@ class _Problem:
                 bans = bans ^ cause | effect
                 automata.append(rule)
         if given := bans & ~chosen:
-            automata += [state for state in self._banners if given & state.sees & ~state.tolerates]
+            automata += [
+                state for state in self._demands.banners if given & state.sees & ~state.tolerates
+            ]
         bans &= chosen
         for activity in diagrams.bits(self._optional(suspects, automata)):
             bit = 1 << activity
@@ -169,7 +126,7 @@ class _Problem:
         before = 0
         while banned != before:
             before = banned
-            for each in self._implies:
+            for each in self._demands.implies:
                 if each[1] & banned and not each[0] & banned:
                     banned |= each[0]
                     spread.append(each)
@@ -177,18 +134,19 @@ class _Problem:
 
     def _optional(self, suspects: int, automata: list[State]) -> int:
         """Leaves out the activities that an automaton needs, and adds that to `automata`."""
-        for state in (*self._needers, *self._travellers):
+        for state in (*self._demands.needers, *self._demands.travellers):
             if state.needs & suspects:
                 suspects &= ~state.needs
                 automata.append(state)
         return suspects
 
     def _attempt(self, banned: int) -> Draft | _Failure:
-        if clash := self._needed & banned:
+        demands = self._demands
+        if clash := demands.needed & banned:
             return _Failure([], clash & -clash, clash & -clash)
-        route, budget, hints = self._drafter.route, self._budget, self._hints
+        route, budget, hints = self._route, self._budget, self._hints
         routes = {}
-        for state in self._travellers:
+        for state in demands.travellers:
             word = hints.get(state)
             if word is None or word.activities & banned:
                 word = route((state, 0, banned & state.named), budget)
@@ -196,20 +154,20 @@ class _Problem:
                     return _Failure([state], 0, banned & state.named)
             routes[state] = word
 
-        wanted, settled = self._needed, False
+        wanted, settled = demands.needed, False
         while not settled:
             used = wanted
             for word in routes.values():
                 used |= word.activities
-            before, implied = 0, self._needed
+            before, implied = 0, demands.needed
             while used != before:
                 before = used
-                for cause, effect, _ in self._implies:
+                for cause, effect, _ in demands.implies:
                     if cause & used:
                         used |= effect
                         implied |= effect
             wanted |= implied
-            if used & self._shared:
+            if used & demands.shared:
                 raise UndecidedError
             settled = True
             for state, word in routes.items():
@@ -219,10 +177,10 @@ class _Problem:
                         return _Failure([state], own, banned & state.named)
                     routes[state], settled = detour, False
 
-        for pair, rule in self._excludes:
+        for pair, rule in demands.excludes:
             if pair & used == pair:
                 return _Failure([rule], pair, 0)
-        orders = [order for order in self._orders if order[0] & used == order[0]]
+        orders = [order for order in demands.orders if order[0] & used == order[0]]
         if orders and (cycle := find_cycle(routes.values(), orders)):
             activities = 0
             for order in cycle.orders:
@@ -230,4 +188,4 @@ class _Problem:
             return _Failure([order.rule for order in cycle.orders], activities, 0, cycle.inevitable)
         # Routes are shortest, but a detour can drop an activity that others were added for.
         is_tight = not hints and wanted == implied and not any(o.early_is_first for o in orders)
-        return Draft(routes, used, orders, is_tight)
+        return Draft(demands, routes, used, wanted, orders, is_tight)

@@ -43,7 +43,7 @@ class NextEvents:
         self._product = tuple(solver.schedule.states.values())
         self._judge = Effects(engine, solver, best, budget).judge
         schedule = solver.schedule
-        self._drafted = schedule.copy() if isinstance(schedule, DraftedSchedule) else None
+        self._leeway = schedule.leeway() if isinstance(schedule, DraftedSchedule) else None
 
     def judge_all(self) -> None:
         violated = {state.component for state in self._product if not state.accepting}
@@ -57,9 +57,9 @@ class NextEvents:
                         self._weigh(state, activity, pieces)
 
     def _sort(self, state: State, target: State, activity: int, called_for: Region) -> None:
-        caller, drafted = state.component, self._drafted
+        caller, leeway = state.component, self._leeway
         effects: Iterable[tuple[Effect, Region]]
-        if drafted and caller not in self._given_up and drafted.can_start(state, activity, target):
+        if leeway and caller not in self._given_up and leeway.allows(state, activity, target):
             effects = ((Fine.SERVES, called_for),)
         else:
             effects = self._judge(caller, activity, called_for)

@@ -10,7 +10,9 @@ from benchmarks import stories, workloads
 from spec_compiler import Event, load
 from spec_compiler.automata.compiler import compile_specification
 from spec_compiler.planner.budget import Budget
-from spec_compiler.planner.drafts import Draft, Drafter, UndecidedError
+from spec_compiler.planner.demands import UndecidedError
+from spec_compiler.planner.drafts import Draft, Drafter
+from spec_compiler.planner.leeway import Leeway
 from spec_compiler.planner.rules import as_rule
 from spec_compiler.planner.schedule import Schedule
 from spec_compiler.planner.search import Search
@@ -62,10 +64,11 @@ def test_which_templates_are_rules(tmp_path, template):
     assert all(as_rule(state) for state in states if not state.dead) == (template in RULES)
 
 
-def test_a_draft_is_accepted_and_a_refusal_is_true(tmp_path):
-    chance, outcomes = random.Random(1), []
+def problems(folder):
+    """Yields random products that need no search, with what is drafted for them."""
+    chance = random.Random(1)
     for _ in range(60):
-        compiled = compiled_from(tmp_path, random_components(chance, tmp_path))
+        compiled = compiled_from(folder, random_components(chance, folder))
         unplanned = chance.randrange(1, 40)
         events = [int(a != unplanned) for a in range(len(compiled.alphabet.activities))]
         drafter, search = Drafter(events, 0), Search(events, 0)
@@ -76,18 +79,39 @@ def test_a_draft_is_accepted_and_a_refusal_is_true(tmp_path):
                 if chance.random() < 0.7
             ]
             with suppress(UndecidedError):
-                found = drafter.draft(states, (), None, Budget(10**6))
-                outcomes.append(isinstance(found, Draft))
-                if isinstance(found, Draft):
-                    moves = drafter.moves(found)
-                    assert accepted(states, moves)
-                    assert all(events[move.activity] for move in moves)
-                    shorter = [moves[:n] + moves[n + 1 :] for n in range(len(moves))]
-                    assert not (found.is_tight and any(accepted(states, s) for s in shorter))
-                else:
-                    clash = {state.slot: state for state in states if state in found}
-                    assert Schedule(search, clash, Budget(10**7)).repair(())
+                yield states, drafter.draft(states, (), None, Budget(10**6)), drafter, search
+
+
+def can_be_met(states, search):
+    return not Schedule(search, {state.slot: state for state in states}, Budget(10**7)).repair(())
+
+
+def test_a_draft_is_accepted_and_a_refusal_is_true(tmp_path):
+    outcomes = []
+    for states, found, drafter, search in problems(tmp_path):
+        outcomes.append(isinstance(found, Draft))
+        if isinstance(found, Draft):
+            moves = drafter.moves(found)
+            assert accepted(states, moves)
+            assert all(search.events[move.activity] for move in moves)
+            shorter = [moves[:n] + moves[n + 1 :] for n in range(len(moves))]
+            assert not (found.is_tight and any(accepted(states, each) for each in shorter))
+        else:
+            assert not can_be_met([state for state in states if state in found], search)
     assert min(outcomes.count(True), outcomes.count(False)) > 200
+
+
+def test_all_can_still_be_met_after_an_event_within_the_leeway(tmp_path):
+    allowed = 0
+    for states, found, drafter, search in problems(tmp_path):
+        if isinstance(found, Draft) and states:
+            leeway = Leeway(drafter, found, Budget(10**6))
+            for activity in range(len(search.events)):
+                after = [state.step(activity, {}) for state in states]
+                if leeway.allows(states[0], activity, after[0]):
+                    allowed += 1
+                    assert can_be_met(after, search)
+    assert allowed > 200
 
 
 def test_100_linked_rules_take_few_steps(tmp_path):

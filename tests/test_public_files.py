@@ -1,12 +1,15 @@
 """Every public file loads, or is refused for a true reason."""
 
+import os
 import re
+import subprocess
+import sys
 
 import pytest
 
 from spec_compiler import EventError, SpecificationError, load
 from spec_compiler.readers.specification import read_specification
-from tests.cases import EXAMPLE, accepts, manifest, read
+from tests.cases import EXAMPLE, ROOT, accepts, manifest, read
 
 REFUSED = {
     "Unbounded.pnmlx": "unbounded.*'p3'",
@@ -86,3 +89,12 @@ def test_fhir(corpus, write):
         ("example", "Appendectomy"): [{}],
         ("example", "Cashew allergy"): [{}],
     }
+
+
+@pytest.mark.parametrize("section", [1, 4])
+def test_the_worked_stories(corpus, section):
+    stories = sorted((corpus / "scenarios").glob(f"{section}-*.story"))
+    command = [sys.executable, corpus / "scenarios" / "run.py", *stories]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    assert (bool(stories), done.returncode) == (True, 0), done.stdout + done.stderr

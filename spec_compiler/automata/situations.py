@@ -48,9 +48,12 @@ class _Facts(NamedTuple):
     """What there is to know of a track until an event moves it."""
 
     deadline: int | None
-    last_bound: int | None
+    first_end: int | None
+    last_end: int | None
+    """When the first and the last of its windows close."""
+    at_first: State
     at_last: State
-    """Where it stands once all of its windows are over."""
+    """Where it stands until the first does, and after the last has."""
 
 
 class Effect(NamedTuple):
@@ -91,15 +94,10 @@ class Situations:
         return tuple(sorted([*situation.product, *relaxed], key=SLOT))
 
     def running(self, situation: Situation) -> Iterator[tuple[Tracker, Memory]]:
-        """The live trackers, but for those whose windows are all over."""
+        """The trackers that are not broken, but for those whose windows are all over."""
         for track in situation.tracks:
-            last_bound = self._facts(track).last_bound
-            if track.memory is not None and (last_bound is None or situation.now <= last_bound):
-                yield self.trackers[track.slot], track.memory
-
-    def live(self, situation: Situation) -> Iterator[tuple[Tracker, Memory]]:
-        for track in situation.tracks:
-            if track.memory is not None:
+            last_end = self._facts(track).last_end
+            if track.memory is not None and (last_end is None or situation.now <= last_end):
                 yield self.trackers[track.slot], track.memory
 
     def hearing(self, situation: Situation, activity: int) -> Iterator[tuple[Tracker, Memory]]:
@@ -152,14 +150,19 @@ class Situations:
         return Effect(Situation(product, ordered, time), is_last, frozenset(broken), lacking)
 
     def _state(self, track: Track, now: int) -> State:
-        _, last_bound, at_last = self._facts(track)
-        if last_bound is None or now > last_bound or track.memory is None:
+        _, first_end, last_end, at_first, at_last = self._facts(track)
+        if first_end is None or now <= first_end:
+            return at_first
+        if last_end is None or now > last_end or track.memory is None:
             return at_last
         return self.trackers[track.slot].standing(track.memory, now)
 
     def _find_facts(self, track: Track) -> _Facts:
         tracker, memory = self.trackers[track.slot], track.memory
         if memory is None:
-            return _Facts(None, None, tracker.broken)
-        last = max(tracker.bounds(memory), default=None)
-        return _Facts(tracker.deadline(memory), last, tracker.standing(memory, (last or 0) + 1))
+            return _Facts(None, None, None, tracker.broken, tracker.broken)
+        ends = list(tracker.bounds(memory))[1::2]
+        first, last = min(ends, default=None), max(ends, default=None)
+        at_first = tracker.standing(memory, first or 0)
+        at_last = at_first if last is None else tracker.standing(memory, last + 1)
+        return _Facts(tracker.deadline(memory), first, last, at_first, at_last)

@@ -74,12 +74,11 @@ class Assessor:
     def ring(self, before: Position, time: int) -> Findings:
         """Goes on to the position's timer, which is at `time`."""
         after, alerts, warned = self.timers.rung(before, time)
-        outlook = self._planner.while_open(after)
-        if has_tipped := time in (before.tipping, outlook.tipping):
-            after = self._situations.at(after, time + 1)
-            outlook = self._planner.while_open(after)
         missed = [alert.components for alert in alerts if alert.kind == "deadline"]
-        news = self._news.since(before, after, outlook, by_waiting=has_tipped)
+        if is_past := bool(missed) or time == before.tipping:  # the bound itself was still in time
+            after = self._situations.at(after, time + 1)
+        outlook = self._planner.while_open(after)
+        news = self._news.since(before, after, outlook, by_waiting=is_past)
         alerts += [a for a in news if not (a.kind == "violation" and a.components in missed)]
         position = _position(before._replace(tipping_warned=warned), after, outlook)
         return Findings(position, self._fields(outlook, after, tuple(alerts), ()))

@@ -12,7 +12,7 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.describe import narrowed
 from spec_compiler.automata.diagrams import Region
-from spec_compiler.automata.situations import Situation, Situations
+from spec_compiler.automata.situations import Effect, Situation, Situations
 from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.trackers.tracker import ASLEEP, Memory, Occurrence, Tracker
 from spec_compiler.model.nets import Net
@@ -52,50 +52,72 @@ class Bans:
             n for n, c in enumerate(compiled.components) if isinstance(c.model.parts[0], Net)
         }
         self._of_state = lru_cache(maxsize=50_000)(self._find_of_state)
+        self._of_states = lru_cache(maxsize=2_000)(self._find_of_states)
         self._hazards = lru_cache(maxsize=5_000)(self._find_hazards)
 
     def of_automata(self, product: Product, lost: Collection[int]) -> tuple[Ban, ...]:
-        of_state = self._of_state
-        bans = [ban for state in product for ban in of_state(state) if state.component not in lost]
-        return _joined(bans)
+        """Most events leave the banning states as they were."""
+        return self._of_states(tuple(filter(self._of_state, product)), tuple(lost))
 
-    def with_tracked(
-        self, bans: tuple[Ban, ...], situation: Situation, lost: Collection[int]
-    ) -> tuple[Ban, ...]:
-        more = [each.ban for each in self._now(situation, lost) if each.is_new]
-        return _joined([*bans, *more]) if more else bans
-
-    def with_windows(
+    def with_trackers(
         self,
+        banned: tuple[Ban, ...],
         avoid: list[Avoidance],
         situation: Situation,
-        cost_best: int,
-        cost_of: Callable[[Situation], int],
-    ) -> list[Avoidance]:
-        """Says until when a window is in the way, and adds the events that nothing calls for."""
-        hazards = [each for each in self._now(situation, ()) if each.ban.until]
-        if not hazards:
-            return avoid
-        dated = []
-        for event in avoid:
-            activity = self._alphabet.numbers[event.activity]
-            if any(each.activity == activity for each in hazards):
-                values = {**self._plain(activity), **event.example}
-                event = replace(event, until=self._until(situation, activity, values))
-            dated.append(event)
-        for ban, activity, attributes, _ in hazards:
-            if not any(e.activity == ban.activity and e.when in (None, ban.when) for e in dated):
-                step = self._situations.step(activity, attributes, situation.now)
+        lost: Collection[int],
+        price: Callable[[Effect], int | None],
+    ) -> tuple[tuple[Ban, ...], list[Avoidance]]:
+        """Adds to both what the trackers forbid. `price` gives a best cost that has risen.
+
+        An event to avoid says until when a window is in its way. One that a window bans is listed
+        even if nothing calls for it.
+        """
+        running = list(self._situations.running(situation))
+        hazards = list(self._now(running, situation.now, lost))
+        if new := [each.ban for each in hazards if each.is_new]:
+            banned = _joined([*banned, *new])
+        lifted = {each.ban.activity: each for each in hazards if each.ban.until}
+        if not lifted:
+            return banned, avoid
+
+        def until(hazard: _Hazard, example: Mapping[str, Value]) -> str | None:
+            parts = [part for part in running if part[0].listens >> hazard.activity & 1]
+            if hazard.ban.when is None and sum(not t.awaits for t, _ in parts) == 1:
+                return hazard.ban.until
+            values, now = {**hazard.attributes, **example}, situation.now
+            parts = [
+                p for p in parts if p[0].is_alone and self._breaks(*p, hazard.activity, values, now)
+            ]
+            return self._lapse(parts, hazard.activity, values, now)
+
+        avoid = [
+            replace(each, until=until(lifted[name], each.example))
+            if (name := each.activity or "") in lifted
+            else each
+            for each in avoid
+        ]
+        for hazard in hazards:
+            ban = hazard.ban
+            if ban.until and not any(
+                e.activity == ban.activity and e.when in (None, ban.when) for e in avoid
+            ):
+                step = self._situations.step(hazard.activity, hazard.attributes, situation.now)
                 effect = self._situations.after(situation, step)
-                if (cost := cost_of(effect.situation)) > cost_best:
-                    because = tuple(
-                        sorted(self._compiled.components[c].name for c in effect.broken)
+                if (cost := price(effect)) is not None:
+                    names = tuple(
+                        sorted([self._compiled.components[c].name for c in effect.broken])
                     )
-                    until = self._until(situation, activity, attributes)
-                    dated.append(
-                        Avoidance(ban.activity, ban.when, ban.example, cost, until, because)
+                    avoid.append(
+                        Avoidance(
+                            ban.activity, ban.when, ban.example, cost, until(hazard, {}), names
+                        )
                     )
-        return dated
+        return banned, avoid
+
+    def _find_of_states(self, states: Product, lost: Collection[int]) -> tuple[Ban, ...]:
+        return _joined(
+            [ban for s in states if s.component not in lost for ban in self._of_state(s)]
+        )
 
     def _find_of_state(self, state: State) -> Sequence[Ban]:
         """Of a tracker, those that hold whatever the times and values."""
@@ -122,18 +144,35 @@ class Bans:
         choices = diagrams.whatever(complete, self._observed)
         return diagrams.choose(diagrams.whatever(safe, self._observed), 0, choices)
 
-    def _now(self, situation: Situation, lost: Collection[int]) -> Iterator[_Hazard]:
-        for tracker, memory in self._situations.running(situation):
-            if tracker.seat.component not in lost and tracker.may_ban:
+    def _now(
+        self, running: Sequence[tuple[Tracker, Memory]], now: int, lost: Collection[int]
+    ) -> Iterator[_Hazard]:
+        for tracker, memory in running:
+            if tracker.may_ban and tracker.seat.component not in lost:
                 moments = _moments(tracker, memory)
                 # Nothing changes between two moments, so the last one stands for now.
-                then = max(
-                    [t for t in moments if t <= situation.now], default=min(moments, default=1) - 1
-                )
+                before_all = min(moments, default=1) - 1
+                then = max([time for time in moments if time <= now], default=before_all)
                 yield from self._hazards(tracker, memory, then)
 
     def _find_hazards(self, tracker: Tracker, memory: Memory, now: int) -> Sequence[_Hazard]:
         hazards, standing = [], tracker.standing(memory, now)
+        if tracker.holds_back:  # whatever the values, so there is nothing to search for
+            for activity in diagrams.bits(tracker.holds_back & self._plannable):
+                if (end := tracker.held_until(memory, activity)) is not None and end >= now:
+                    event = self._wording.events(
+                        activity,
+                        diagrams.whatever(self._alphabet.complete[activity], self._observed),
+                    )
+                    ban = Ban(
+                        event.activity or "",
+                        None,
+                        event.example,
+                        stamp(end),
+                        (self._name(standing),),
+                    )
+                    hazards.append(_Hazard(ban, activity, self._plain(activity), is_new=True))
+            return hazards
         for activity, suspect in dict.fromkeys(tracker.suspects(memory, now)):
             condition = simplified(weakened(suspect, self._is_observed, wanted=False))
             found = meeting(
@@ -161,18 +200,6 @@ class Bans:
                     )
                     hazards.append(_Hazard(ban, activity, attributes, is_new))
         return hazards
-
-    def _until(
-        self, situation: Situation, activity: int, attributes: Mapping[str, Value]
-    ) -> str | None:
-        in_the_way = [
-            (tracker, memory)
-            for tracker, memory in self._situations.running(situation)
-            if tracker.may_ban
-            and tracker.listens >> activity & 1
-            and self._breaks(tracker, memory, activity, attributes, situation.now)
-        ]
-        return self._lapse(in_the_way, activity, attributes, situation.now)
 
     def _lapse(
         self,

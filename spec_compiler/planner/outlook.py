@@ -1,14 +1,14 @@
 """The planner's one door: from a case's situation to its verdicts, costs and advice."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.diagrams import TooLargeError
-from spec_compiler.automata.situations import Situation, Situations
+from spec_compiler.automata.situations import Effect, Situation, Situations
 from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.stepper import Stepper
 from spec_compiler.automata.trackers.tracker import relaxed
@@ -111,8 +111,8 @@ class Planner:
         plan, first = merged_plan(dated, situation.now)
         avoid, banned, tipping = _avoid(advice, cost_best), survey.banned, None
         if situation.tracks:
-            avoid = self._bans.with_windows(avoid, situation, cost_best, self._cost_best)
-            banned = self._bans.with_tracked(banned, situation, survey.lost.components)
+            price, lost = partial(self._risen, cost_best), survey.lost.components
+            banned, avoid = self._bans.with_trackers(banned, avoid, situation, lost, price)
             tipping = min([c.tipping for c in dated if c.tipping is not None], default=None)
         return Outlook(
             verdict=_LOST if conflicts else survey.verdict,
@@ -133,11 +133,13 @@ class Planner:
             risk_numbers=tuple([(risk.activity, *risk.conflict) for risk in risks]),
         )
 
-    def _cost_best(self, situation: Situation) -> int:
-        states = self._states(self.situations.product(situation))
+    def _risen(self, cost_best: int, effect: Effect) -> int | None:
+        """The best cost after a supposed event, if it is higher."""
+        states = self._states(self.situations.product(after := effect.situation))
         _, _, violated, lost = self._verdicts(states)
         clusters = self._clusters.find(states, violated, lost.components)
-        return lost.cost + sum([self._dispatch.cost(each, situation) for each in clusters])
+        cost = lost.cost + sum([self._dispatch.cost(each, after) for each in clusters])
+        return cost if cost > cost_best else None
 
     def _find_survey(self, product: Product) -> _Survey:
         states = self._states(product)

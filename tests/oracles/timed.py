@@ -12,11 +12,15 @@ def _known(*values):
     return None not in values
 
 
+def _numbers(*values):
+    return all(isinstance(each, int | float) for each in values)
+
+
 # On one event; `_` stands for its prefix.
 OWN = {
     "": lambda e: True,
-    "_.x > 0": lambda e: _known(e.get("x")) and e["x"] > 0,
-    "_.x <= _.y": lambda e: _known(e.get("x"), e.get("y")) and e["x"] <= e["y"],
+    "_.x > 0": lambda e: _numbers(e.get("x")) and e["x"] > 0,
+    "_.x <= _.y": lambda e: _numbers(e.get("x"), e.get("y")) and e["x"] <= e["y"],
 }
 
 # On an activation and a target.

@@ -44,6 +44,7 @@ class FormulaTracker(Tracker):
         self.listens = reduce(int.__or__, map(self._moving, range(len(dfa.accepting))))
         self.wakes = seat.alphabet.every_activity if self.window else self._moving(0)
 
+        self.is_alone = not any(isinstance(atom, HasVerdict) for atom in switches)
         self.may_ban = bool(self._arguments)
         self.tests_values = any(not isinstance(atom, InWindow) for atom in switches)
         if not self.tests_values:
@@ -68,8 +69,9 @@ class FormulaTracker(Tracker):
         )
         linked = self._adopt(relaxed, [numbers[entry] for entry in entries])
         self._entries = dict(zip(keys, linked, strict=True))
+        self.demands = reduce(int.__or__, [state.demands for state in linked])
         if self.window and seat.start is not None:  # to start early is to have it over with early
-            self.demands = self.wakes
+            self.demands |= self.wakes
 
     def step(self, memory: Memory, event: Occurrence) -> Memory:
         state, origin = memory

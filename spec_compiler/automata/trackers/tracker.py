@@ -139,6 +139,8 @@ class Tracker(ABC):
     """Given if all that the part asks is that such an event follows soon enough."""
     holds_back = 0
     """Given if all that it asks is that these activities wait: see `held_until`."""
+    is_alone = True
+    """False if it watches another component, and so can only be moved with that."""
     may_ban = False
     """Whether `suspects` can name events that time lifts, or that were allowed at the start."""
     demands = 0
@@ -224,7 +226,7 @@ class Tracker(ABC):
         return since[1] + self.window.most if since and self.window else None
 
     def bounds(self, memory: Memory) -> Iterable[int]:
-        """The moments at which a window opens or closes."""
+        """For each window, the moment at which it opens and then that at which it closes."""
         return ()
 
     def served(self, before: Memory, after: Memory) -> bool:

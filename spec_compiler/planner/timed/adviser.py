@@ -182,7 +182,7 @@ class TimedAdviser:
         for (activity, piece), callers in helped.items():
             move = Move(activity, diagrams.first_member(piece))
             times = [0, *[time for bound in spans.bounds for time in (bound, bound + 1)]]
-            start = next((t for t in times if self._served(move, t, callers, spans, budget)), None)
+            start = next((t for t in times if self._opens(move, t, callers, cluster)), None)
             time = None if start is None else spans.earliest(activity, piece, callers, start)
             if time and (served := self._served(move, time, callers, spans, budget)):
                 key = (activity, time, served)
@@ -196,37 +196,39 @@ class TimedAdviser:
         """The callers that the event helps at that time, if it needs no other event before it."""
         served: set[int] = set()
         for kept in spans.kept(callers):
-            after, helped = [], set()
-            for state in kept:
-                target = (
-                    state.step(*move)
-                    if not isinstance(state, TimedState)
-                    else self._later(state, move, time)
-                )
-                after.append(target)
-                if state.component in callers and not (state.accepting or target.dead):
-                    helped |= {state.component} if self._helps(state, target) else set()
+            after = [self._later(state, move, time) for state in kept]
+            pairs = zip(kept, after, strict=True)
+            helped = {a.component for a, b in pairs if a.component in callers and self._helps(a, b)}
             is_open = not any(state.dead for state in after)
             if helped and is_open and self._engine.hint(relaxed(after), budget) is not None:
                 served |= helped
         return frozenset(served)
 
-    def _helps(self, state: State, target: State) -> bool:
-        return target is not state and self._engine.helps(state, target)
-
-    def _later(self, state: TimedState, move: Move, time: int) -> State:
-        """A deadline that comes before `time` is for other events to meet."""
-        tracker, memory = state.tracker, state.memory
-        if memory and (due := tracker.deadline(memory)) is not None and due < time:
-            return state
-        after = stepped(tracker, memory, move, time)
-        if after is None:
-            return tracker.broken
-        return (
-            state
-            if after == memory
-            else TimedState(tracker.standing(after, time), after, self._engine.states)
+    def _opens(self, move: Move, time: int, callers: Collection[int], cluster: Product) -> bool:
+        """Whether the event would count for a caller at that time."""
+        return any(
+            self._helps(state, self._later(state, move, time))
+            for state in cluster
+            if state.component in callers
         )
+
+    def _helps(self, state: State, target: State) -> bool:
+        is_moved = not (state.accepting or target.dead or target is state)
+        return is_moved and self._engine.helps(state, target)
+
+    def _later(self, state: State, move: Move, time: int) -> State:
+        """A deadline that comes first is for other events to meet, unless this one breaks it."""
+        if not isinstance(state, TimedState):
+            return state.step(*move)
+        tracker, memory = state.tracker, state.memory
+        due = tracker.deadline(memory) if memory else None
+        if (
+            after := stepped(tracker, memory, move, time if due is None else min(time, due))
+        ) is None:
+            return tracker.broken
+        if after == memory or (due is not None and due < time):
+            return state
+        return TimedState(tracker.standing(after, time), after, self._engine.states)
 
     def _first(
         self, cluster: Product, course: Course, entries: Sequence[_Entry], spans: Spans

@@ -135,10 +135,14 @@ class Planner:
 
     def _risen(self, cost_best: int, effect: Effect) -> int | None:
         """The best cost after a supposed event, if it is higher."""
-        states = self._states(self.situations.product(after := effect.situation))
-        _, _, violated, lost = self._verdicts(states)
-        clusters = self._clusters.find(states, violated, lost.components)
-        cost = lost.cost + sum([self._dispatch.cost(each, after) for each in clusters])
+        after = effect.situation
+        if effect.is_last:
+            cost = self.at_close(after).cost_best
+        else:
+            states = self._states(self.situations.product(after))
+            _, _, violated, lost = self._verdicts(states)
+            clusters = self._clusters.find(states, violated, lost.components)
+            cost = lost.cost + sum([self._dispatch.cost(each, after) for each in clusters])
         return cost if cost > cost_best else None
 
     def _find_survey(self, product: Product) -> _Survey:

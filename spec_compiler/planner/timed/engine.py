@@ -13,7 +13,7 @@ from spec_compiler.planner.search import Move
 from spec_compiler.planner.solver import Engine
 from spec_compiler.planner.timed.course import Course, Timed, accepts
 from spec_compiler.planner.timed.search import Goal, Means, TimedSearch
-from spec_compiler.planner.timed.states import TimedState, TimedStates
+from spec_compiler.planner.timed.states import TimedState, TimedStates, memories_in
 
 _FEW = 3
 _REMEMBERED = (2, 4, 16)
@@ -114,11 +114,8 @@ class TimedEngine(Engine):
 
 def _rejecting(product: Product, course: Course, budget: Budget) -> list[State]:
     budget.spend(len(product) * (1 + len(course)) // 4)
-    return [
-        state
-        for state in product
-        if not accepts(state, state.memory if isinstance(state, TimedState) else None, course)
-    ]
+    memories = memories_in(product)
+    return [state for state in product if not accepts(state, memories.get(state.slot), course)]
 
 
 class _TimedSchedule:

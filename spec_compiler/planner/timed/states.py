@@ -89,3 +89,7 @@ def _pieces(tracker: Tracker, activity: int) -> Sequence[Region]:
         own = next(rest for mask, rest in alphabet.by_activity(distinction) if mask >> activity & 1)
         pieces = [piece for each in pieces if each for _, piece in split(each, own)]
     return pieces
+
+
+def memories_in(states: Iterable[State]) -> dict[int, Memory]:
+    return {state.slot: state.memory for state in states if isinstance(state, TimedState)}

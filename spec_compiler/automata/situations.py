@@ -76,11 +76,11 @@ class Situations:
         self._verdict_of = verdict_of
         self._facts = lru_cache(maxsize=20_000)(self._find_facts)
         self._numbers = {component.name: i for i, component in enumerate(compiled.components)}
-        self._rank = {slot: rank for rank, slot in enumerate(self.trackers)}
-        self._woken_by: list[list[int]] = [[] for _ in self.alphabet.activities]
-        for slot, tracker in self.trackers.items():
-            for activity in diagrams.bits(tracker.wakes):
-                self._woken_by[activity].append(slot)
+        self._hearing: list[list[Tracker]] = [[] for _ in self.alphabet.activities]
+        """For each activity, in an order in which one that watches a component comes after it."""
+        for tracker in self.trackers.values():
+            for activity in diagrams.bits(tracker.wakes | tracker.listens):
+                self._hearing[activity].append(tracker)
 
     def step(self, activity: int, attributes: Mapping[str, Any], time: int) -> Step:
         name = self.alphabet.activities[activity]
@@ -100,15 +100,6 @@ class Situations:
             if track.memory is not None and (last_end is None or situation.now <= last_end):
                 yield self.trackers[track.slot], track.memory
 
-    def hearing(self, situation: Situation, activity: int) -> Iterator[tuple[Tracker, Memory]]:
-        """The trackers that an event of `activity` may move, those that it would wake included."""
-        tracks = {track.slot: track.memory for track in situation.tracks}
-        slots = {slot for slot in tracks if self.trackers[slot].listens >> activity & 1}
-        slots.update([slot for slot in self._woken_by[activity] if slot not in tracks])
-        for slot in sorted(slots, key=self._rank.__getitem__):
-            if (memory := tracks.get(slot, self.trackers[slot].fresh)) is not None:
-                yield self.trackers[slot], memory
-
     def deadline(self, track: Track) -> int | None:
         return self._facts(track).deadline
 
@@ -116,7 +107,7 @@ class Situations:
         """With no event until `time`, so that every earlier deadline is missed."""
         tracks = [
             Track(track.slot, None, due)
-            if (due := self.deadline(track)) is not None and due < time
+            if (due := self._facts(track).deadline) is not None and due < time
             else track
             for track in situation.tracks
         ]
@@ -127,26 +118,31 @@ class Situations:
         product, is_last = self._stepper.advance(situation.product, letter)
         if not self.trackers:
             return Effect(Situation(product, (), time), is_last, frozenset(), [])
-        situation = self.at(situation, time)
-        tracks = {track.slot: track for track in situation.tracks}
+        tracks = {track.slot: track for track in self.at(situation, time).tracks}
 
         def verdict_of(name: str) -> Verdict:
             so_far = self.product(Situation(product, tuple(tracks.values()), time))
             return self._verdict_of(self._numbers[name], so_far)
 
         broken, lacking = set(), []
-        for tracker, memory in self.hearing(situation, activity):
+        for tracker in self._hearing[activity]:
             slot, component, start, _ = tracker.seat
+            track = tracks.get(slot)
+            memory = tracker.fresh if track is None else track.memory
+            if memory is None or not (tracker.listens if track else tracker.wakes) >> activity & 1:
+                continue
             event = Occurrence(self.alphabet, activity, attributes, time, verdict_of)
-            if slot in tracks or tracker.starts_at(event):
+            if track or start is None or tracker.starts_at(event):
                 new = tracker.step(memory, event)
-                if new is None or tracker.state(new, time).dead:
+                if new != memory or (start is not None and not track):
+                    track = Track(slot, new, None, track.warned if track else None)
+                    tracks[slot] = track
+                if new is None or (track and self._state(track, time).dead):
                     tracks[slot] = Track(slot, None)
                     broken.add(component)
-                elif new != memory or (start is not None and slot not in tracks):
-                    tracks[slot] = tracks.get(slot, Track(slot, new))._replace(memory=new)
-            lacking += [(component, reference) for reference in event.lacking]
-        ordered = tuple([tracks[slot] for slot in sorted(tracks)])
+            if event.lacking:
+                lacking += [(component, reference) for reference in event.lacking]
+        ordered = tuple(sorted(tracks.values(), key=SLOT))
         return Effect(Situation(product, ordered, time), is_last, frozenset(broken), lacking)
 
     def _state(self, track: Track, now: int) -> State:

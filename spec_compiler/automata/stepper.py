@@ -1,6 +1,7 @@
 """Moves the automata of a case by one event, touching only those that the event concerns."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from operator import attrgetter
 
 from spec_compiler.automata.alphabet import UNNAMED
@@ -29,6 +30,7 @@ class Stepper:
             [state for state in states if state.slot not in compiled.trackers]
             for states in triggers.woken_by
         ]
+        self._woken = lru_cache(maxsize=5_000)(self._find_woken)
 
     def letter(self, name: str | None, attributes: Mapping[str, object]) -> Letter:
         if (activity := self._numbers.get(name)) is None:
@@ -41,6 +43,8 @@ class Stepper:
 
     def values(self, letter: Letter) -> dict[int, int]:
         """The cells of the attributes that the event has, by variable."""
+        if len(letter) == 1:
+            return {}
         cells = zip(self._tested_on[letter[0]], letter[1:], strict=True)
         return {domain.variable: cell for domain, cell in cells if cell}
 
@@ -53,9 +57,16 @@ class Stepper:
         """The next product, and whether this event is the case's last."""
         activity, values = letter[0], self.values(letter)
         bit = 1 << activity
-        listeners = self.listeners(product, activity)
-        after = [state.step(activity, values) if state.sees & bit else state for state in listeners]
-        if len(after) > len(product):
-            after[len(product) :] = [state for state in after[len(product) :] if state.number]
+        after = [state.step(activity, values) if state.sees & bit else state for state in product]
+        if woken := self._woken(letter):
+            moved = set(map(SLOT, product))
+            after += [state for state in woken if state.slot not in moved]
             after.sort(key=SLOT)
         return tuple(after), self._closer.step(activity, values) is not self._closer
+
+    def _find_woken(self, letter: Letter) -> list[State]:
+        """Where the event takes the automata that it moves from their initial state."""
+        activity, values = letter[0], self.values(letter)
+        return [
+            new for old in self._woken_by[activity] if (new := old.step(activity, values)).number
+        ]

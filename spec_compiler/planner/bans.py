@@ -24,6 +24,7 @@ from spec_compiler.planner.records import Avoidance, Ban
 from spec_compiler.planner.values.samples import meeting
 from spec_compiler.planner.wording import Wording
 
+_STATES_KEPT = 50_000
 _SAMPLE_STEPS = 100_000
 _ACTIVITY = attrgetter("activity")
 
@@ -36,6 +37,18 @@ class _Hazard(NamedTuple):
     attributes: Mapping[str, Value]
     is_new: bool
     """False if they would have at the start of the case too."""
+
+
+class _Lazy(dict[State, Sequence[Ban]]):
+    """Quicker to ask than a cache, which counts here: it is asked for every state at each event."""
+
+    def __init__(self, find: Callable[[State], Sequence[Ban]]) -> None:
+        self._find = find
+
+    def __missing__(self, state: State) -> Sequence[Ban]:
+        if len(self) >= _STATES_KEPT:
+            self.clear()
+        return self.setdefault(state, self._find(state))
 
 
 class Bans:
@@ -51,13 +64,13 @@ class Bans:
         self._nets = {
             n for n, c in enumerate(compiled.components) if isinstance(c.model.parts[0], Net)
         }
-        self._of_state = lru_cache(maxsize=50_000)(self._find_of_state)
+        self._by_state = _Lazy(self._find_of_state)
         self._of_states = lru_cache(maxsize=2_000)(self._find_of_states)
         self._hazards = lru_cache(maxsize=5_000)(self._find_hazards)
 
     def of_automata(self, product: Product, lost: Collection[int]) -> tuple[Ban, ...]:
         """Most events leave the banning states as they were."""
-        return self._of_states(tuple(filter(self._of_state, product)), tuple(lost))
+        return self._of_states(tuple(filter(self._by_state.__getitem__, product)), tuple(lost))
 
     def with_trackers(
         self,
@@ -116,7 +129,7 @@ class Bans:
 
     def _find_of_states(self, states: Product, lost: Collection[int]) -> tuple[Ban, ...]:
         return _joined(
-            [ban for s in states if s.component not in lost for ban in self._of_state(s)]
+            [ban for s in states if s.component not in lost for ban in self._by_state[s]]
         )
 
     def _find_of_state(self, state: State) -> Sequence[Ban]:
@@ -193,7 +206,7 @@ class Bans:
                         name, narrowed(None, condition), example, until, (self._name(standing),)
                     )
                     is_known = any(
-                        each.activity == name and not each.when for each in self._of_state(standing)
+                        each.activity == name and not each.when for each in self._by_state[standing]
                     )
                     is_new = not (
                         is_known or self._breaks(tracker, ASLEEP, activity, attributes, now)

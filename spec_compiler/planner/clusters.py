@@ -6,14 +6,24 @@ automaton that no trace of helpful activities can upset is satisfied come what m
 That is how a patient on three guidelines costs the same in any size of hospital.
 """
 
-from collections.abc import Collection, Mapping
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.triggers import Triggers
+
+
+class _Threats(NamedTuple):
+    """The initial states that an activity wakes. Most are bans that need one other activity too."""
+
+    partners: int
+    by_partner: Mapping[int, Sequence[State]]
+    others: Sequence[State]
 
 
 class Clusters:
@@ -29,6 +39,7 @@ class Clusters:
                 self._woken_by[activity].append(tracker.asleep)
         self._every_activity = compiled.alphabet.every_activity
         self._can_be_upset = lru_cache(maxsize=50_000)(lambda state, seen: state.can_be_upset(seen))
+        self._threats = cache(self._find_threats)
         self._upset_at_start = lru_cache(maxsize=10_000)(self._find_upset_at_start)
 
     def find(
@@ -66,10 +77,25 @@ class Clusters:
         return independent(members, helpful)
 
     def _find_upset_at_start(self, helpful: int) -> list[State]:
-        woken = {self._compiled.closer}
+        woken, upset = {self._compiled.closer}, list[State]()
         for activity in diagrams.bits(helpful):
-            woken.update(self._woken_by[activity])
-        return [state for state in woken if self._can_be_upset(state, state.sees & helpful)]
+            partners, by_partner, others = self._threats(activity)
+            woken.update(others)
+            for partner in diagrams.bits(partners & helpful) if partners & helpful else ():
+                upset += by_partner[partner]
+        return upset + [state for state in woken if self._can_be_upset(state, state.sees & helpful)]
+
+    def _find_threats(self, activity: int) -> _Threats:
+        partners, by_partner, others = 0, defaultdict(list), []
+        for state in self._woken_by[activity]:
+            other = state.sees & ~(1 << activity)
+            if other.bit_count() == 1 and not state.can_be_upset(1 << activity):
+                if state.can_be_upset(state.sees):
+                    partners |= other
+                    by_partner[other.bit_length() - 1].append(state)
+            else:
+                others.append(state)
+        return _Threats(partners, by_partner, others)
 
 
 def independent(members: Mapping[int, State], helpful: int) -> list[Product]:

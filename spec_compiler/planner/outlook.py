@@ -86,7 +86,8 @@ class Planner:
         self._unsettled = sum(not state.settled for state in initial)
         small = len(compiled.components) <= ALL_CONFLICTS_UP_TO
         self._always_shown = {s.slot: s for s in initial if small or not s.accepting}
-        self._survey = lru_cache(maxsize=2_000)(self._find_survey)
+        # Without trackers a situation is its product, and `while_open` already remembers those.
+        self._survey = lru_cache(maxsize=2_000 * bool(compiled.trackers))(self._find_survey)
         self._at_close = lru_cache(maxsize=2_000)(self._find_at_close)
         self.while_open = lru_cache(maxsize=2_000)(self._while_open)
 
@@ -101,36 +102,42 @@ class Planner:
         advise = self._dispatch.advise
         dated = [each for cluster in survey.clusters for each in advise(cluster, situation)]
         advice = [each.advice for each in dated]
-        conflicts = sorted([tuple(sorted(each)) for part in advice for each in part.conflicts])
-        options = [survey.lost]
+        lost, exact = survey.lost, survey.exact
+        conflicts: list[tuple[int, ...]] = []
+        risks: list[Risk] = []
+        options, cost_best = [lost], lost.cost
         for part in advice:
+            exact, cost_best = exact and part.exact, cost_best + part.cost_best
+            risks += part.risks
             if part.conflicts:
+                conflicts += [tuple(sorted(each)) for each in part.conflicts]
                 options = sorted([a.plus(b) for a in options for b in part.options])[:OPTIONS_SHOWN]
-        cost_best = survey.lost.cost + sum([part.cost_best for part in advice])
-        risks = [risk for part in advice for risk in part.risks]
+        conflicts.sort()
         plan, first = merged_plan(dated, situation.now)
         avoid, banned, tipping = _avoid(advice, cost_best), survey.banned, None
         if situation.tracks:
-            price, lost = partial(self._risen, cost_best), survey.lost.components
-            banned, avoid = self._bans.with_trackers(banned, avoid, situation, lost, price)
+            price, gone = partial(self._risen, cost_best), lost.components
+            banned, avoid = self._bans.with_trackers(banned, avoid, situation, gone, price)
             tipping = min([c.tipping for c in dated if c.tipping is not None], default=None)
+        if len(avoid) > 1:
+            avoid.sort(key=lambda event: (event.activity or "", event.cost_best))
         return Outlook(
-            verdict=_LOST if conflicts else survey.verdict,
-            cost_now=survey.cost_now,
-            cost_best=cost_best,
-            exact=survey.exact and all([part.exact for part in advice]),  # noqa: C419
-            components=survey.components,
-            lost=survey.lost.components,
-            conflict_numbers=tuple(conflicts),
-            conflicts=tuple(map(self._named, conflicts)),
-            options=tuple([Option(self._named(o.components), o.cost) for o in options if o.size]),
-            recommended=_recommended(dated, first, cost_best),
-            avoid=tuple(sorted(avoid, key=lambda event: (event.activity or "", event.cost_best))),
-            plan=plan,
-            banned=banned,
-            tipping=tipping,
-            risks=risks,
-            risk_numbers=tuple([(risk.activity, *risk.conflict) for risk in risks]),
+            _LOST if conflicts else survey.verdict,
+            survey.cost_now,
+            cost_best,
+            exact,
+            survey.components,
+            lost.components,
+            tuple(conflicts),
+            tuple(map(self._named, conflicts)),
+            tuple([Option(self._named(o.components), o.cost) for o in options if o.size]),
+            _recommended(dated, first, cost_best),
+            tuple(avoid),
+            plan,
+            banned,
+            tipping,
+            risks,
+            tuple([(risk.activity, *risk.conflict) for risk in risks]) if risks else (),
         )
 
     def _risen(self, cost_best: int, effect: Effect) -> int | None:

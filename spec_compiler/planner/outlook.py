@@ -116,7 +116,10 @@ class Planner:
         plan, first = merged_plan(dated, situation.now)
         avoid, banned, tipping = _avoid(advice, cost_best), survey.banned, None
         if situation.tracks:
-            price, gone = partial(self._risen, cost_best), lost.components
+            price, gone = (
+                partial(self._risen, situation, survey, advice, cost_best),
+                lost.components,
+            )
             banned, avoid = self._bans.with_trackers(banned, avoid, situation, gone, price)
             tipping = min([c.tipping for c in dated if c.tipping is not None], default=None)
         if len(avoid) > 1:
@@ -140,17 +143,51 @@ class Planner:
             tuple([(risk.activity, *risk.conflict) for risk in risks]) if risks else (),
         )
 
-    def _risen(self, cost_best: int, effect: Effect) -> int | None:
+    def _risen(
+        self,
+        before: Situation,
+        survey: _Survey,
+        advice: Sequence[Advice],
+        cost_best: int,
+        effect: Effect,
+    ) -> int | None:
         """The best cost after a supposed event, if it is higher."""
         after = effect.situation
         if effect.is_last:
             cost = self.at_close(after).cost_best
+        elif (lost := self._only_lost(before, survey, advice, after)) is not None:
+            cost = cost_best + sum(
+                [self._costs[each] for each in lost.difference(survey.lost.components)]
+            )
         else:
             states = self._states(self.situations.product(after))
-            _, _, violated, lost = self._verdicts(states)
-            clusters = self._clusters.find(states, violated, lost.components)
-            cost = lost.cost + sum([self._dispatch.cost(each, after) for each in clusters])
+            _, _, violated, gone = self._verdicts(states)
+            clusters = self._clusters.find(states, violated, gone.components)
+            cost = gone.cost + sum([self._dispatch.cost(each, after) for each in clusters])
         return cost if cost > cost_best else None
+
+    def _only_lost(
+        self, before: Situation, survey: _Survey, advice: Sequence[Advice], after: Situation
+    ) -> set[int] | None:
+        """The components that an event breaks, if the others' plan is as good as before."""
+        tracks = tuple(set(after.tracks).difference(before.tracks))
+        automata = tuple(set(after.product).difference(before.product))
+        lost, helpful, members = set(), 1, set()
+        for cluster in survey.clusters:
+            for state in cluster:
+                members.add(state.slot)
+                helpful |= -1 if state.moves_on & 1 else state.uses
+        for state in self.situations.product(Situation(automata, tracks, after.now)):
+            if state.dead:
+                lost.add(state.component)
+            elif not self._dispatch.is_free(state) and (
+                state.slot in members or state.can_be_upset(state.sees & helpful)
+            ):
+                return None
+        is_unpriced = any(
+            [not part.exact or any(map(lost.intersection, part.conflicts)) for part in advice]
+        )  # noqa: C419
+        return None if is_unpriced else lost
 
     def _find_survey(self, product: Product) -> _Survey:
         states = self._states(product)

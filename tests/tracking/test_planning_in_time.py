@@ -164,6 +164,9 @@ def test_putting_times_in_afterwards_gives_what_the_search_with_times_does(
                 (name, times) for name, times in dues(assessment).items() if name in dues(other)
             }, (text, trace)
             assert findings(assessment)[5:] == findings(other)[5:], (text, trace)
+            for advice in assessment.avoid:
+                after = quick.step(state, event(advice.activity, {}, each[2]))[1][-1]
+                assert advice.cost_best == after.cost_best, (text, trace)
             plan = planned(assessment)
             assert cost_after(quick, state, plan) == assessment.cost_best, (text, trace)
             for i in range(len(plan)):

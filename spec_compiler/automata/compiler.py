@@ -14,6 +14,7 @@ from spec_compiler.automata.dfa import Dfa, minimise, product
 from spec_compiler.automata.diagrams import Diagram, Node, TooLargeError
 from spec_compiler.automata.from_formula import formula_to_dfa
 from spec_compiler.automata.from_net import net_to_dfa, reachability_graph
+from spec_compiler.automata.shapes import by_shape
 from spec_compiler.automata.states import CLOSER, State, link
 from spec_compiler.automata.trackers.choice import tracker_for
 from spec_compiler.automata.trackers.tracker import Seat, Tracker
@@ -115,6 +116,8 @@ def _compile_parts(
                 if name not in whole and name not in tracked:
                     automata = [each for each in parts[name] if isinstance(each, Dfa)]
                     whole[name] = reduce(lambda a, b: minimise(product(a, b)), automata)
+            if start is None and (dfa := by_shape(part.formula, alphabet)):
+                return dfa
             return formula_to_dfa(part.formula, start, alphabet, whole)
 
     for name in order:

@@ -16,7 +16,6 @@ from spec_compiler.planner.records import PlanStep, Recommendation
 from spec_compiler.planner.results import Results, Risk
 from spec_compiler.planner.schedule import Schedule
 from spec_compiler.planner.search import Move, split
-from spec_compiler.planner.solver import ALL_CONFLICTS_UP_TO as ALL_CONFLICTS_UP_TO
 from spec_compiler.planner.solver import Engine, Solver
 from spec_compiler.planner.wording import Wording
 

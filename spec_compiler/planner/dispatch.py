@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.situations import Situation, Situations
-from spec_compiler.automata.states import Product, State
+from spec_compiler.automata.states import Product
 from spec_compiler.automata.trackers.tracker import Standing, relaxed
 from spec_compiler.planner.advice import Adviser
 from spec_compiler.planner.dated import Dated
@@ -63,10 +63,6 @@ class Dispatch:
         if has_windows:
             return self._timed.cost(cluster, situation)
         return self._adviser.cost(relaxed(cluster))
-
-    def is_free(self, state: State) -> bool:
-        """Whether all that the part can come to ask for is an event that harms nobody."""
-        return isinstance(state, Standing) and self._slacks.is_free(state.tracker)
 
     def _find_shape(self, cluster: Product) -> _Shape:
         tests = {state.tracker.tests_values for state in cluster if isinstance(state, Standing)}

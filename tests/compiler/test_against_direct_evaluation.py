@@ -7,12 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spec_compiler import load
+from spec_compiler.automata import compiler
 from spec_compiler.automata.compiler import compile_specification
 from spec_compiler.model.templates import BINARY
 from spec_compiler.readers.specification import read_specification
 from tests import strategies
 from tests.cases import accepts
 from tests.oracles import declare, ltl
+from tests.oracles.declare import BINARY
 from tests.oracles.product import ExplicitProduct
 from tests.oracles.specifications import Component, Rule, Specification
 
@@ -82,3 +84,14 @@ def test_template_on_every_short_trace(monitor_of, template, arguments, events):
         else:
             expected = declare.UNARY[template](*positions, len(trace))
         assert accepts(monitor, trace) == expected, trace
+
+
+@pytest.mark.parametrize("template", BINARY)
+@pytest.mark.parametrize("pair", ["a, b", "b, a", "c, a", "b, b"])
+def test_translating_a_shape_once_leaves_the_behaviour_as_it_was(
+    monitor_of, monkeypatch, template, pair
+):
+    text = f"{template}[{pair}]\nResponse[a, c]\nAbsence2[b]"
+    shared = monitor_of("m.decl", text).fingerprint
+    monkeypatch.setattr(compiler, "by_shape", lambda *_: None)
+    assert monitor_of("m.decl", text).fingerprint == shared

@@ -8,9 +8,11 @@ from enum import Enum, auto
 from itertools import product
 
 from spec_compiler.automata import diagrams
+from spec_compiler.automata.alphabet import Alphabet
 from spec_compiler.automata.dfa import Dfa
 from spec_compiler.automata.diagrams import Diagram
 from spec_compiler.automata.from_formula import formula_to_dfa
+from spec_compiler.automata.shapes import by_shape
 from spec_compiler.automata.states import State
 from spec_compiler.automata.trackers.clauses import (
     FRESH,
@@ -98,7 +100,7 @@ class PairTracker(Tracker):
             product(*(_PHASES.get(f.clause.demand, [_Phase.PLAIN]) for f in self.followers))
         )
         owed = [all_of(*map(_owed, self.followers, each)) for each in phases]
-        relaxed = [formula_to_dfa(weakened(f, is_relation), None, seat.alphabet, {}) for f in owed]
+        relaxed = [_translated(weakened(each, is_relation), seat.alphabet) for each in owed]
         self._entries = dict(zip(phases, self._adopt(*_side_by_side(relaxed)), strict=True))
 
     def step(self, memory: Memory, event: Occurrence) -> Memory | None:
@@ -252,6 +254,10 @@ def _owed(follower: Follower, phase: _Phase) -> Formula:
             TRUE if phase is _Phase.WAITING else eventually(subject), eventually(partner)
         )
     return TRUE  # a ban may always be met by other times or values
+
+
+def _translated(formula: Formula, alphabet: Alphabet) -> Dfa:
+    return by_shape(formula, alphabet) or formula_to_dfa(formula, None, alphabet, {})
 
 
 def _side_by_side(automata: list[Dfa]) -> tuple[Dfa, list[int]]:

@@ -6,7 +6,7 @@ held back, and before each wait do what is awaited. Most of a ward's windows are
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -44,7 +44,6 @@ class Slacks:
         self._engine = engine
         self._wording = wording
         self._adviser = adviser
-        self.is_free = cache(self._find_is_free)
         self._harms = lru_cache(maxsize=50_000)(self._find_harms)
 
     def of(self, cluster: Product) -> Slack | None:
@@ -100,19 +99,6 @@ class Slacks:
         ):
             return [Dated(each) for each in advice]
         return self._with_waits(slack, advice, memories, now)
-
-    def _find_is_free(self, tracker: Tracker) -> bool:
-        compiled = self._compiled
-        if tracker.awaits is None or compiled.specification.ends_on is not None:
-            return False
-        activity, region = tracker.awaits
-        is_possible = compiled.plannable >> activity & 1 and diagrams.both(
-            region, self._alphabet.complete[activity]
-        )
-        seeing = [
-            n for n in range(len(compiled.automata)) if compiled.initial(n).sees >> activity & 1
-        ]
-        return bool(is_possible) and not any(self._harms(slot, activity) for slot in seeing)
 
     def _find_harms(self, slot: int, activity: int) -> bool:
         """Whether the activity can ever leave the part worse off."""

@@ -14,7 +14,6 @@ from spec_compiler.readers.specification import read_specification
 from tests import strategies
 from tests.cases import accepts
 from tests.oracles import declare, ltl
-from tests.oracles.declare import BINARY
 from tests.oracles.product import ExplicitProduct
 from tests.oracles.specifications import Component, Rule, Specification
 

@@ -12,7 +12,8 @@ from spec_compiler.planner.schedule import Clash, Schedule
 from spec_compiler.planner.search import Move
 from spec_compiler.planner.solver import Engine
 from spec_compiler.planner.timed.course import Course, Timed, accepts
-from spec_compiler.planner.timed.search import Goal, Means, TimedSearch
+from spec_compiler.planner.timed.nodes import Goal
+from spec_compiler.planner.timed.search import Means, TimedSearch
 from spec_compiler.planner.timed.states import TimedState, TimedStates, memories_in
 
 _FEW = 3
@@ -63,7 +64,7 @@ class TimedEngine(Engine):
 
     def timed(self, product: Product, word: Sequence[Move], budget: Budget) -> Course | None:
         """The earliest times at which these very steps meet all the parts."""
-        return TimedSearch(self._means, product, None, len(word) + 2, budget).course(word)
+        return TimedSearch(self._means, product, None, len(word) + 2, budget).times_for(word)
 
     def _at_least_as_lenient(self, state: State, other: State) -> bool:
         if isinstance(state, TimedState) or isinstance(other, TimedState):
@@ -86,7 +87,7 @@ class TimedEngine(Engine):
         if len(product) <= _FEW:
             return Found(self._search(product, goal, budget), product)
         quick = TimedSearch(self._means, product, goal, _REMEMBERED[0], budget)
-        course = quick.course(patience=4 * len(word) + 8)
+        course = quick.course(patience=3 * len(word) + 8)
         if course is not None and not _rejecting(product, course, budget):
             return Found(course)
 

@@ -6,7 +6,7 @@ from spec_compiler.automata.diagrams import Region
 from spec_compiler.automata.states import Product
 from spec_compiler.planner.budget import Budget
 from spec_compiler.planner.timed.engine import TimedEngine
-from spec_compiler.planner.timed.search import Goal
+from spec_compiler.planner.timed.nodes import Goal
 from spec_compiler.planner.timed.states import TimedState
 
 
@@ -68,8 +68,14 @@ class Spans:
     ) -> int | None:
         best = None
         for kept in self.kept(callers):
-            while best != start:
-                goal = Goal(activity, region, start, None if best is None else best - 1)
+            held = [
+                state.tracker.held_until(state.memory, activity)
+                for state in kept
+                if isinstance(state, TimedState) and state.memory and state.tracker.holds_back
+            ]
+            first = max([start, *[end + 1 for end in held if end is not None]])
+            while best is None or best > first:  # most often the first try settles it
+                goal = Goal(activity, region, first, None if best is None else best - 1)
                 if (time := self._time(kept, goal)) is None:
                     break
                 best = time

@@ -63,8 +63,10 @@ class Entries:
         for (activity, piece), callers in helped.items():
             move = Move(activity, diagrams.first_member(piece))
             times = [0, *[time for bound in spans.bounds for time in (bound, bound + 1)]]
-            start = next((t for t in times if self._opens(move, t, callers, cluster)), None)
-            time = None if start is None else spans.earliest(activity, piece, callers, start)
+            times = [time for time in times if self._opens(move, time, callers, cluster)]
+            if not any(self._served(move, time, callers, spans, budget) for time in times):
+                continue
+            time = spans.earliest(activity, piece, callers, times[0])
             if time and (served := self._served(move, time, callers, spans, budget)):
                 key = (activity, time, served)
                 later[key] = diagrams.either(later.get(key, 0), piece)

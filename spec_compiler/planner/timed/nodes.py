@@ -141,7 +141,7 @@ class Nodes:
         }
 
     def _for_the_goal(self, moved: Mapping[int, Memory]) -> list[Limit]:
-        """A deadline that only the goal can meet must not pass before it. This only saves search."""
+        """A deadline that only the goal can meet must not pass before it. It saves search."""
         limits = []
         for position, memory in moved.items():
             tracker = self._trackers[position]

@@ -33,20 +33,21 @@ def simulate(spec: Path, cases: int, at_once: int = 50) -> Path:
     return log
 
 
-def whole_replay(spec: Path, log: Path) -> tuple[float, float, str]:
-    """Seconds and events a second for a new `replay --json` process, and both in words."""
+def whole_replay(spec: Path, log: Path, *, exact: bool = True) -> tuple[float, float, str]:
+    """CPU seconds and events a second for a new `replay --json` process, and both in words."""
     output = spec.with_name("assessments.jsonl")
-    start = time.perf_counter()
     with output.open("wb") as stream:
         process = subprocess.Popen([*GUIDEWATCH, "replay", spec, log, "--json"], stdout=stream)
         _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - start
+    seconds = usage.ru_utime + usage.ru_stime
     with output.open("rb") as lines:
-        if status or any(b'"exact":false' in line for line in lines):
-            raise SystemExit(f"replaying {spec} failed, or was not exact")
+        inexact = sum(b'"exact":false' in line for line in lines)
+    if status or (inexact and exact):
+        raise SystemExit(f"replaying {spec} failed, or was not exact")
     with log.open("rb") as lines:
         events = sum(1 for _ in lines)
     words = f"{events:,} events in {seconds:.1f} s, {events / seconds:,.0f}/s"
+    words += "" if exact else f", {inexact} inexact"
     return seconds, events / seconds, f"{words}, {usage.ru_maxrss / 1000:.0f} MB"
 
 
@@ -133,6 +134,9 @@ def ward(folder: Path) -> None:
     say("the hospital and 120 follow-ups", words)
     timed, _, words = whole_replay(workloads.ward(folder, windows=True), log)
     say("  with deadlines, and windows on a quarter of the bans", f"{timed / plain:.1f}x ({words})")
+    log = stories.write_log(folder, [stories.stay(chance) for _ in range(30)])
+    spec = workloads.ward(folder, windows=True, binding=40)
+    say("  and 40 deadlines on drugs that are banned", whole_replay(spec, log, exact=False)[2])
 
 
 def orders(folder: Path) -> None:

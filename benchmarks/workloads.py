@@ -46,8 +46,11 @@ def chained(folder: Path, links: int = 100) -> Path:
     return write_manifest(folder, components)
 
 
-def ward(folder: Path, *, windows: bool) -> Path:
-    """The hospital with 120 follow-ups. With `windows` they and a quarter of the bans are timed."""
+def ward(folder: Path, *, windows: bool, binding: int = 0) -> Path:
+    """The hospital with 120 follow-ups. With `windows` they and a quarter of the bans are timed.
+
+    `binding` more rules set deadlines on the very drugs that are banned, so that time decides.
+    """
     chance, components = random.Random(7), _hospital(folder, 60, 600)
 
     def window(*hours: int) -> str:
@@ -59,6 +62,11 @@ def ward(folder: Path, *, windows: bool) -> Path:
         drug = f"drug{chance.randrange(60)}{chance.choice('abc')}"
         rule = f"Response[{drug}, panel{chance.randrange(10)}]{window(6, 24, 72)}"
         components.append({"name": f"F{n}", "cost": chance.randint(2, 6), "declare": rule})
+    for n in range(binding):
+        g = chance.randrange(60)
+        pair = _two_drugs(chance, 60) if n % 2 else f"diagnosis{g}, drug{g}a"
+        rule = f"Response[{pair}]{window(12, 24)}"
+        components.append({"name": f"D{n}", "cost": 9, "declare": rule})
     return write_manifest(folder, components)
 
 

@@ -1,10 +1,12 @@
 """Topics that are not what they were, on Apache Kafka."""
 
+import asyncio
 import json
 import signal
 import time
 
 import pytest
+from aiokafka import AIOKafkaConsumer, structs
 from confluent_kafka import TopicPartition
 
 from spec_compiler import Event
@@ -19,7 +21,9 @@ from tests.stream.ward import (
     send,
     settled,
 )
+from worker.stream.cases.checkpoint import Checkpoint, Source
 from worker.stream.cases.table import owner_of
+from worker.stream.cases.told import note_for_the_group, offsets_told
 from worker.stream.kafka.clients import group_offsets
 
 pytestmark = pytest.mark.xdist_group("topics")
@@ -111,6 +115,29 @@ def test_a_lost_changelog_stops_the_workers_until_it_is_recovered(app, fate):
     expected = replay([*rung, *pending, *meanwhile]) | {"closed": by_case(written)["closed"]}
     assert_topic_holds(app, expected)
     assert len(app.records(app.topics.rejected)) == 1
+
+
+def test_the_notes_left_with_the_group_read_back_whatever_their_length(app):
+    app.create(app.topics.events, 40)
+    told = {n: dict.fromkeys(range(n + 1), 7) for n in range(40)}
+
+    async def report():
+        async with AIOKafkaConsumer(
+            bootstrap_servers=app.address, group_id=app.topics.app_id, enable_auto_commit=False
+        ) as consumer:
+            notes = {
+                (app.topics.events, n): note_for_the_group(
+                    Checkpoint([Source(app.topics.events, b"id")], told=offsets), n
+                )
+                for n, offsets in told.items()
+            }
+            offsets = {structs.TopicPartition(*place): (7, note) for place, note in notes.items()}
+            consumer.assign(list(offsets))
+            await consumer.commit(offsets)
+
+    asyncio.run(report())
+    reported = group_offsets(app.connection, app.topics, 40)
+    assert {n: offsets_told(reported, n, b"id") for n in told} == told
 
 
 def test_recovery_says_when_the_oldest_events_are_gone_and_repeats_nothing(app):

@@ -39,7 +39,8 @@ def note_for_the_group(checkpoint: Checkpoint, shard: int) -> str:
     offsets = {p: source.offsets.get(p, 0) for p in (shard, *source.carriers)}
     for partition, offset in (checkpoint.told or {}).items():  # it may be lost once more
         offsets[partition] = max(offsets.get(partition, 0), offset)
-    note = msgspec.json.encode(_Note(source.id, offsets))
+    # confluent-kafka reads metadata up to a zero byte, and librdkafka does not add one.
+    note = msgspec.json.encode(_Note(source.id, offsets)) + b"\0"
     return note.decode() if len(note) <= _MAX_NOTE_BYTES else ""
 
 
@@ -48,7 +49,7 @@ def offsets_told(reported: Iterable[TopicPartition], shard: int, topic_id: bytes
         if each.partition == shard and each.offset > 0:
             try:
                 note = msgspec.json.decode(each.metadata or "", type=_Note)
-            except msgspec.DecodeError:  # of format 1, or reset by hand
+            except (msgspec.DecodeError, UnicodeDecodeError):  # of format 1, or reset by hand
                 return {}
             return note.offsets if note.topic_id == topic_id else {}
     return {}

@@ -122,7 +122,10 @@ def group_offsets(connection: Connection, topics: Topics, partitions: int) -> li
     """
     with _consumer(connection, topics, {"group.id": topics.app_id}) as consumer:
         asked = [TopicPartition(topics.events, each) for each in range(partitions)]
-        return consumer.committed(asked, 2 * TIMEOUT)
+        found = consumer.committed(asked, 2 * TIMEOUT)
+        if error := next((each.error for each in found if each.error), None):
+            raise KafkaException(error)
+        return found
 
 
 def _watermarks(consumer: Consumer, partition: TopicPartition) -> tuple[int, int]:

@@ -11,7 +11,6 @@ import pytest
 from benchmarks.measuring import PEERS
 from spec_compiler import Event
 from tests.brokers.deployment import eventually
-from tests.stream.test_faults import configure
 from worker.events.record import encode_event
 from worker.stream.kafka.admin import Admin
 
@@ -55,7 +54,7 @@ def test_it_moves_past_an_event_on_which_the_agent_raised(app, start):
 
 
 def test_it_moves_past_a_failed_delivery(app, start):
-    configure(app, app.topics.alerts, max_message_bytes=300)
+    app.configure(app.topics.alerts, max_message_bytes=300)
     app.publish([Event("p", "x" * 900)])
     worker = start()
     eventually(lambda: "MessageSizeTooLarge" in worker.log())

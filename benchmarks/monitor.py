@@ -118,6 +118,8 @@ def chained(folder: Path) -> None:
         "the hospital and 100 rules that chain its drugs",
         whole_replay(spec, simulate(spec, 100))[2],
     )
+    spec = workloads.chained(folder, 300)
+    say("  and with 300", whole_replay(spec, simulate(spec, 20), exact=False)[2])
 
 
 def linked(folder: Path) -> None:

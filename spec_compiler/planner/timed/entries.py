@@ -60,10 +60,10 @@ class Entries:
                     if not target.dead and self._plain.helps(plain, target):
                         helped.setdefault((activity, piece), set()).add(state.component)
         later: dict[tuple[int, int, frozenset[int]], Region] = {}
+        edges = [0, *[time for bound in spans.bounds for time in (bound, bound + 1)]]
         for (activity, piece), callers in helped.items():
             move = Move(activity, diagrams.first_member(piece))
-            times = [0, *[time for bound in spans.bounds for time in (bound, bound + 1)]]
-            times = [time for time in times if self._opens(move, time, callers, cluster)]
+            times = [time for time in edges if self._opens(move, time, callers, cluster)]
             if not any(self._served(move, time, callers, spans, budget) for time in times):
                 continue
             time = spans.earliest(activity, piece, callers, times[0])

@@ -105,6 +105,8 @@ class Specification:
     """The activities that happen, but that nobody chooses or counts on."""
     timezone: tzinfo = UTC
     """For times without an offset, and for times in messages."""
+    continuous: bool = False
+    """Whether a component goes on after a breach."""
 
     def __post_init__(self) -> None:
         if not self.components:

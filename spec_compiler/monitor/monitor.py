@@ -55,6 +55,8 @@ class Monitor:
         self.name = specification.name
         self.timed = bool(specification.timed())
         """Whether a component has a time window, so that every event needs a timestamp."""
+        self.continuous = specification.continuous
+        """Whether a component goes on after a breach."""
         self.timezone = specification.timezone
         """For times without an offset, and for times in messages."""
         self.costs: Mapping[str, int] = {each.name: each.cost for each in components}

@@ -28,7 +28,7 @@ class Event(Struct, frozen=True, omit_defaults=True):
     end: bool = False
 
 
-AlertKind = Literal["deadline", "conflict", "violation", "at_risk", "due_soon"]
+AlertKind = Literal["deadline", "conflict", "violation", "at_risk", "due_soon", "resolved"]
 """The most urgent first."""
 
 
@@ -80,6 +80,10 @@ class Assessment(Struct, frozen=True, gc=False, omit_defaults=True):
     plan: tuple[PlanStep, ...]
     warnings: tuple[str, ...]
     banned: tuple[Ban, ...] = ()
+    overdue: Mapping[str, str] = {}
+    cost_spent: int = 0
+    breaches: Mapping[str, int] = {}
+    done_late: Mapping[str, str] = {}
 
     def to_json(self) -> bytes:
         """One line of UTF-8, as on the alerts topic."""

@@ -25,11 +25,21 @@ class ReadOnly(dict[str, V]):
         return ReadOnly, (dict(self),)
 
 
-class Option(Struct, frozen=True, gc=False):
+class PlanStep(Struct, frozen=True, gc=False, omit_defaults=True):
+    activity: str | None
+    attributes: Mapping[str, Value]
+    not_before: str | None = None
+    assumes: Mapping[str, Value] | None = None
+    """Those of the attributes that are observed, and so may turn out otherwise."""
+
+
+class Option(Struct, frozen=True, gc=False, omit_defaults=True):
     """A minimal set of components to give up so that all the others can be met."""
 
     give_up: tuple[str, ...]
     cost: int
+    plan: tuple[PlanStep, ...] = ()
+    """One that meets all the others. Only in continuous mode."""
 
 
 class Outcome(Struct, frozen=True, gc=False):
@@ -52,6 +62,8 @@ class Recommendation(Struct, frozen=True, gc=False, omit_defaults=True):
     outcomes: tuple[Outcome, ...] = ()
     because: tuple[str, ...] = ()
     """The components that it helps."""
+    overdue: bool = False
+    """Its deadline has been missed, and `due` is when that was."""
 
 
 class Avoidance(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -76,11 +88,3 @@ class Ban(Struct, frozen=True, gc=False, omit_defaults=True):
     until: str | None = None
     """When time alone lifts the ban."""
     because: tuple[str, ...] = ()
-
-
-class PlanStep(Struct, frozen=True, gc=False, omit_defaults=True):
-    activity: str | None
-    attributes: Mapping[str, Value]
-    not_before: str | None = None
-    assumes: Mapping[str, Value] | None = None
-    """Those of the attributes that are observed, and so may turn out otherwise."""

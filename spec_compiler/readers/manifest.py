@@ -16,15 +16,17 @@ from spec_compiler.readers.declare import read_declare_line
 from spec_compiler.readers.dialect import Dialect
 from spec_compiler.readers.expressions import parse_typed
 from spec_compiler.readers.fhir_mapping import read_fhir_mapping
+from spec_compiler.readers.includes import read_with_includes
 from spec_compiler.readers.model_files import NET_SUFFIXES, read_model, split
 from spec_compiler.readers.sources import Sources
-from spec_compiler.readers.text import decode
-from spec_compiler.readers.toml import Table, read_toml
+from spec_compiler.readers.toml import Table
 
+_SETTINGS = {"ends_on": str, "timezone": str}
+"""Of the whole specification. An included file may only repeat them."""
 _TOP_KEYS = {
     "name": str,
-    "ends_on": str,
-    "timezone": str,
+    **_SETTINGS,
+    "include": list,
     "observed": list,
     "unplanned": list,
     "component": list,
@@ -46,16 +48,14 @@ _COMPONENT_KEYS = {
 
 
 def read_manifest(path: Path, sources: Sources) -> Specification:
-    where = Location(str(path))
-    top = read_toml(decode(sources.read(path), where), where)
-    top.check(_TOP_KEYS)
+    top = read_with_includes(path, sources, lambda each: each.check(_TOP_KEYS), _SETTINGS)
     seen: Counter[str] = Counter()
     components = []
     for table in top.entries("component"):
         _check(table)
-        components += _components(table, _model(table, path.parent, sources), seen)
+        components += _components(table, _model(table, sources), seen)
     name, ends_on = top.values.get("name", path.stem), _condition(top, "ends_on")
-    plain = Specification(name, tuple(components), where, ends_on)
+    plain = Specification(name, tuple(components), top.where, ends_on)
 
     aliases = top.table("aliases")
     aliases.check({"activities": dict, "attributes": dict})
@@ -81,7 +81,7 @@ def timezone_named(name: str, where: Location | None = None) -> tzinfo:
 
 
 def _observed(tables: list[Table], known: Collection[str]) -> frozenset[str]:
-    marked = {name: table.at("observed") for table in tables for name in table.names("observed")}
+    marked = {name: at for table in tables for name, at in table.places("observed").items()}
     for name, where in marked.items():
         if name not in known:
             hint = suggestion(name, known)
@@ -91,15 +91,15 @@ def _observed(tables: list[Table], known: Collection[str]) -> frozenset[str]:
 
 def _unplanned(top: Table, known: Collection[str]) -> frozenset[str]:
     used = set(map(canonical, known))
-    for name in top.names("unplanned"):
+    for name, where in top.places("unplanned").items():
         if canonical(name) not in used:
             hint = suggestion(name, known)
-            raise SpecificationError(f"no component uses {name!r}{hint}", top.at("unplanned"))
+            raise SpecificationError(f"no component uses {name!r}{hint}", where)
     return frozenset(map(canonical, top.names("unplanned")))
 
 
 def _check(table: Table) -> None:
-    for key in ("ends_on", "timezone", "unplanned"):
+    for key in (*_SETTINGS, "include", "unplanned"):
         if key in table.values:
             raise SpecificationError(
                 f"{key} belongs to the whole specification: put it above the first [[component]]",
@@ -138,7 +138,7 @@ def _components(table: Table, model: Model, seen: Counter[str]) -> list[Componen
     return split(component, seen) if splitting else [component]
 
 
-def _model(table: Table, folder: Path, sources: Sources) -> Model:
+def _model(table: Table, sources: Sources) -> Model:
     values = table.values
     given = [key for key in values if key in _SOURCES]
     if len(given) != 1:
@@ -153,7 +153,7 @@ def _model(table: Table, folder: Path, sources: Sources) -> Model:
         raise SpecificationError("only a .decl or .ltl file can be split", table.at("split"))
     dialect = _dialect(table, suffix)
     if source == "file":
-        return read_model(folder / text, sources, where, dialect)
+        return read_model(table.file(source), sources, where, dialect)
     if source == "declare":
         return read_declare_line(text, where)
     return Model((Constraint(text, parse_typed("formula", text, where), where),))
@@ -170,7 +170,7 @@ def _dialect(table: Table, suffix: str | None) -> Dialect:
             raise SpecificationError(f'{key} can only be "{only}"', table.at(key))
     return Dialect(
         primed="guards" in values,
-        silent=dict.fromkeys(table.names("silent"), table.at("silent")),
+        silent=table.places("silent"),
         final_marking=[
             (place, table.at("final_marking")) for place in table.names("final_marking")
         ],

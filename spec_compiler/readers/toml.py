@@ -5,6 +5,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from spec_compiler.errors import Location, SpecificationError
@@ -78,6 +79,14 @@ class Table:
         if not all(isinstance(name, str) for name in names):
             raise SpecificationError(f"{key} must be a list of names in quotes", self.at(key))
         return names
+
+    def places(self, key: str) -> dict[str, Location]:
+        """The names of a list, each with where it is given."""
+        return dict.fromkeys(self.names(key), self.at(key))
+
+    def file(self, key: str) -> Path:
+        """A path, from the folder of the file that gives it."""
+        return Path(self.at(key).file).parent / str(self.values[key])
 
 
 def read_toml(text: str, where: Location) -> Table:

@@ -78,6 +78,9 @@ class Alphabet:
     def activity_region(self, activities: int) -> Region:
         return diagrams.node(ACTIVITY, ((activities, 1), (self.every_activity ^ activities, 0)))
 
+    def activities_in(self, region: Region) -> int:
+        return sum([activities for activities, rest in self.by_activity(region) if rest])
+
     def by_activity(self, diagram: Diagram[T]) -> tuple[tuple[int, Diagram[T]], ...]:
         """Masks of activities, each with what is left to test. The first holds `UNNAMED`."""
         if isinstance(diagram, Node) and diagram.variable == ACTIVITY:

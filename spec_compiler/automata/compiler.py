@@ -10,16 +10,25 @@ from itertools import accumulate, chain, pairwise
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import Alphabet
+from spec_compiler.automata.continuous.lives import (
+    breach_activities,
+    lifecycles,
+    plannable_activities,
+)
+from spec_compiler.automata.continuous.nets import NetPart
+from spec_compiler.automata.continuous.parts import ConstraintPart, FinitePart
+from spec_compiler.automata.continuous.rules import Part, Rule
 from spec_compiler.automata.dfa import Dfa, minimise, product
 from spec_compiler.automata.diagrams import Diagram, Node, TooLargeError
 from spec_compiler.automata.from_formula import formula_to_dfa
 from spec_compiler.automata.from_net import net_to_dfa, reachability_graph
+from spec_compiler.automata.lifecycle import Lifecycle
 from spec_compiler.automata.shapes import by_shape
 from spec_compiler.automata.states import CLOSER, State, link
 from spec_compiler.automata.trackers.choice import tracker_for
 from spec_compiler.automata.trackers.tracker import Seat, Tracker
 from spec_compiler.errors import Location, SpecificationError
-from spec_compiler.model.formulas import FALSE, HasVerdict, atoms
+from spec_compiler.model.formulas import FALSE, Activity, Breached, HasVerdict, atoms, breached_in
 from spec_compiler.model.nets import Net
 from spec_compiler.model.specification import Component, Constraint, Specification
 from spec_compiler.model.spelling import suggestion
@@ -41,16 +50,16 @@ class Compiled:
     """The initial state of an automaton that rejects any event after one that meets `ends_on`."""
     behaviour: bytes
     """A digest of all that gives stored state its meaning, which costs and descriptions do not."""
+    plannable: int
+    """The activities that a continuation may have, as a mask."""
+    breach_activities: int = 0
+    """Those that stand for breaches, and that no event can have."""
+    rules: Sequence[Rule] = ()
+    """In continuous mode, the components. One that watches another comes after it."""
 
     def initial(self, slot: int) -> State:
         """For the planner: where a part stands that no event has moved."""
         return self.trackers[slot].asleep if slot in self.trackers else self.automata[slot][0]
-
-    @property
-    def plannable(self) -> int:
-        """The activities that a continuation may have, as a mask."""
-        unplanned = sum(1 << self.alphabet.numbers[name] for name in self.specification.unplanned)
-        return self.alphabet.every_activity ^ unplanned
 
 
 def compile_specification(specification: Specification) -> Compiled:
@@ -58,16 +67,24 @@ def compile_specification(specification: Specification) -> Compiled:
     ends_on = specification.ends_on or FALSE
     with _within_limits(specification.name, specification.where):
         alphabet = Alphabet(
-            [*(atom for component in components for atom in component.atoms()), *atoms(ends_on)],
+            [
+                *(atom for component in components for atom in component.atoms()),
+                *atoms(ends_on),
+                *atoms(specification.stops_on or FALSE),
+            ],
             [binding for component in components for binding in component.model.bindings],
             [name for component in components for name in component.model.declared_activities],
         )
         closer = minimise(Dfa([alphabet.region(ends_on), 2, 2], [True, True, False]))
     ends = accumulate([len(component.model.parts) for component in components], initial=0)
     slots = [range(*bounds) for bounds in pairwise(ends)]
-    parts = _compile_parts(components, slots, alphabet)
+    breaches = breach_activities(specification, alphabet)
+    plannable = plannable_activities(specification, alphabet) & ~breaches
+    lives = lifecycles(specification, alphabet, plannable) if specification.continuous else {}
+    parts = _compile_parts(components, slots, alphabet, lives)
+    numbers = {component.name: number for number, component in enumerate(components)}
     automata = [
-        part.states if isinstance(part, Tracker) else link(part, slot, number, alphabet)
+        link(part, slot, number, alphabet) if isinstance(part, Dfa) else part.states
         for number, component in enumerate(components)
         for slot, part in zip(slots[number], parts[component.name], strict=True)
     ]
@@ -80,15 +97,27 @@ def compile_specification(specification: Specification) -> Compiled:
         {each.seat.slot: each for each in chain(*parts.values()) if isinstance(each, Tracker)},
         link(closer, len(automata), CLOSER, alphabet)[0],
         _digest(alphabet, [("", [closer]), *sorted(parts.items())]),
+        plannable,
+        breaches,
+        [
+            Rule(numbers[name], lives[name], [part for part in own if not isinstance(part, Dfa)])
+            for name, own in parts.items()
+            if lives
+        ],
     )
 
 
 def _compile_parts(
-    components: Sequence[Component], slots: Sequence[range], alphabet: Alphabet
-) -> dict[str, list[Dfa | Tracker]]:
-    """A component comes after those that it watches."""
+    components: Sequence[Component],
+    slots: Sequence[range],
+    alphabet: Alphabet,
+    lives: Mapping[str, Lifecycle],
+) -> dict[str, list[Dfa | Part]]:
+    """A component comes after those that it watches. There are `lives` in continuous mode."""
     by_name = {component.name: component for component in components}
-    watches = {component.name: _watched(component, by_name) for component in components}
+    watches = {
+        component.name: _watched(component, by_name, bool(lives)) for component in components
+    }
     try:
         order = list(TopologicalSorter(watches).static_order())
     except CycleError as error:
@@ -99,17 +128,19 @@ def _compile_parts(
         ) from None
 
     numbers = {component.name: number for number, component in enumerate(components)}
-    parts: dict[str, list[Dfa | Tracker]] = {}
+    parts: dict[str, list[Dfa | Part]] = {}
     whole: dict[str, Dfa] = {}
     tracked: set[str] = set()
 
-    def compile_part(part: Net | Constraint, slot: int, component: Component) -> Dfa | Tracker:
+    def compile_part(part: Net | Constraint, slot: int, component: Component) -> Dfa | Part:
         with _within_limits(component.name, part.where):
             start = None if component.starts_on is None else alphabet.region(component.starts_on)
-            seat = Seat(slot, numbers[component.name], start, alphabet)
+            seat = Seat(slot, numbers[component.name], start, alphabet, lives.get(component.name))
             if tracker := tracker_for(part, seat, tracked):
                 tracked.add(component.name)
                 return tracker
+            if seat.life is not None:
+                return NetPart(part, seat) if isinstance(part, Net) else ConstraintPart(part, seat)
             if isinstance(part, Net):
                 return net_to_dfa(reachability_graph(part, alphabet), start, alphabet)
             for name in watches[component.name]:
@@ -126,18 +157,24 @@ def _compile_parts(
     return parts
 
 
-def _watched(component: Component, known: dict[str, Component]) -> list[str]:
-    """The components whose verdicts this one tests."""
+def _watched(component: Component, known: dict[str, Component], continuous: bool) -> list[str]:
+    """The components whose verdicts or breaches this one tests."""
     names = []
-    for part in component.model.parts:
-        for atom in atoms(part.formula) if isinstance(part, Constraint) else ():
-            if isinstance(atom, HasVerdict):
-                if atom.component not in known:
-                    hint = suggestion(atom.component, known)
-                    raise SpecificationError(
-                        f"there is no component named {atom.component!r}{hint}", part.where
-                    )
-                names.append(atom.component)
+    tests = [(each, component.where) for each in (component.starts_on, component.stops_on) if each]
+    tests += [(p.formula, p.where) for p in component.model.parts if isinstance(p, Constraint)]
+    for formula, where in tests:
+        for atom in atoms(formula):
+            if isinstance(atom, Breached) and not continuous:
+                raise SpecificationError(
+                    f'{atom.name} needs mode = "continuous" at the top of the manifest', where
+                )
+            name = atom.component if isinstance(atom, HasVerdict) else None
+            if continuous and isinstance(atom, Activity):
+                name = breached_in(atom.name)
+            if name is not None and name not in known:
+                hint = suggestion(name, known)
+                raise SpecificationError(f"there is no component named {name!r}{hint}", where)
+            names += [] if name is None else [name]
     return names
 
 
@@ -152,13 +189,13 @@ def _within_limits(name: str, where: Location) -> Iterator[None]:
         ) from None
 
 
-def _digest(alphabet: Alphabet, components: list[tuple[str, list[Dfa | Tracker]]]) -> bytes:
+def _digest(alphabet: Alphabet, components: list[tuple[str, list[Dfa | Part]]]) -> bytes:
     digest = hashlib.blake2b(digest_size=8)
 
     def add(*values: object) -> None:
         digest.update(ascii(values).encode())
 
-    def add_diagram(diagram: Diagram[int]) -> None:
+    def add_diagram(diagram: Diagram[object]) -> None:
         order = {part: position for position, part in enumerate(diagrams.parts(diagram))}
         for part in order:
             if isinstance(part, Node):
@@ -173,9 +210,13 @@ def _digest(alphabet: Alphabet, components: list[tuple[str, list[Dfa | Tracker]]
         add_diagram(region)
     for name, parts in components:
         for part in parts:
-            if isinstance(part, Tracker):
+            if not isinstance(part, Dfa):
                 add(name, part.identity)
                 add_diagram(1 if part.seat.start is None else part.seat.start)
+                if (life := part.seat.life) is not None:
+                    add("continuous", life.start is None, life.keeps_overdue)
+                    for each in (life.stop, *(part.steps if isinstance(part, FinitePart) else ())):
+                        add_diagram(each)
             else:
                 add(name, list(part.accepting))
                 for transition in part.transitions:

@@ -152,3 +152,31 @@ def closure(start: Iterable[T], neighbours: Callable[[T], Iterable[T]]) -> set[T
                 found.add(neighbour)
                 pending.append(neighbour)
     return found
+
+
+def fallible(dfa: Dfa) -> set[int]:
+    """The states that can lead to a rejecting one."""
+    return _leading_to(dfa, accepting=False)
+
+
+def hopeful(dfa: Dfa) -> set[int]:
+    """The states that can lead to an accepting one."""
+    return _leading_to(dfa, accepting=True)
+
+
+def _leading_to(dfa: Dfa, *, accepting: bool) -> set[int]:
+    before = predecessors(map(diagrams.leaves, dfa.transitions))
+    goals = [state for state, accepts in enumerate(dfa.accepting) if accepts == accepting]
+    return closure(goals, before.__getitem__)
+
+
+def side_by_side(automata: Sequence[Dfa]) -> tuple[Dfa, list[int]]:
+    """One automaton that holds them all, and where each starts."""
+    transitions: list[Diagram[int]] = []
+    accepting: list[bool] = []
+    starts = []
+    for each in automata:
+        starts.append(first := len(accepting))
+        transitions += [diagrams.transform(step, first.__add__) for step in each.transitions]
+        accepting += each.accepting
+    return Dfa(transitions, accepting), starts

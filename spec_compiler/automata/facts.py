@@ -12,6 +12,7 @@ from functools import cache
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import Alphabet, cells_region
 from spec_compiler.automata.diagrams import Diagram, Region
+from spec_compiler.automata.occurrence import Occurrence
 from spec_compiler.model.formulas import And, Formula, Not, Or, comparisons
 from spec_compiler.model.nets import Marking, Net
 from spec_compiler.model.relations import is_relation, weakened
@@ -41,6 +42,13 @@ class Facts:
         values = self._alphabet.cells(variables)
         facts = sum(diagrams.evaluate(each, values) << i for i, each in enumerate(self._regions))
         return facts & self.readable(marking)
+
+    def written_by(self, transition: int) -> int:
+        return self._writes[transition]
+
+    def at(self, event: Occurrence, wanted: int) -> int:
+        """Those of the `wanted` facts that hold of the event's own values."""
+        return sum([event.is_in(self._regions[fact]) << fact for fact in diagrams.bits(wanted)])
 
     def after(self, transition: int, facts: int, target: Marking) -> Diagram[int]:
         """For each event, the facts after it fires `transition` into `target`, or `BLOCKED`."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from operator import ge
 
 from spec_compiler.automata import diagrams
@@ -23,6 +23,8 @@ from spec_compiler.model.nets import Marking, Net, Transition
 
 MAX_CONFIGURATIONS = 50_000
 MAX_RUNS = 10_000_000
+
+_SETS_KEPT = 200_000
 
 Configuration = tuple[Marking, int]
 """A marking, and the facts that hold."""
@@ -128,22 +130,24 @@ class Subsets:
         ]
         activities = {each.activity for each in graph.net.transitions} - {None}
         self.labels = sum({1 << alphabet.numbers[activity] for activity in activities})
-        self._followed = 0
-        self.settled = cache(self._settle)
+        self.followed = 0
+        """How many markings the sets of runs have held since this was last reset."""
+        self.settled = lru_cache(maxsize=_SETS_KEPT)(self._settle)
 
     def automaton(self, runs: Runs) -> tuple[Dfa, dict[Runs, int]]:
-        return explore_from(
-            [runs], self._successors, lambda each: not self._finals.isdisjoint(each)
-        )
+        return explore_from([runs], self.successors, self.can_end)
+
+    def can_end(self, runs: Runs) -> bool:
+        return not self._finals.isdisjoint(runs)
 
     def _settle(self, runs: Runs) -> Runs:
         reached = frozenset(closure(runs & self.hopeful, self._silent.__getitem__))
-        self._followed += len(reached)
-        if self._followed > MAX_RUNS:
+        self.followed += len(reached)
+        if self.followed > MAX_RUNS:
             raise TooLargeError(f"its states stand for more than {MAX_RUNS:,} markings in all")
         return reached
 
-    def _successors(self, runs: Runs) -> Diagram[Runs]:
+    def successors(self, runs: Runs) -> Diagram[Runs]:
         outcomes: dict[int, list[Diagram[int]]] = defaultdict(list)
         for configuration in runs:
             for transition, outcome in self._graph.firings[configuration]:

@@ -1,4 +1,7 @@
-"""Moves a case's automata and trackers together, for real events and for supposed ones."""
+"""Moves a case's automata and trackers together, for real events and for supposed ones.
+
+A part that fails stays violated. In continuous mode that is only how the planner sees it.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
@@ -6,9 +9,10 @@ from typing import Any, NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.occurrence import Occurrence
 from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.stepper import SLOT, Letter, Stepper
-from spec_compiler.automata.trackers.tracker import Memory, Occurrence, Tracker
+from spec_compiler.automata.trackers.tracker import ASLEEP, Memory, Tracker
 from spec_compiler.model.formulas import Reference, Verdict
 
 
@@ -19,7 +23,7 @@ class Track(NamedTuple):
     memory: Memory | None
     """`None` once its part is violated for good."""
     missed: int | None = None
-    """The deadline by which it was."""
+    """The deadline by which it was, or in continuous mode by which it last became overdue."""
     warned: int | None = None
     """The deadline that has been reported as due soon."""
 
@@ -30,6 +34,10 @@ class Situation(NamedTuple):
     tracks: tuple[Track, ...]
     """The trackers that have, by slot."""
     now: int
+    breached: tuple[int, ...] = ()
+    """In continuous mode, the components that have had a breach, if a formula asks."""
+    excused: tuple[int, ...] = ()
+    """Those that take no part in costs, conflicts or advice."""
 
 
 class Step(NamedTuple):
@@ -111,29 +119,35 @@ class Situations:
             else track
             for track in situation.tracks
         ]
-        return Situation(situation.product, tuple(tracks), time)
+        return Situation(situation.product, tuple(tracks), time, *situation[3:])
 
     def after(self, situation: Situation, step: Step) -> Effect:
         (letter, attributes, time), activity = step, step.activity
         product, is_last = self._stepper.advance(situation.product, letter)
         if not self.trackers:
-            return Effect(Situation(product, (), time), is_last, frozenset(), [])
+            return Effect(Situation(product, (), time, *situation[3:]), is_last, frozenset(), [])
         tracks = {track.slot: track for track in self.at(situation, time).tracks}
 
-        def verdict_of(name: str) -> Verdict:
+        def has_verdict(name: str, verdict: Verdict) -> bool:
+            if (
+                verdict is Verdict.PERMANENTLY_VIOLATED
+                and self._numbers[name] in situation.breached
+            ):
+                return True
             so_far = self.product(Situation(product, tuple(tracks.values()), time))
-            return self._verdict_of(self._numbers[name], so_far)
+            return self._verdict_of(self._numbers[name], so_far) is verdict
 
         broken, lacking = set(), []
         for tracker in self._hearing[activity]:
-            slot, component, start, _ = tracker.seat
+            slot, component, start, *_ = tracker.seat
             track = tracks.get(slot)
             memory = tracker.fresh if track is None else track.memory
             if memory is None or not (tracker.listens if track else tracker.wakes) >> activity & 1:
                 continue
-            event = Occurrence(self.alphabet, activity, attributes, time, verdict_of)
-            if track or start is None or tracker.starts_at(event):
-                new = tracker.step(memory, event)
+            event = Occurrence(self.alphabet, activity, attributes, time, has_verdict)
+            if (new := tracker.after(memory if track else ASLEEP, event)) == ASLEEP:
+                tracks.pop(slot, None)
+            else:
                 if new != memory or (start is not None and not track):
                     track = Track(slot, new, None, track.warned if track else None)
                     tracks[slot] = track
@@ -143,7 +157,8 @@ class Situations:
             if event.lacking:
                 lacking += [(component, reference) for reference in event.lacking]
         ordered = tuple(sorted(tracks.values(), key=SLOT))
-        return Effect(Situation(product, ordered, time), is_last, frozenset(broken), lacking)
+        after = Situation(product, ordered, time, *situation[3:])
+        return Effect(after, is_last, frozenset(broken), lacking)
 
     def _state(self, track: Track, now: int) -> State:
         _, first_end, last_end, at_first, at_last = self._facts(track)

@@ -7,17 +7,21 @@ Sets of activities are masks.
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import reduce
+from operator import or_
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import UNNAMED, Alphabet
-from spec_compiler.automata.dfa import Dfa, closure, colours, predecessors
-from spec_compiler.automata.diagrams import Diagram
+from spec_compiler.automata.dfa import Dfa, closure, colours
+from spec_compiler.automata.diagrams import Diagram, T
 from spec_compiler.model.formulas import Verdict
 
 CLOSER = -1
 """Stands for the component of the automaton that lets nothing follow a case's last event."""
 
+_FAR = 1 << 30
 _MAX_PAIRS = 200
 _MAX_BAN_STATES = 64
 
@@ -103,11 +107,22 @@ Product = tuple[State, ...]
 def link(minimal: Dfa, slot: int, component: int, alphabet: Alphabet) -> list[State]:
     """The states of a minimal automaton, by number."""
     states = [State(slot, component, *each) for each in enumerate(colours(minimal))]
+    connect(states, minimal.transitions, states.__getitem__, alphabet)
+    return states
+
+
+def connect(
+    states: Sequence[State],
+    transitions: Sequence[Diagram[T]],
+    state_of: Callable[[T], State],
+    alphabet: Alphabet,
+) -> None:
+    """Gives new states their links, which may also lead to states that have theirs already."""
     named = 0
-    for state, transition in zip(states, minimal.transitions, strict=True):
+    for state, transition in zip(states, transitions, strict=True):
         state.on, state.survives, state.moves_on, state.uses = {}, 0, 0, 0
         for activities, numbered in alphabet.by_activity(transition):
-            branch = diagrams.transform(numbered, states.__getitem__)
+            branch = diagrams.transform(numbered, state_of)
             alive = [target for target in diagrams.leaves(branch) if not target.dead]
             state.survives |= activities if alive else 0
             state.moves_on |= activities if any(each is not state for each in alive) else 0
@@ -117,64 +132,62 @@ def link(minimal: Dfa, slot: int, component: int, alphabet: Alphabet) -> list[St
                 state.on.update(dict.fromkeys(diagrams.bits(activities), branch))
                 state.uses |= activities if alive else 0
                 named |= activities
-    reacts_to_all = any(state.otherwise is not state for state in states)
+    after = {s: [t for t in dict.fromkeys(s.successors()) if not t.dead] for s in states}
+    older = {target for targets in after.values() for target in targets if target not in after}
+    sees = alphabet.every_activity if any(s.otherwise is not s for s in states) else named
+    for state in older:
+        named, sees = named | state.named, sees | state.sees
     for state in states:
-        state.named = named
-        state.sees = alphabet.every_activity if reacts_to_all else named
-    _look_ahead(states)
-    return states
+        state.named, state.sees = named, sees
+    _look_ahead(after, older)
 
 
-def _look_ahead(states: Sequence[State]) -> None:
-    after = [[t.number for t in dict.fromkeys(s.successors()) if not t.dead] for s in states]
-    before = predecessors(after)
+def _look_ahead(after: Mapping[State, Sequence[State]], older: Collection[State]) -> None:
+    states = list(after)
+    before: dict[State, list[int]] = defaultdict(list)
+    for position, state in enumerate(states):
+        for target in after[state]:
+            before[target].append(position)
 
-    def propagate(values: list[int], update: Callable[[int], int]) -> list[int]:
+    def propagate(values: dict[State, int], update: Callable[[State], int]) -> dict[State, int]:
         """Recomputes a state's value whenever that of a successor has changed."""
         pending = list(range(-len(states) + 1, 1))  # a heap: late states come first
         waiting = set(range(len(states)))
         while pending:
-            waiting.remove(number := -heapq.heappop(pending))
-            if (value := update(number)) != values[number]:
-                values[number] = value
-                for earlier in set(before[number]) - waiting:
+            waiting.remove(position := -heapq.heappop(pending))
+            if (value := update(state := states[position])) != values[state]:
+                values[state] = value
+                for earlier in set(before[state]) - waiting:
                     waiting.add(earlier)
                     heapq.heappush(pending, -earlier)
         return values
 
-    def gathered(values: list[int]) -> list[int]:
-        def update(number: int) -> int:
-            value = values[number]
-            for target in after[number]:
-                value |= values[target]
-            return value
+    def gathered(own: Callable[[State], int], known: Callable[[State], int]) -> dict[State, int]:
+        values = {state: own(state) for state in states} | {state: known(state) for state in older}
+        return propagate(
+            values, lambda s: reduce(or_, map(values.__getitem__, after[s]), values[s])
+        )
 
-        return propagate(values, update)
+    needs = {s: 0 if s.accepting else -1 for s in states} | {s: s.needs for s in older}
+    distances = {s: 0 if s.accepting else _FAR for s in states} | {s: s.distance for s in older}
 
-    needs = [0 if state.accepting else -1 for state in states]
-
-    def needed(number: int) -> int:
-        state, value = states[number], needs[number]
+    def needed(state: State) -> int:
+        value = needs[state]
         for activity, branch in (*state.on.items(), (None, state.otherwise)) if value else ():
             for target in diagrams.leaves(branch):
-                value &= needs[target.number] | (0 if activity is None else 1 << activity)
+                value &= needs.get(target, -1) | (0 if activity is None else 1 << activity)
         return value
 
     propagate(needs, needed)
-    tolerates = gathered([state.survives for state in states])
-    uses = gathered([state.uses for state in states])
-    may_help = gathered([not (len(states) <= _MAX_BAN_STATES and _only_bans(s)) for s in states])
-    for number, state in enumerate(states):
-        state.needs, state.tolerates, state.uses = needs[number], tolerates[number], uses[number]
-        state.demands = state.uses if may_help[number] else 0
-        state.distance = 0
-
-    level = [state.number for state in states if state.accepting]
-    for number in level:
-        for earlier in before[number]:
-            if not states[earlier].accepting and not states[earlier].distance:
-                states[earlier].distance = states[number].distance + 1
-                level.append(earlier)
+    propagate(distances, lambda s: min([distances[s], *[distances[t] + 1 for t in after[s]]]))
+    tolerates = gathered(lambda state: state.survives, lambda state: state.tolerates)
+    uses = gathered(lambda state: state.uses, lambda state: state.uses)
+    is_small = not older and len(states) <= _MAX_BAN_STATES
+    may_help = gathered(lambda state: not (is_small and _only_bans(state)), lambda _: True)
+    for state in states:
+        state.needs, state.tolerates, state.uses = needs[state], tolerates[state], uses[state]
+        state.demands = state.uses if may_help[state] else 0
+        state.distance = distances[state] % _FAR
 
 
 def _only_bans(state: State) -> bool:

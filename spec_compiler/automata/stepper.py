@@ -24,7 +24,10 @@ class Stepper:
 
     def __init__(self, compiled: Compiled, triggers: Triggers) -> None:
         self._closer = compiled.closer
-        self._numbers = compiled.alphabet.numbers
+        breaches = compiled.breach_activities
+        self._numbers = {
+            n: a for n, a in compiled.alphabet.numbers.items() if not breaches >> a & 1
+        }
         self._tested_on = triggers.tested_on
         self._woken_by = [
             [state for state in states if state.slot not in compiled.trackers]
@@ -47,6 +50,14 @@ class Stepper:
             return {}
         cells = zip(self._tested_on[letter[0]], letter[1:], strict=True)
         return {domain.variable: cell for domain, cell in cells if cell}
+
+    def stand_ins(self, letter: Letter) -> dict[str, object]:
+        """Attributes that give this letter."""
+        cells = zip(self._tested_on[letter[0]], letter[1:], strict=True)
+        return {domain.name: domain.sample(cell) for domain, cell in cells if cell}
+
+    def is_last(self, letter: Letter) -> bool:
+        return self._closer.step(letter[0], self.values(letter)) is not self._closer
 
     def listeners(self, product: Product, activity: int) -> list[State]:
         """The automata that have moved before, then those that this activity may move first."""

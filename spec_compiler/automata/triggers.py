@@ -32,6 +32,13 @@ class Triggers:
                 tested_on_all |= diagrams.variables(state.otherwise)
                 for activity, branch in state.on.items():
                     tested[activity] |= diagrams.variables(branch)
+        for rule in compiled.rules:  # after a breach, a part may test what no state of it does
+            names = compiled.components[rule.number].tested() | compiled.specification.lifting()
+            heard = diagrams.bits(rule.listens(alphabet)) if names else ()
+            for activity in heard:
+                tested[activity] |= {
+                    alphabet.domains[n].variable for n in names & alphabet.domains.keys()
+                }
         self.tested_on = [
             [alphabet.by_variable[variable] for variable in sorted(tested[each] | tested_on_all)]
             for each in activities

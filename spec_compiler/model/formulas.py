@@ -28,6 +28,21 @@ class Activity:
 
 
 @dataclass(frozen=True, slots=True)
+class Breached(Activity):
+    """Happens just after each breach of a component, as an event that only its watchers see."""
+
+    @classmethod
+    def of(cls, component: str) -> Breached:
+        return cls(f"breached({component})")
+
+
+def breached_in(activity: str) -> str | None:
+    """The component, if in continuous mode the activity stands for its breaches."""
+    is_breach = activity.startswith("breached(") and activity.endswith(")")
+    return activity.removeprefix("breached(")[:-1].strip() if is_breach else None
+
+
+@dataclass(frozen=True, slots=True)
 class Reference:
     """A value that is tested. With no `kind`, any number, text or boolean will do."""
 

@@ -40,3 +40,10 @@ class Net:
     @property
     def relates_values(self) -> bool:
         return any(isinstance(a, Relation) for each in self.transitions for a in atoms(each.guard))
+
+    def shapes(self) -> list[object]:
+        """The transitions, without their names and places in a file."""
+        return [
+            (t.activity, t.consumes, t.produces, t.guard, sorted(t.writes))
+            for t in self.transitions
+        ]

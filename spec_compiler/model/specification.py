@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.fhir import FhirMapping
-from spec_compiler.model.formulas import FALSE, Activity, Atom, Formula, atoms
+from spec_compiler.model.formulas import FALSE, Activity, Atom, Formula, atoms, breached_in
 from spec_compiler.model.nets import Net
 from spec_compiler.model.pairings import Argument, Pairing, Window
 from spec_compiler.model.relations import references
@@ -39,6 +39,7 @@ class Constraint:
     window: Window | None = None
     """Between the events of a pair; without a `pairing`, from the first event."""
     pairing: Pairing | None = None
+    template: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +64,9 @@ class Component:
     severity: Severity = "warning"
     source: str | None = None
     """A citation or URL."""
+    stops_on: Formula | None = None
+    keeps_overdue: bool = True
+    """Whether a duty stays owed after its deadline."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.cost <= MAX_COST:
@@ -79,8 +83,8 @@ class Component:
 
     def atoms(self) -> Iterator[Atom]:
         """Everything that the component tests."""
-        if self.starts_on is not None:
-            yield from atoms(self.starts_on)
+        yield from atoms(self.starts_on or FALSE)
+        yield from atoms(self.stops_on or FALSE)
         for part in self.model.parts:
             if isinstance(part, Constraint):
                 yield from atoms(part.formula)
@@ -107,6 +111,8 @@ class Specification:
     """For times without an offset, and for times in messages."""
     continuous: bool = False
     """Whether a component goes on after a breach."""
+    stops_on: Formula | None = None
+    """It lifts every component."""
 
     def __post_init__(self) -> None:
         if not self.components:
@@ -127,9 +133,14 @@ class Specification:
             if any(isinstance(part, Constraint) and part.window for part in component.model.parts)
         ]
 
+    def lifting(self) -> set[str]:
+        """The attributes that `stops_on` tests."""
+        return {reference.attribute for reference in references(self.stops_on or FALSE)}
+
     def activities(self) -> set[str]:
         declared = [name for each in self.components for name in each.model.declared_activities]
-        return {atom.name for atom in self._atoms() if isinstance(atom, Activity)}.union(declared)
+        named = {atom.name for atom in self._atoms() if isinstance(atom, Activity)}.union(declared)
+        return {name for name in named if not (self.continuous and breached_in(name))}
 
     def attributes(self) -> set[str]:
         """Those that are tested, written or bound."""
@@ -141,6 +152,7 @@ class Specification:
 
     def _atoms(self) -> Iterator[Atom]:
         yield from atoms(self.ends_on or FALSE)
+        yield from atoms(self.stops_on or FALSE)
         for component in self.components:
             yield from component.atoms()
             for part in component.model.parts:

@@ -45,7 +45,11 @@ class Advice(NamedTuple):
 
 
 class Adviser:
-    def __init__(self, engine: Engine, wording: Wording, steps: int) -> None:
+    def __init__(
+        self, engine: Engine, wording: Wording, steps: int, *, plans_only: bool = False
+    ) -> None:
+        self.plans_only = plans_only
+        """Whether to leave out the events to recommend and to avoid, which take most of the time."""
         self._engine = engine
         self._wording = wording
         self._steps = steps
@@ -93,7 +97,8 @@ class Adviser:
             if not self._is_trim(solver.schedule, options):
                 moves = self._plan(moves, cluster, best.cost, budget)
             events = NextEvents(engine, solver, best, budget)
-            events.judge_all()
+            if not self.plans_only:
+                events.judge_all()
             if rises := events.results:
                 risks = Results(engine, self._wording, cluster, rises).risks(
                     solver.conflicts, budget
@@ -104,7 +109,7 @@ class Adviser:
         recommended = events.recommended if events else {}
         results = Results(engine, self._wording, cluster, rises)
         worded = results.recommended(recommended)
-        with_step = self._with_step(recommended, moves, cluster)
+        with_step = recommended if self.plans_only else self._with_step(recommended, moves, cluster)
         return Advice(
             exact=exact,
             cost_best=self._bound(options, solver.conflicts),

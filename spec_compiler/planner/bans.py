@@ -12,9 +12,10 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.describe import narrowed
 from spec_compiler.automata.diagrams import Region
+from spec_compiler.automata.occurrence import Occurrence
 from spec_compiler.automata.situations import Effect, Situation, Situations
 from spec_compiler.automata.states import Product, State
-from spec_compiler.automata.trackers.tracker import ASLEEP, Memory, Occurrence, Tracker
+from spec_compiler.automata.trackers.tracker import ASLEEP, Memory, Tracker
 from spec_compiler.model.nets import Net
 from spec_compiler.model.relations import mentions, simplified, weakened
 from spec_compiler.model.times import parsed, stamp
@@ -64,6 +65,7 @@ class Bans:
         self._nets = {
             n for n, c in enumerate(compiled.components) if isinstance(c.model.parts[0], Net)
         }
+        self._stops = {rule.number: rule.life.planned_stop for rule in compiled.rules}
         self._by_state = _Lazy(self._find_of_state)
         self._of_states = lru_cache(maxsize=2_000)(self._find_of_states)
         self._hazards = lru_cache(maxsize=5_000)(self._find_hazards)
@@ -142,6 +144,10 @@ class Bans:
             region = diagrams.choose(
                 self._fatal(initial, activity), 0, self._fatal(state, activity)
             )
+            if stop := self._stops.get(state.component):  # it forgoes a duty, but is no breach
+                pieces = self._alphabet.by_activity(stop)
+                own = next(rest for mask, rest in pieces if mask >> activity & 1)
+                region = diagrams.choose(diagrams.whatever(own, self._observed), 0, region)
             if region and self._plannable >> activity & 1:
                 event = self._wording.events(activity, region)
                 bans.append(Ban(event.activity or "", event.when, event.example, None, (name,)))

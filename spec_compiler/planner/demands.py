@@ -5,17 +5,19 @@ from collections.abc import Collection, Iterable
 from spec_compiler.automata.states import State
 from spec_compiler.planner.rules import Order, Rule, as_rule
 
+_RULES_KEPT = 200_000
+
 
 class UndecidedError(Exception):
     """It takes a search."""
 
 
 class Rules(dict[State, Rule | None]):
-    """Holds compiled states only, and so is bounded by the specification."""
-
     def __missing__(self, state: State) -> Rule | None:
         if type(state) is not State:
             raise UndecidedError
+        if len(self) >= _RULES_KEPT:  # a net that has been breached makes new states
+            self.clear()
         rule = self[state] = as_rule(state)
         return rule
 

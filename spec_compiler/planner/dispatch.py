@@ -32,9 +32,11 @@ class Dispatch:
         wording: Wording,
         situations: Situations,
         steps: int,
+        *,
+        plans_only: bool = False,
     ) -> None:
         self._has_trackers = bool(compiled.trackers)
-        self._adviser = adviser = Adviser(engine, wording, steps)
+        self._adviser = adviser = Adviser(engine, wording, steps, plans_only=plans_only)
         self._slacks = Slacks(compiled, engine, wording, adviser)
         self._timed = TimedAdviser(compiled, engine, wording, adviser, steps)
         self._grounder = Grounder(compiled, engine, wording, adviser, situations, steps)

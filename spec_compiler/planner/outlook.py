@@ -1,6 +1,6 @@
 """The planner's one door: from a case's situation to its verdicts, costs and advice."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from spec_compiler.planner.dispatch import Dispatch
 from spec_compiler.planner.records import Avoidance, Ban, Option, PlanStep, ReadOnly, Recommendation
 from spec_compiler.planner.results import Risk
 from spec_compiler.planner.solver import Engine
-from spec_compiler.planner.survey import Surveyor
+from spec_compiler.planner.survey import Survey, Surveyor
 from spec_compiler.planner.wording import Wording
 
 _MET, _LOST = Verdict.PERMANENTLY_SATISFIED, Verdict.PERMANENTLY_VIOLATED
@@ -43,6 +43,7 @@ class Outlook(NamedTuple):
     """The moment after which waiting alone raises the best cost, if no deadline comes first."""
     risks: Sequence[Risk] = ()
     risk_numbers: tuple[tuple[int, ...], ...] = ()
+    overdue: Mapping[str, str] = ReadOnly()
 
 
 class Planner:
@@ -50,14 +51,14 @@ class Planner:
         self, compiled: Compiled, triggers: Triggers, stepper: Stepper, steps: int
     ) -> None:
         self._engine = engine = Engine(compiled)
-        self._surveyor = Surveyor(compiled, triggers, engine)
-        self.situations = Situations(compiled, stepper, self._surveyor.verdict_of)
-        wording = Wording(compiled)
+        self.surveyor = Surveyor(compiled, triggers, engine)
+        self.situations = Situations(compiled, stepper, self.surveyor.verdict_of)
+        self._wording = wording = Wording(compiled)
         self._dispatch = Dispatch(compiled, engine, wording, self.situations, steps)
         self._bans = Bans(compiled, wording, self.situations)
         self._names = [component.name for component in compiled.components]
         # Without trackers a situation is its product, and `while_open` already remembers those.
-        self._survey = lru_cache(maxsize=2_000 * bool(compiled.trackers))(self._surveyor.survey)
+        self._survey = lru_cache(maxsize=2_000 * bool(compiled.trackers))(self.surveyor.survey)
         self._at_close = lru_cache(maxsize=2_000)(self._find_at_close)
         self.while_open = lru_cache(maxsize=2_000)(self._while_open)
 
@@ -65,12 +66,23 @@ class Planner:
         return {"outlook": self.while_open.cache_info(), "cluster": self._dispatch.cache_info()}
 
     def at_close(self, situation: Situation) -> Outlook:
-        return self._at_close(self.situations.product(situation))
+        return self._at_close(self.situations.product(situation), situation.excused)
 
     def _while_open(self, situation: Situation) -> Outlook:
-        survey = self._survey(product := self.situations.product(situation))
+        survey = self._survey(product := self.situations.product(situation), situation.excused)
         advise = self._dispatch.advise
         dated = [each for cluster in survey.clusters for each in advise(cluster, situation)]
+        return self._outlook(situation, product, survey, dated, survey.lost.components)
+
+    def _outlook(
+        self,
+        situation: Situation,
+        product: Product,
+        survey: Survey,
+        dated: Sequence[Dated],
+        silent: Collection[int],
+    ) -> Outlook:
+        """The `silent` components ban nothing."""
         advice = [each.advice for each in dated]
         lost, exact = survey.lost, survey.exact
         conflicts: list[tuple[int, ...]] = []
@@ -85,12 +97,10 @@ class Planner:
         conflicts.sort()
         plan, first = merged_plan(dated, situation.now)
         avoid, tipping = _avoid(advice, cost_best), None
-        banned = self._bans.of_automata(product, lost.components)
+        banned = self._bans.of_automata(product, silent)
         if situation.tracks:
             price = partial(self._risen, cost_best)
-            banned, avoid = self._bans.with_trackers(
-                banned, avoid, situation, lost.components, price
-            )
+            banned, avoid = self._bans.with_trackers(banned, avoid, situation, silent, price)
             tipping = min([c.tipping for c in dated if c.tipping is not None], default=None)
         if len(avoid) > 1:
             avoid.sort(key=lambda event: (event.activity or "", event.cost_best))
@@ -119,13 +129,15 @@ class Planner:
         if effect.is_last:
             cost = self.at_close(after).cost_best
         else:
-            survey = self._survey(self.situations.product(after))
+            survey = self._survey(self.situations.product(after), after.excused)
             cost = survey.lost.cost + sum([self._dispatch.cost(c, after) for c in survey.clusters])
         return cost if cost > cost_best else None
 
-    def _find_at_close(self, product: Product) -> Outlook:
-        states = self._surveyor.states(product).values()
-        lost = self._engine.hitting_sets.choice({s.component for s in states if not s.accepting})
+    def _find_at_close(self, product: Product, excused: Collection[int]) -> Outlook:
+        states = self.surveyor.states(product).values()
+        lost = self._engine.hitting_sets.choice(
+            {s.component for s in states if not s.accepting}.difference(excused)
+        )
         components = {self._names[state.component]: _MET for state in states}
         components |= dict.fromkeys(self._named(lost.components), _LOST)
         options = (Option(self._named(lost.components), lost.cost),) if lost.size else ()

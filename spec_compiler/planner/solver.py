@@ -26,7 +26,8 @@ ALL_CONFLICTS_UP_TO = 12
 class Engine:
     """The searches and memos that all of a specification's cases share."""
 
-    def __init__(self, compiled: Compiled) -> None:
+    def __init__(self, compiled: Compiled, *, priced: bool = True) -> None:
+        """Without `priced`, every component costs 1."""
         self.alphabet = compiled.alphabet
         names, domains = compiled.specification.observed, compiled.alphabet.domains
         self.observed = frozenset(domains[name].variable for name in names & domains.keys())
@@ -35,7 +36,9 @@ class Engine:
         for initial, *_ in compiled.automata:
             contested |= seen & initial.named
             seen |= initial.named
-        self.hitting_sets = HittingSets([component.cost for component in compiled.components])
+        self.hitting_sets = HittingSets(
+            [component.cost if priced else 1 for component in compiled.components]
+        )
         self.minimal_conflict = Memo(self._minimal_conflict, size=10_000)
         self.can_be_met = Memo(self._can_be_met, size=10_000)
         self.at_least_as_lenient = lru_cache(maxsize=10_000)(at_least_as_lenient)

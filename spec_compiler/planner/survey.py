@@ -1,6 +1,6 @@
 """What follows from the parts' states alone: each component's verdict, and the clusters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from spec_compiler.automata.compiler import Compiled
@@ -26,6 +26,7 @@ class Survey(NamedTuple):
     exact: bool
     components: Mapping[str, Verdict]
     lost: Choice
+    """In continuous mode, those that cannot be met without another breach."""
     cost_now: int
     verdict: Verdict
     """Unless there is a conflict."""
@@ -47,9 +48,14 @@ class Surveyor:
         small = len(compiled.components) <= ALL_CONFLICTS_UP_TO
         self._always_shown = {s.slot: s for s in initial if small or not s.accepting}
 
-    def survey(self, product: Product) -> Survey:
+    def survey(self, product: Product, excused: Collection[int] = ()) -> Survey:
         states = self.states(product)
         verdicts, exact, violated, lost = self._verdicts(states)
+        if excused:
+            violated = [each for each in violated if each not in excused]
+            lost = self._engine.hitting_sets.choice(set(lost.components).difference(excused))
+        if self._compiled.specification.continuous and _LOST in verdicts.values():
+            verdicts = {c: _VIOLATED if each is _LOST else each for c, each in verdicts.items()}
         if lost.size:
             verdict = _LOST
         else:
@@ -61,7 +67,7 @@ class Surveyor:
             lost=lost,
             cost_now=lost.cost + sum([self._costs[component] for component in violated]),
             verdict=verdict,
-            clusters=self._clusters.find(states, violated, lost.components),
+            clusters=self._clusters.find(states, violated, (*lost.components, *excused)),
         )
 
     def _verdicts(
@@ -72,7 +78,7 @@ class Surveyor:
         exact = True
         for component in self._files.intersection(verdicts):
             try:
-                verdicts[component] = self._file_verdict(self._parts(component, states))
+                verdicts[component] = self._file_verdict(self.parts(component, states))
             except (OutOfStepsError, TooLargeError):
                 verdicts[component], exact = _VIOLATED, False
         violated = [component for component, verdict in verdicts.items() if verdict is _VIOLATED]
@@ -80,13 +86,13 @@ class Surveyor:
         return verdicts, exact, violated, lost
 
     def verdict_of(self, component: int, product: Product) -> Verdict:
-        parts = self._parts(component, self.states(product))
+        parts = self.parts(component, self.states(product))
         try:
             return self._file_verdict(parts) if len(parts) > 1 else parts[0].verdict
         except (OutOfStepsError, TooLargeError):
             return _VIOLATED
 
-    def _parts(self, component: int, states: Mapping[int, State]) -> Product:
+    def parts(self, component: int, states: Mapping[int, State]) -> Product:
         return tuple([states.get(s) or self._initial[s] for s in self._compiled.slots[component]])
 
     def states(self, product: Product) -> dict[int, State]:

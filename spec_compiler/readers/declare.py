@@ -93,7 +93,8 @@ def _constraint(
     else:
         formula = COUNTING[template](events[0], 1 if count is None else count)
     pairing = Pairing(template, link) if paired else None
-    return Constraint(line[: match.start("rest")], formula, where, tuple(own), window, pairing)
+    name = line[: match.start("rest")]
+    return Constraint(name, formula, where, tuple(own), window, pairing, template)
 
 
 def _relates(condition: Formula) -> bool:

@@ -160,6 +160,9 @@ class _Builder(Transformer[Token, Formula]):
     def activity(self, name: str) -> Formula:
         return formulas.Activity(name)
 
+    def breached(self, _opening: Token, component: str) -> Formula:
+        return formulas.Breached.of(component)
+
     def truth(self, value: bool) -> Formula:
         return formulas.TRUE if value else formulas.FALSE
 

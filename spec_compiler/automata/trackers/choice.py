@@ -8,6 +8,7 @@ from spec_compiler.automata.trackers.pairs import PairTracker
 from spec_compiler.automata.trackers.tracker import Seat, Tracker
 from spec_compiler.errors import SpecificationError
 from spec_compiler.model.formulas import (
+    TRUE,
     Formula,
     HasVerdict,
     InWindow,
@@ -16,7 +17,8 @@ from spec_compiler.model.formulas import (
     comparisons,
 )
 from spec_compiler.model.nets import Net
-from spec_compiler.model.relations import MAX_TEXT
+from spec_compiler.model.pairings import CLAUSES, Pairing
+from spec_compiler.model.relations import MAX_TEXT, is_relation
 from spec_compiler.model.specification import Constraint
 
 
@@ -27,12 +29,15 @@ def tracker_for(part: Net | Constraint, seat: Seat, tracked: Container[str]) -> 
             return None
         _refuse_long_text([each.guard for each in part.transitions], part)
         return NetTracker(part, seat)
-    if part.pairing is not None:
-        _refuse_long_text([part.formula, part.pairing.link], part)
-        return PairTracker(part, part.pairing, seat)
+    pairing = part.pairing
+    if seat.life and part.template in CLAUSES and any(map(is_relation, atoms(part.formula))):
+        pairing = pairing or Pairing(part.template, TRUE)  # a formula would not tell pairs apart
+    if pairing is not None:
+        _refuse_long_text([part.formula, pairing.link], part)
+        return PairTracker(part, pairing, seat)
     for atom in atoms(part.formula):
         if isinstance(atom, InWindow | Relation) or (
-            isinstance(atom, HasVerdict) and atom.component in tracked
+            isinstance(atom, HasVerdict) and (seat.life or atom.component in tracked)
         ):
             return FormulaTracker(part, seat)
     return None

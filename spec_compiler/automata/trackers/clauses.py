@@ -1,7 +1,8 @@
 """Follows one clause of a constraint that pairs events.
 
-A clause's memory is `(waiting, seen, flag)`: the subjects that still need a partner, the events
-that a later one may be paired with, and one bit for the negated Alternate templates.
+A clause's memory is `(waiting, seen, more)`: the subjects that still need a partner, and the events
+that a later one may be paired with. `more` is one bit for the negated Alternate templates, and for
+a clause that awaits partners the subjects that are overdue, if there are any.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,17 +10,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from spec_compiler.automata.alphabet import Alphabet
-from spec_compiler.automata.trackers.links import Link, Mark
-from spec_compiler.automata.trackers.tracker import MAX_REMEMBERED, Occurrence
+from spec_compiler.automata.occurrence import Occurrence
+from spec_compiler.automata.trackers.links import Link
+from spec_compiler.automata.trackers.tracker import MAX_REMEMBERED, Mark, Marks
 from spec_compiler.model.formulas import TRUE, Formula
-from spec_compiler.model.pairings import Argument, Clause, Demand, Reach, Window
+from spec_compiler.model.pairings import CLAUSES, Argument, Clause, Demand, Pairing, Reach, Window
 from spec_compiler.model.relations import (
     holds,
     redirected,
 )
+from spec_compiler.model.specification import Constraint
 
-Marks = tuple[Mark, ...]
-ClauseMemory = tuple[Marks, Marks, bool]
+ClauseMemory = tuple[Marks, Marks, Marks | bool]
 
 FRESH: ClauseMemory = ((), (), False)
 
@@ -59,13 +61,20 @@ class Side:
     def any_pairs(self, marks: Marks, later: Occurrence) -> bool:
         return next(self.paired(marks, later), None) is not None
 
+    def partners(self, marks: Marks, later: Occurrence) -> Marks:
+        return tuple([marks[each] for each in self.paired(marks, later)])
+
+    def unlinked(self, marks: Marks, later: Occurrence) -> Marks:
+        """Those that the event would not be paired with, however wide the window."""
+        return tuple([m for m in marks if self._is_linked and not self.link.holds(m, later)])
+
     def unpaired(self, marks: Marks, later: Occurrence) -> Marks:
         for each in reversed([*self.paired(marks, later)]):
             marks = marks[:each] + marks[each + 1 :]
         return marks
 
 
-def sides(
+def _sides(
     arguments: tuple[Argument, ...], link: Formula, window: Window | None, alphabet: Alphabet
 ) -> tuple[Side, Side]:
     """The activation's and the target's."""
@@ -79,14 +88,26 @@ class Follower(NamedTuple):
     partner: Side
     window: Window | None
 
-    def step(self, memory: ClauseMemory, event: Occurrence, lenient: bool) -> ClauseMemory | None:
-        """`None` if the event breaks the clause. With `lenient`, a partner may be forgotten."""
-        waiting, seen, flag = memory
+    def step(
+        self, memory: ClauseMemory, event: Occurrence, *, lenient: bool, continuous: bool
+    ) -> tuple[ClauseMemory, Marks | None]:
+        """If the event breaks the clause, also gives the earlier events behind that.
+
+        With `lenient`, a partner may have been forgotten. With `continuous`, the event is not its
+        own partner.
+        """
+        waiting, seen, more = memory
         subject, partner, (demand, reach, _) = self.subject, self.partner, self.clause
         is_subject, is_partner = subject.includes(event), partner.includes(event)
         if is_partner:
             waiting = subject.unpaired(waiting, event)
+            if isinstance(more, tuple):
+                more = subject.unlinked(more, event) or False
         ends_reach = reach is Reach.NEIGHBOUR or (is_subject and reach is Reach.UP_TO_NEXT_SUBJECT)
+        is_own = not continuous and (
+            reach is Reach.ANYWHERE or (demand is Demand.PRECEDED and reach is not Reach.NEIGHBOUR)
+        )
+        behind: Marks | None = None
 
         def noted(side: Side, included: bool) -> Marks:
             return self._with_seen(seen, side.mark(event), event) if included else seen
@@ -94,42 +115,61 @@ class Follower(NamedTuple):
         match demand:
             case Demand.FOLLOWED:
                 if waiting and ends_reach:
-                    return None
+                    behind, waiting = waiting, ()
                 if is_subject:
                     own = subject.mark(event)
-                    if not (reach is Reach.ANYWHERE and is_partner and subject.pairs(own, event)):
-                        waiting = self._with_waiting(waiting, own)
+                    if not (is_own and is_partner and subject.pairs(own, event)):
+                        waiting = self._with_waiting(waiting, own, continuous)
             case Demand.ACCOMPANIED:
-                seen = noted(partner, is_partner)
+                seen = noted(partner, is_partner and is_own)
                 if is_subject and not (partner.any_pairs(seen, event) or lenient):
-                    waiting = self._with_waiting(waiting, subject.mark(event))
+                    waiting = self._with_waiting(waiting, subject.mark(event), continuous)
+                seen = noted(partner, is_partner and not is_own)
             case Demand.PRECEDED:
-                seen = noted(partner, is_partner and reach is not Reach.NEIGHBOUR)
+                seen = noted(partner, is_partner and is_own)
                 if is_subject and not (partner.any_pairs(seen, event) or lenient):
-                    return None
+                    behind = seen[-1:]
                 seen = () if ends_reach else seen
-                seen = noted(partner, is_partner and reach is Reach.NEIGHBOUR)
+                seen = noted(partner, is_partner and not is_own)
             case Demand.NOT_FOLLOWED:
-                seen = noted(subject, is_subject and reach is Reach.ANYWHERE)
+                seen = noted(subject, is_subject and is_own)
                 if is_partner and subject.any_pairs(seen, event):
-                    return None
+                    behind = subject.partners(seen, event)
                 seen = () if ends_reach else seen
-                seen = noted(subject, is_subject and reach is not Reach.ANYWHERE)
-            case Demand.NOT_FOLLOWED_BEFORE_ANOTHER:  # the flag: a pair has occurred
-                if is_subject and flag:
-                    return None
-                flag = flag or (is_partner and subject.any_pairs(seen, event))
+                seen = noted(subject, is_subject and not is_own)
+            case Demand.NOT_FOLLOWED_BEFORE_ANOTHER:  # the bit: a pair has occurred
+                behind = seen[-1:] if is_subject and more else None
+                more = more or (is_partner and subject.any_pairs(seen, event))
                 seen = noted(subject, is_subject)
-            case Demand.NOT_PRECEDED_SINCE_ANOTHER:  # the flag: a subject has occurred
+            case Demand.NOT_PRECEDED_SINCE_ANOTHER:  # the bit: a subject has occurred
                 if is_subject and partner.any_pairs(seen, event):
-                    return None
-                seen, flag = noted(partner, is_partner and flag), flag or is_subject
-        return waiting, seen, flag
+                    behind = partner.partners(seen, event)
+                seen, more = noted(partner, is_partner and bool(more)), more or is_subject
+        return (waiting, seen, more), behind
 
-    def _with_waiting(self, waiting: Marks, new: Mark) -> Marks:
-        """Whatever partner comes in time for an earlier, like subject also serves the new one."""
-        values = new[1:]
-        if self._opens_at_once and any(m[0] <= new[0] for m in waiting if m[1:] == values):
+    def overdue(self, memory: ClauseMemory) -> Marks:
+        return memory[2] if isinstance(memory[2], tuple) else ()
+
+    def owed(self, memory: ClauseMemory) -> Marks:
+        """The subjects that need a partner, the most urgent first."""
+        return self.overdue(memory) + memory[0]
+
+    def lapsed(self, memory: ClauseMemory, since: int, *, keep: bool) -> ClauseMemory:
+        """The subjects up to that time have missed their deadline. One stands for all its like."""
+        waiting, seen, more = memory
+        overdue = {mark[1:]: mark for mark in self.overdue(memory)}
+        for mark in waiting if keep else ():
+            if mark[0] <= since:
+                overdue.setdefault(mark[1:], mark)
+        return tuple([m for m in waiting if m[0] > since]), seen, tuple(overdue.values()) or more
+
+    def _with_waiting(self, waiting: Marks, new: Mark, continuous: bool) -> Marks:
+        """Whatever partner comes in time for an earlier, like subject also serves the new one.
+
+        But where monitoring goes on after that one's deadline, the new one's counts too.
+        """
+        values, is_covered = new[1:], self._opens_at_once and not continuous
+        if is_covered and any(m[0] <= new[0] for m in waiting if m[1:] == values):
             return waiting
         return waiting if new in waiting else (*waiting, new)
 
@@ -151,5 +191,22 @@ class Follower(NamedTuple):
 
 def bounded(memory: ClauseMemory) -> ClauseMemory:
     """Keeps the most urgent subjects and the latest events."""
-    waiting, seen, flag = memory
-    return waiting[:MAX_REMEMBERED], seen[-MAX_REMEMBERED:], flag
+    waiting, seen, more = memory
+    more = more[:MAX_REMEMBERED] if isinstance(more, tuple) else more
+    return waiting[:MAX_REMEMBERED], seen[-MAX_REMEMBERED:], more
+
+
+def followers(constraint: Constraint, pairing: Pairing, alphabet: Alphabet) -> list[Follower]:
+    window = constraint.window
+    both = _sides(constraint.arguments, pairing.link, window, alphabet)
+    return [
+        Follower(clause, both[clause.of_targets], both[not clause.of_targets], window)
+        for clause in CLAUSES[pairing.template]
+    ]
+
+
+def activations(clauses: Sequence[Follower], template: str) -> list[Side]:
+    """The events that make the constraint apply to a case."""
+    if template.endswith(("Co-Existence", "Succession")):
+        return [clauses[0].subject, clauses[0].partner]
+    return [clauses[0].partner if clauses[0].clause.of_targets else clauses[0].subject]

@@ -5,24 +5,19 @@ of a tracked component. An automaton that has a switch for each follows the form
 the relaxation lets the switches fall either way. The memory is `(state, first event's time)`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 
 from spec_compiler.automata import diagrams
-from spec_compiler.automata.dfa import closure, explore_from, minimise, predecessors
+from spec_compiler.automata.dfa import Dfa, explore_from, fallible, hopeful, minimise
 from spec_compiler.automata.diagrams import Diagram, Node
 from spec_compiler.automata.from_formula import with_switches
+from spec_compiler.automata.mending import mended
+from spec_compiler.automata.occurrence import Occurrence, Time
 from spec_compiler.automata.states import State
-from spec_compiler.automata.trackers.tracker import (
-    Memory,
-    Occurrence,
-    Seat,
-    Thin,
-    Time,
-    Tracker,
-    relations_in,
-)
+from spec_compiler.automata.trackers.tracker import Marks, Memory, Seat, Thin, Tracker, relations_in
 from spec_compiler.model.formulas import Formula, HasVerdict, InWindow
+from spec_compiler.model.pairings import Window
 from spec_compiler.model.relations import holds
 from spec_compiler.model.specification import Constraint
 
@@ -37,7 +32,19 @@ class FormulaTracker(Tracker):
         super().__init__(seat)
         self.window, self._arguments = constraint.window, constraint.arguments
         unminimised, switches = with_switches(constraint.formula, seat.alphabet)
-        self._dfa = dfa = minimise(unminimised)
+        dfa = minimise(unminimised)
+        self._mending: Sequence[int] = ()
+        """In continuous mode, for each state the one that follows a breach."""
+        self._late: Mapping[int, int] = {}
+        """And the one that follows a missed deadline."""
+        self.stopped = (None, None)
+        if seat.life is not None:
+            dfa, self._mending = mended(
+                constraint, lambda formula: minimise(with_switches(formula, seat.alphabet)[0])
+            )
+            if (timely := switches.get(InWindow())) is not None:
+                dfa, self._late = _with_late_states(dfa, timely, keep=seat.life.keeps_overdue)
+        self._dfa = dfa
         self._atoms = {variable: atom for atom, variable in switches.items()}
         self.fresh = (0, None)
         self.identity = (constraint.formula, self.window)
@@ -56,12 +63,10 @@ class FormulaTracker(Tracker):
                 diagrams.substitute(each, lambda variable: 0 if variable == timely else None)
                 for each in dfa.transitions
             ]
-        self._fallible = {}
-        """For an open and a closed window, the states that can lead to a rejecting one."""
-        for closed, steps in self._steps.items():
-            before = predecessors(map(diagrams.leaves, steps))
-            rejecting = [state for state, accepts in enumerate(dfa.accepting) if not accepts]
-            self._fallible[closed] = closure(rejecting, before.__getitem__)
+        self._fallible = {
+            closed: fallible(Dfa(steps, dfa.accepting)) for closed, steps in self._steps.items()
+        }
+        """For an open and a closed window."""
         keys = [(closed, state) for closed in self._steps for state in range(len(dfa.accepting))]
         entries = [(closed, frozenset([state])) for closed, state in keys]
         relaxed, numbers = explore_from(
@@ -72,6 +77,7 @@ class FormulaTracker(Tracker):
         self.demands = reduce(int.__or__, [state.demands for state in linked])
         if self.window and seat.start is not None:  # to start early is to have it over with early
             self.demands |= self.wakes
+        self._over = self.states[0] if seat.life and seat.start is not None else self.met
 
     def step(self, memory: Memory, event: Occurrence) -> Memory:
         state, origin = memory
@@ -82,9 +88,35 @@ class FormulaTracker(Tracker):
             branch = diagrams.follow(branch, self._answer(branch.variable, origin, event))
         return branch, origin
 
+    def go_on(self, memory: Memory, event: Occurrence) -> tuple[Memory, Marks | None]:
+        state, origin = after = self.step(memory, event)
+        closed = self._is_closed(after, event)
+        if self._entries[closed, state].dead and not self._entries[False, memory[0]].dead:
+            return (self._mending[memory[0]], origin), ()
+        return after, None
+
+    def lapsed(self, memory: Memory) -> Memory:
+        return self._late[memory[0]], memory[1]
+
+    def overdue(self, memory: Memory) -> list[Time]:
+        is_late = memory != self.stopped and memory[0] > len(self._mending)
+        return self.bounds(memory)[1:] if is_late and self._late else []
+
+    def is_over(self, memory: Memory, event: Occurrence) -> bool:
+        return memory[0] not in self._fallible[self._is_closed(memory, event)]
+
+    def _is_closed(self, memory: Memory, event: Occurrence) -> bool:
+        if self.window is None or memory[1] is None:
+            return False
+        return memory[1] == _LONG_AGO or not event.within(Window(0, self.window.most), memory[1])
+
     def state(self, memory: Memory, now: int) -> State:
+        if memory == self.stopped:
+            return self.met
         closed = any(now > end for end in self.bounds(memory)[1:])
-        return self._entries[closed, memory[0]] if memory[0] in self._fallible[closed] else self.met
+        return (
+            self._entries[closed, memory[0]] if memory[0] in self._fallible[closed] else self._over
+        )
 
     def retimed(self, memory: Memory, change: Callable[[Time], Time]) -> Memory:
         return memory if memory[1] in (None, _LONG_AGO) else (memory[0], change(memory[1]))
@@ -117,7 +149,7 @@ class FormulaTracker(Tracker):
             case InWindow():
                 return 1 << bool(self.window and event.within(self.window, origin))
             case HasVerdict(component, verdict):
-                return 1 << (event.verdict_of(component) is verdict)
+                return 1 << event.has_verdict(component, verdict)
             case relation:
                 return 1 << holds(relation, event.read)
 
@@ -135,3 +167,20 @@ class FormulaTracker(Tracker):
             )
             joint = diagrams.combine(frozenset.union, joint, either_way)
         return diagrams.transform(joint, lambda targets: (closed, targets))
+
+
+def _with_late_states(dfa: Dfa, timely: int, *, keep: bool) -> tuple[Dfa, dict[int, int]]:
+    """Adds a state that is done, then one for each way of being overdue, and says which follows.
+
+    While it is overdue, events count as if in the window, until nothing is owed.
+    """
+    done, alive = len(dfa.accepting), hopeful(dfa)
+    owing = [state for state in sorted(alive) if keep and not dfa.accepting[state]]
+    late = dict.fromkeys(range(done), done) | {s: n for n, s in enumerate(owing, start=done + 1)}
+
+    def late_step(state: int) -> Diagram[int]:
+        step = diagrams.substitute(dfa.transitions[state], lambda v: 1 if v == timely else None)
+        return diagrams.transform(step, lambda target: late[target if target in alive else state])
+
+    transitions = [*dfa.transitions, done, *map(late_step, owing)]
+    return Dfa(transitions, [*dfa.accepting, True, *[False] * len(owing)]), late

@@ -5,7 +5,8 @@ from functools import lru_cache
 from itertools import starmap
 from typing import Any, NamedTuple
 
-from spec_compiler.automata.trackers.tracker import MAX_REMEMBERED, Occurrence
+from spec_compiler.automata.occurrence import Occurrence
+from spec_compiler.automata.trackers.tracker import MAX_REMEMBERED, Mark
 from spec_compiler.model.formulas import Formula, Relation, any_of
 from spec_compiler.model.relations import (
     MIRRORED,
@@ -19,9 +20,6 @@ from spec_compiler.model.relations import (
     typed,
 )
 from spec_compiler.model.values import as_number, as_text
-
-Mark = tuple[Any, ...]
-"""A remembered event: its time, then the values that the link reads of it."""
 
 _PRECISE = 2**53
 """From here on, a float is not the decimal that it is written as."""

@@ -1,14 +1,16 @@
 """The tracker for a net whose guards relate values: the token game on concrete values.
 
-Its memory is `(runs,)`, or `(None,)` once there were too many. A run is a marking with the values
+Its memory is `(runs,)`, or `(None,)` once there were too many. With no runs it is stopped.
+ A run is a marking with the values
 of the variables that guards read. Runs that silent transitions lead to are not stored.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache, partial
 from itertools import product
+from typing import Any
 
-from spec_compiler.automata.dfa import Dfa, minimise
+from spec_compiler.automata.dfa import Dfa, minimise, minimise_from, side_by_side
 from spec_compiler.automata.diagrams import TooLargeError
 from spec_compiler.automata.from_net import (
     MAX_CONFIGURATIONS,
@@ -17,15 +19,11 @@ from spec_compiler.automata.from_net import (
     fired,
     reachability_graph,
 )
+from spec_compiler.automata.occurrence import Occurrence
+from spec_compiler.automata.skipping import Skipping
 from spec_compiler.automata.states import State
 from spec_compiler.automata.trackers.silent_writes import silent_writes
-from spec_compiler.automata.trackers.tracker import (
-    MAX_REMEMBERED,
-    Memory,
-    Occurrence,
-    Seat,
-    Tracker,
-)
+from spec_compiler.automata.trackers.tracker import MAX_REMEMBERED, Marks, Memory, Seat, Tracker
 from spec_compiler.model.formulas import FALSE, TRUE, Formula, Reference, all_of, any_of, atoms
 from spec_compiler.model.nets import Marking, Net, Transition
 from spec_compiler.model.relations import (
@@ -37,12 +35,15 @@ from spec_compiler.model.relations import (
     kept,
     reading,
     references,
+    weakened,
 )
 
 Values = tuple[Concrete | None, ...]
 Run = tuple[Marking, Values]
 
 _OVERFLOWED: Memory = (None,)
+_UNKNOWN: Any = ()
+"""The value that a skipped step would have written. Every test of it may pass."""
 
 
 class NetTracker(Tracker):
@@ -65,31 +66,61 @@ class NetTracker(Tracker):
         self._state = lru_cache(maxsize=200)(self._find_state)
         self._relaxed = lru_cache(maxsize=200)(self._relax)
 
-        self.wakes = self.listens = self.demands = subsets.labels
+        self.wakes = self.listens = self.demands = self._labels = subsets.labels
         initial = tuple(kept(net.initial_values.get(name)) for name in self._reads)
         self.fresh = (((net.initial, initial),),)
-        shapes = [
-            (t.activity, t.consumes, t.produces, t.guard, sorted(t.writes)) for t in net.transitions
-        ]
-        self.identity = (shapes, self.fresh, sorted(net.finals), sorted(net.kinds.items()))
+        self.stopped = ((),)
+        self._skipping = Skipping(net, self._hopeful, alphabet, self._forget)
+        self.identity = (net.shapes(), self.fresh, sorted(net.finals), sorted(net.kinds.items()))
         first = self._configurations(self._settled(self.fresh[0]))
         relaxed, numbers = subsets.automaton(first)
-        self._known = dict(zip(numbers, self._adopt(relaxed, [*numbers.values()]), strict=True))
+        linked = self._adopt(relaxed, [*numbers.values()], relaxed.accepting.__getitem__)
+        self._known = dict(zip(numbers, linked, strict=True))
         self._unknown = {
             now: self._link(minimise(Dfa([1, 1], [now, True])))[0] for now in (False, True)
         }
         """States that say only whether the net accepts now."""
 
     def step(self, memory: Memory, event: Occurrence) -> Memory | None:
-        if memory == _OVERFLOWED or not self.listens >> event.activity & 1:
+        if memory == _OVERFLOWED or not self._labels >> event.activity & 1:
             return memory
         reached: dict[Run, None] = {}
         for transition, marking, stored in self._firings(memory, event.activity):
-            if holds(transition.guard, event.beside(stored)):
-                written = {
-                    n: event.read(r) for n, r in self._reads.items() if n in transition.writes
-                }
-                reached[marking, tuple((stored | written).values())] = None
+            if holds(_guard(transition, stored), event.beside(stored)):
+                reached[marking, self._written(transition, stored, event)] = None
+        return self._memory(reached)
+
+    def go_on(self, memory: Memory, event: Occurrence) -> tuple[Memory, Marks | None]:
+        after = self.step(memory, event)
+        if after is not None and not self.state(after, 0).dead:
+            return after, None
+        reached = dict.fromkeys(memory[0])
+        for (index, marking), values in self._skipping.nearest(
+            self._settled(memory[0]), event.activity
+        ):
+            stored = dict(zip(self._reads, values, strict=True))
+            run = marking, self._written(self._net.transitions[index], stored, event)
+            if not self._configurations([run]):  # its values leave no way on, so they are doubted
+                run = marking, (_UNKNOWN,) * len(values)
+            reached[run] = None
+        return self._memory(reached) or memory, ()
+
+    def is_over(self, memory: Memory, event: Occurrence) -> bool:
+        return self.state(memory, 0).accepting
+
+    def _forget(self, index: int, values: Values) -> Values:
+        writes = self._net.transitions[index].writes
+        return tuple(
+            [_UNKNOWN if n in writes else v for n, v in zip(self._reads, values, strict=True)]
+        )
+
+    def _written(
+        self, transition: Transition, stored: Mapping[str, Concrete | None], event: Occurrence
+    ) -> Values:
+        writes = transition.writes
+        return tuple([event.read(r) if n in writes else stored[n] for n, r in self._reads.items()])
+
+    def _memory(self, reached: Iterable[Run]) -> Memory | None:
         runs, covered = [], set[Run]()
         try:
             for run in reached:
@@ -102,7 +133,9 @@ class NetTracker(Tracker):
         return _OVERFLOWED if len(runs) > MAX_REMEMBERED else (tuple(runs),) if runs else None
 
     def state(self, memory: Memory, now: int) -> State:
-        return self._unknown[True] if memory == _OVERFLOWED else self._state(memory[0])
+        if memory == _OVERFLOWED:
+            return self._unknown[True]
+        return self._state(memory[0]) if memory[0] else self.met
 
     def size(self, memory: Memory) -> int:
         return len(memory[0] or ())
@@ -113,7 +146,7 @@ class NetTracker(Tracker):
     def wish(self, memory: Memory, activity: int) -> Formula:
         ways = []
         for transition, _, stored in self._firings(memory, activity):
-            read, guard = reading({}, stored), transition.guard
+            read, guard = reading({}, stored), _guard(transition, stored)
             if given(guard, read, _is_written) != FALSE:
                 relating = [c for c in conjuncts(guard) if any(map(is_relation, atoms(c)))]
                 ways.append(given(all_of(*relating), read, _is_written))
@@ -165,9 +198,10 @@ class NetTracker(Tracker):
             yield values
             return
         stored, choices = dict(zip(self._reads, values, strict=True)), self._choices[id(transition)]
-        for chosen in product(*(choose(stored) for choose in choices.values())):
+        guard, otherwise = _guard(transition, stored), [_UNKNOWN] * (_UNKNOWN in values)
+        for chosen in product(*(choose(stored) or otherwise for choose in choices.values())):
             written = dict(zip(choices, chosen, strict=True))
-            if holds(transition.guard, reading(written, stored)):
+            if holds(guard, reading(written, stored)):
                 yield tuple(written.get(name, value) for name, value in stored.items())
 
     def _find_state(self, runs: tuple[Run, ...]) -> State:
@@ -181,15 +215,36 @@ class NetTracker(Tracker):
     def _relax(self, configurations: Runs) -> State:
         """For runs from which the relaxed net could go on silently, but the true one cannot."""
         relaxed, _ = Subsets(self._graph, self.seat.alphabet).automaton(configurations)
-        return self._link(minimise(relaxed))[0]
+        if (life := self.seat.life) is None:
+            return self._link(minimise(relaxed))[0]
+        # Its first state is not the net's own, so a fresh start is taken to allow anything.
+        both, (_, entry) = side_by_side([Dfa([0], [True]), relaxed])
+        whole, (entry, _) = life.automaton(both, [entry], both.accepting.__getitem__)
+        minimal, (entry,) = minimise_from(whole, [entry])
+        return self._link(minimal)[entry]
 
     def _configurations(self, runs: Iterable[Run]) -> Runs:
-        graph = self._graph
-        numbers = {graph.numbers[m, graph.facts.of(self._named(values), m)] for m, values in runs}
+        graph, numbers = self._graph, set()
+        for marking, values in runs:
+            own = graph.numbers.get((marking, graph.facts.of(self._named(values), marking)))
+            if own is None or _UNKNOWN in values:  # only after steps were skipped
+                numbers.update([n for (other, _), n in graph.numbers.items() if other == marking])
+            else:
+                numbers.add(own)
         return frozenset(numbers & self._hopeful_configurations)
 
     def _named(self, values: Values) -> Mapping[str, object]:
         return dict(zip(self._reads, values, strict=True))
+
+
+def _guard(transition: Transition, stored: Mapping[str, Concrete | None]) -> Formula:
+    unknown = {name for name, value in stored.items() if value == _UNKNOWN}
+    if not unknown:
+        return transition.guard
+    return weakened(
+        transition.guard,
+        lambda atom: any(each.stored and each.attribute in unknown for each in references(atom)),
+    )
 
 
 def _is_written(reference: Reference) -> bool:

@@ -1,69 +1,35 @@
 """The tracker for a Declare constraint that pairs activations with targets.
 
-Its memory is `(overflowed, a memory for each clause, ...)`.
+Its memory is `(overflowed, a memory for each clause, ...)`. The first is `None` once it is stopped.
 """
 
 from collections.abc import Callable, Iterator
-from enum import Enum, auto
-from itertools import product
 
-from spec_compiler.automata import diagrams
-from spec_compiler.automata.alphabet import Alphabet
-from spec_compiler.automata.dfa import Dfa
-from spec_compiler.automata.diagrams import Diagram
-from spec_compiler.automata.from_formula import formula_to_dfa
-from spec_compiler.automata.shapes import by_shape
+from spec_compiler.automata.occurrence import Occurrence, Time
 from spec_compiler.automata.states import State
 from spec_compiler.automata.trackers.clauses import (
     FRESH,
     ClauseMemory,
     Follower,
-    Marks,
+    activations,
     bounded,
-    sides,
+    followers,
 )
-from spec_compiler.automata.trackers.tracker import (
-    Memory,
-    Occurrence,
-    Seat,
-    Thin,
-    Time,
-    Tracker,
-    relations_in,
-)
+from spec_compiler.automata.trackers.phases import PHASES, Phase, relaxation
+from spec_compiler.automata.trackers.tracker import Marks, Memory, Seat, Thin, Tracker, relations_in
 from spec_compiler.model.formulas import (
     TRUE,
     Formula,
-    Next,
-    Until,
     all_of,
-    always,
     atoms,
-    eventually,
-    implies,
     negation,
-    weak_next,
 )
-from spec_compiler.model.pairings import CLAUSES, Demand, Pairing, Reach
-from spec_compiler.model.relations import is_relation, weakened
+from spec_compiler.model.pairings import Demand, Pairing, Reach
+from spec_compiler.model.relations import is_relation
 from spec_compiler.model.specification import Constraint
-from spec_compiler.model.templates import BINARY
 
-_PREFIXES = {Reach.ANYWHERE: "", Reach.UP_TO_NEXT_SUBJECT: "Alternate ", Reach.NEIGHBOUR: "Chain "}
-
-
-class _Phase(Enum):
-    PLAIN = auto()
-    WAITING = auto()
-    COVERED = auto()
-    """A partner has been seen that a coming subject may be paired with."""
-
-
-_PHASES = {
-    Demand.FOLLOWED: (_Phase.PLAIN, _Phase.WAITING),
-    Demand.PRECEDED: (_Phase.PLAIN, _Phase.COVERED),
-    Demand.ACCOMPANIED: tuple(_Phase),
-}
+_OVERDUE = ((0,),)
+"""For the planner, to which it is all one since when."""
 
 
 class PairTracker(Tracker):
@@ -71,14 +37,15 @@ class PairTracker(Tracker):
         super().__init__(seat)
         self.window = window = constraint.window
         self._arguments = constraint.arguments
-        both = sides(constraint.arguments, pairing.link, window, seat.alphabet)
-        self.followers = [
-            Follower(clause, both[clause.of_targets], both[not clause.of_targets], window)
-            for clause in CLAUSES[pairing.template]
-        ]
+        self._is_continuous = seat.life is not None
+        self.followers = followers(constraint, pairing, seat.alphabet)
         self.fresh = (False, *[FRESH] * len(self.followers))
+        self.stopped = (None, *self.fresh[1:])
+        self._activations = activations(self.followers, pairing.template)
         self.identity = (pairing, constraint.arguments, window)
-        self.wakes = self.listens = 1 << both[0].activity | 1 << both[1].activity
+        self.wakes = self.listens = sum(
+            {1 << seat.alphabet.numbers[each.activity] for each in constraint.arguments}
+        )
         if any(each.clause.reach is Reach.NEIGHBOUR for each in self.followers):
             self.listens = seat.alphabet.every_activity
 
@@ -86,45 +53,73 @@ class PairTracker(Tracker):
         self.tests_values = pairing.link != TRUE or any(map(is_relation, tests))
         if not self.tests_values:
             self.distinctions = [seat.alphabet.region(each.event) for each in constraint.arguments]
-            if window and not window.least:
+            lifts = seat.alphabet.activities_in(seat.life.planned_stop) if seat.life else 0
+            if window and not window.least and not lifts & self.listens:
                 self._note_simple_demands()
         demands = {each.clause.demand for each in self.followers}
-        self.may_ban = bool(demands - _PHASES.keys()) or (
+        self.may_ban = bool(demands - PHASES.keys()) or (
             Demand.PRECEDED in demands and bool((window and window.least) or seat.start is not None)
         )
         self.demands = sum(
-            {1 << f.partner.activity for f in self.followers if f.clause.demand in _PHASES}
+            {1 << f.partner.activity for f in self.followers if f.clause.demand in PHASES}
         )
 
-        phases = list(
-            product(*(_PHASES.get(f.clause.demand, [_Phase.PLAIN]) for f in self.followers))
-        )
-        owed = [all_of(*map(_owed, self.followers, each)) for each in phases]
-        relaxed = [_translated(weakened(each, is_relation), seat.alphabet) for each in owed]
-        self._entries = dict(zip(phases, self._adopt(*_side_by_side(relaxed)), strict=True))
+        relaxed, starts = relaxation(self.followers, seat.alphabet, continuous=self._is_continuous)
+        self._entries = dict(zip(starts, self._adopt(relaxed, [*starts.values()]), strict=True))
 
     def step(self, memory: Memory, event: Occurrence) -> Memory | None:
-        overflowed, after = memory[0], []
+        after, behind = self.go_on(memory, event)
+        return after if behind is None else None
+
+    def go_on(self, memory: Memory, event: Occurrence) -> tuple[Memory, Marks | None]:
+        after, behind = [], None
         for follower, before in self._clauses(memory):
-            if (whole := follower.step(before, event, memory[0])) is None:
-                return None
-            after.append(bounded(whole))
-            overflowed = overflowed or after[-1] != whole
-        return (overflowed, *after)
+            whole, marks = follower.step(
+                before, event, lenient=memory[0], continuous=self._is_continuous
+            )
+            after.append(whole)
+            behind = behind if marks is None else (behind or ()) + marks
+        return _within_bounds(memory[0], after), behind
+
+    def lapsed(self, memory: Memory) -> Memory:
+        since, life = self.waits_since(memory), self.seat.life
+        assert since is not None and life is not None, "a deadline was missed in continuous mode"
+        after = [
+            f.lapsed(own, since[1], keep=life.keeps_overdue) for f, own in self._clauses(memory)
+        ]
+        return _within_bounds(memory[0], after)
+
+    def overdue(self, memory: Memory) -> list[Time]:
+        most = self.window.most if self.window else 0
+        return [mark[0] + most for f, own in self._clauses(memory) for mark in f.overdue(own)]
+
+    def activated_by(self, event: Occurrence) -> bool:
+        return any(side.includes(event) for side in self._activations)
+
+    def marks(self, memory: Memory) -> Marks:
+        return tuple([mark for f, own in self._clauses(memory) for mark in f.owed(own) + own[1]])
+
+    def awaited(self, memory: Memory, now: int) -> int:
+        return super().awaited(memory, now) or sum(
+            {1 << f.partner.activity for f, own in self._clauses(memory) if f.owed(own)}
+        )
 
     def state(self, memory: Memory, now: int) -> State:
+        if memory[0] is None:
+            return self.met
         phases = []
-        for follower, (waiting, seen, _) in self._clauses(memory):
-            covered = _Phase.COVERED in _PHASES.get(follower.clause.demand, ()) and (
-                memory[0] or self._unexpired(seen, now)
-            )
-            phases.append(
-                _Phase.WAITING if waiting else _Phase.COVERED if covered else _Phase.PLAIN
-            )
+        for follower, (waiting, seen, more) in self._clauses(memory):
+            if waiting or isinstance(more, tuple):
+                phases.append(Phase.WAITING if waiting else Phase.OVERDUE)
+            else:
+                covered = Phase.COVERED in PHASES.get(follower.clause.demand, ()) and (
+                    memory[0] or self._unexpired(seen, now)
+                )
+                phases.append(Phase.COVERED if covered else Phase.PLAIN)
         return self._entries[tuple(phases)]
 
     def size(self, memory: Memory) -> int:
-        return sum(len(waiting) + len(seen) for waiting, seen, _ in memory[1:])
+        return len(self.marks(memory))
 
     def overflowed(self, memory: Memory) -> bool:
         return bool(memory[0])
@@ -150,11 +145,19 @@ class PairTracker(Tracker):
     def thinned(self, memory: Memory, is_over: Callable[[Time], bool], thin: Thin) -> Memory:
         """To forget a duty or a ban is in the part's favour. To forget a partner is not."""
         after = []
-        for follower, (waiting, seen, flag) in self._clauses(memory):
-            are_partners = follower.clause.demand in _PHASES
+        for follower, (waiting, seen, more) in self._clauses(memory):
+            are_partners = follower.clause.demand in PHASES
+            if self._is_continuous and self.window and not self.window.least:
+                waiting = tuple(sorted(waiting)[:1])  # what meets the first deadline meets all
             duties = thin([mark[0] for mark in waiting], merge=False)
             others = thin([mark[0] for mark in seen if not is_over(mark[0])], merge=are_partners)
-            after.append((tuple(zip(duties)), tuple(zip(others)), flag))
+            after.append(
+                (
+                    tuple(zip(duties)),
+                    tuple(zip(others)),
+                    _OVERDUE if follower.overdue((waiting, seen, more)) else more,
+                )
+            )
         return memory[0], *after
 
     def held_until(self, memory: Memory, activity: int) -> Time | None:
@@ -179,14 +182,15 @@ class PairTracker(Tracker):
             yield from (mark[0] + bound for mark in waiting + seen for bound in self.window or ())
 
     def served(self, before: Memory, after: Memory) -> bool:
-        return any(set(a[0]) - set(b[0]) for a, b in zip(before[1:], after[1:], strict=True))
+        both = zip(self.followers, before[1:], after[1:], strict=True)
+        return any(set(follower.owed(a)) - set(follower.owed(b)) for follower, a, b in both)
 
     def wish(self, memory: Memory, activity: int) -> Formula:
         return all_of(
             *(
-                follower.subject.link.asks(waiting)
-                for follower, (waiting, _, _) in self._clauses(memory)
-                if waiting and follower.partner.activity == activity
+                follower.subject.link.asks(owed)
+                for follower, own in self._clauses(memory)
+                if (owed := follower.owed(own)) and follower.partner.activity == activity
             )
         )
 
@@ -211,12 +215,13 @@ class PairTracker(Tracker):
     def _note_simple_demands(self) -> None:
         (demand, reach, _), subject, partner, _ = self.followers[0]
         are_two = subject.activity != partner.activity
+        is_never_own = are_two or self._is_continuous
         if (demand, reach, len(self.followers)) == (Demand.FOLLOWED, Reach.ANYWHERE, 1) and are_two:
             self.awaits = partner.activity, self.seat.alphabet.region(partner.argument.condition)
         elif all(
             each.clause.demand is Demand.NOT_FOLLOWED
             and each.partner.argument.condition == TRUE
-            and (reach is Reach.OTHER_EVENTS or (reach is Reach.ANYWHERE and are_two))
+            and (reach is Reach.OTHER_EVENTS or (reach is Reach.ANYWHERE and is_never_own))
             for each in self.followers
         ):
             self.holds_back = sum({1 << each.partner.activity for each in self.followers})
@@ -228,45 +233,6 @@ class PairTracker(Tracker):
         return any(not self.window or mark[0] + self.window.most >= now for mark in marks)
 
 
-def _owed(follower: Follower, phase: _Phase) -> Formula:
-    """What the rest of the case owes, supposing that events pair up whenever that helps."""
-    subject, partner = follower.subject.argument.event, follower.partner.argument.event
-    demand, reach, _ = follower.clause
-    if demand is Demand.FOLLOWED:
-        later = BINARY[f"{_PREFIXES[reach]}Response"].formula(subject, partner)
-        pending = {
-            Reach.ANYWHERE: eventually(partner),
-            Reach.UP_TO_NEXT_SUBJECT: Until((negation(subject), partner)),
-            Reach.NEIGHBOUR: partner,
-        }
-        return all_of(pending[reach], later) if phase is _Phase.WAITING else later
-    if demand is Demand.PRECEDED:
-        if phase is _Phase.PLAIN:
-            return BINARY[f"{_PREFIXES[reach]}Precedence"].formula(partner, subject)
-        preceded = BINARY["Precedence"].formula(partner, subject)
-        return {
-            Reach.ANYWHERE: TRUE,
-            Reach.UP_TO_NEXT_SUBJECT: always(implies(subject, weak_next(preceded))),
-            Reach.NEIGHBOUR: always(implies(Next((subject,)), partner)),
-        }[reach]
-    if demand is Demand.ACCOMPANIED and phase is not _Phase.COVERED:
-        return implies(
-            TRUE if phase is _Phase.WAITING else eventually(subject), eventually(partner)
-        )
-    return TRUE  # a ban may always be met by other times or values
-
-
-def _translated(formula: Formula, alphabet: Alphabet) -> Dfa:
-    return by_shape(formula, alphabet) or formula_to_dfa(formula, None, alphabet, {})
-
-
-def _side_by_side(automata: list[Dfa]) -> tuple[Dfa, list[int]]:
-    """One automaton that holds them all, and where each starts."""
-    transitions: list[Diagram[int]] = []
-    accepting: list[bool] = []
-    starts = []
-    for each in automata:
-        starts.append(first := len(accepting))
-        transitions += [diagrams.transform(step, first.__add__) for step in each.transitions]
-        accepting += each.accepting
-    return Dfa(transitions, accepting), starts
+def _within_bounds(overflowed: bool, clauses: list[ClauseMemory]) -> Memory:
+    kept = list(map(bounded, clauses))
+    return (overflowed or kept != clauses, *kept)

@@ -1,19 +1,20 @@
 """What every tracker offers, and the event as it sees it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from spec_compiler.automata import diagrams
-from spec_compiler.automata.alphabet import ACTIVITY, Alphabet
+from spec_compiler.automata.alphabet import Alphabet
 from spec_compiler.automata.dfa import Dfa, minimise_from, started_by
-from spec_compiler.automata.diagrams import Node, Region
-from spec_compiler.automata.domains import ABSENT
+from spec_compiler.automata.diagrams import Region
+from spec_compiler.automata.lifecycle import Lifecycle
+from spec_compiler.automata.occurrence import Occurrence, Time
 from spec_compiler.automata.states import Product, State, link
-from spec_compiler.model.formulas import TRUE, Formula, Reference, Verdict, atoms
+from spec_compiler.model.formulas import TRUE, Formula, Verdict, atoms
 from spec_compiler.model.pairings import Argument, Window
-from spec_compiler.model.relations import Concrete, Read, is_relation, kept, typed
+from spec_compiler.model.relations import is_relation
 
 MAX_REMEMBERED = 256
 """Events for one clause of a constraint, or runs for one net."""
@@ -26,62 +27,15 @@ Memory = tuple[Any, ...]
 ASLEEP: Memory = ()
 """Of a part that no event has started. It is never stored."""
 
-Time = int
+Mark = tuple[Any, ...]
+"""A remembered event: its time, then the values that a link reads of it."""
+
+Marks = tuple[Mark, ...]
 
 
 class Thin(Protocol):
     def __call__(self, times: Sequence[Time], *, merge: bool) -> Sequence[Time]:
         """Leaves some out, or with `merge` puts a stretch of time in the place of several."""
-
-
-def _unwatched(_component: str) -> Verdict:
-    raise AssertionError("a part that watches a component is only moved with the whole case")
-
-
-class Occurrence:
-    """An event. It notes which values were asked for in vain."""
-
-    def __init__(
-        self,
-        alphabet: Alphabet,
-        activity: int,
-        attributes: Mapping[str, object],
-        time: int,
-        verdict_of: Callable[[str], Verdict] = _unwatched,
-    ) -> None:
-        self.activity = activity
-        self.time = time
-        self.verdict_of = verdict_of
-        """Another component's verdict after this event."""
-        self.lacking: list[Reference] = []
-        self._alphabet = alphabet
-        self._attributes = attributes
-
-    def cell(self, variable: int) -> int:
-        """The bit that a diagram follows."""
-        if variable == ACTIVITY:
-            return 1 << self.activity
-        domain = self._alphabet.by_variable[variable]
-        if (bit := domain.classify(self._attributes.get(domain.name))) == ABSENT:
-            self.lacking.append(Reference(domain.name, min(domain.kinds)))
-        return bit
-
-    def read(self, reference: Reference) -> Concrete | None:
-        value = typed(reference.kind, kept(self._attributes.get(reference.attribute)))
-        if value is None:
-            self.lacking.append(reference)
-        return value
-
-    def within(self, window: Window, since: Time) -> bool:
-        """Only this and `outlasts` measure time, so that the planner can leave times open."""
-        return window.spans(since, self.time)
-
-    def outlasts(self, window: Window, since: Time) -> bool:
-        """Whether the window has surely closed."""
-        return self.time > since + window.most
-
-    def beside(self, stored: Mapping[str, Concrete | None]) -> Read:
-        return lambda r: typed(r.kind, stored.get(r.attribute)) if r.stored else self.read(r)
 
 
 class Seat(NamedTuple):
@@ -91,6 +45,8 @@ class Seat(NamedTuple):
     component: int
     start: Region | None
     alphabet: Alphabet
+    life: Lifecycle | None = None
+    """Given in continuous mode."""
 
 
 class Standing(State):
@@ -127,7 +83,7 @@ def relaxed(states: Iterable[State]) -> Product:
 class Tracker(ABC):
     """A kind of rule that no finite automaton can follow. It holds no case.
 
-    A new kind needs `step` and `state`; the other methods let it have deadlines and advice. Sets of
+    A new kind needs `step`, `go_on` and `state`; the other methods let it have deadlines and advice. Sets of
     activities are masks.
     """
 
@@ -148,6 +104,8 @@ class Tracker(ABC):
 
     fresh: Memory
     """The memory before the first event that counts."""
+    stopped: Memory
+    """The memory of a part that has been stopped, and that nothing can start again."""
     states: Sequence[State]
     """Of the relaxed automaton. The first stands for a case that has not woken the tracker."""
     identity: object
@@ -172,10 +130,58 @@ class Tracker(ABC):
         """Where the relaxed automaton stands."""
 
     def after(self, memory: Memory, event: Occurrence) -> Memory | None:
-        """Like `step`, for a part that may be `ASLEEP`."""
+        """Like `step`, for a part that may be `ASLEEP`, and that the event may stop or start."""
+        if (life := self.seat.life) is not None:
+            if memory == self.stopped:
+                return memory
+            if life.planned_stop and event.is_in(life.planned_stop):
+                return self._lifted(memory or (ASLEEP if life.start else self.fresh), event)
+            may_restart = memory and life.restarts and life.start and event.is_in(life.start)
+            if may_restart and self.is_over(memory, event):
+                memory = ASLEEP
         if memory:
             return self.step(memory, event)
-        return self.step(self.fresh, event) if self.starts_at(event) else ASLEEP
+        start = self.seat.start
+        return self.step(self.fresh, event) if start is None or event.is_in(start) else ASLEEP
+
+    def _lifted(self, memory: Memory, event: Occurrence) -> Memory | None:
+        if memory and not self.state(memory, 0).accepting:
+            judged = self.step(memory, event)
+            if judged is None or not self.state(judged, 0).accepting:
+                return None
+        return self.stopped if self.seat.start is None else ASLEEP
+
+    @abstractmethod
+    def go_on(self, memory: Memory, event: Occurrence) -> tuple[Memory, Marks | None]:
+        """The step in continuous mode. If it is a breach, also the earlier events behind it."""
+
+    def lapsed(self, memory: Memory) -> Memory:
+        """In continuous mode, once the `deadline` has been missed."""
+        raise AssertionError("it has no deadline")
+
+    def overdue(self, memory: Memory) -> Sequence[Time]:
+        """The missed deadlines of what is still owed."""
+        return ()
+
+    def is_over(self, memory: Memory, event: Occurrence) -> bool:
+        """Whether, at the event's time, it may start afresh."""
+        return False
+
+    def activated_by(self, event: Occurrence) -> bool:
+        return True
+
+    def marks(self, memory: Memory) -> Marks | None:
+        """The events that are remembered, if it remembers single ones."""
+        return None
+
+    def awaited(self, memory: Memory, now: int) -> int:
+        """The activities that would bring it closer to being met."""
+        state = self.state(memory, now)
+        return sum(
+            1 << activity
+            for activity, branch in state.on.items()
+            if any(s.distance < state.distance and not s.dead for s in diagrams.leaves(branch))
+        )
 
     @cached_property
     def asleep(self) -> Standing:
@@ -245,12 +251,19 @@ class Tracker(ABC):
         """Further conditions on such an event's values that can make a difference later."""
         return ()
 
-    def _adopt(self, relaxed: Dfa, entries: Sequence[int]) -> list[State]:
+    def _adopt(
+        self, relaxed: Dfa, entries: Sequence[int], is_over: Callable[[int], bool] = lambda _: False
+    ) -> list[State]:
         """Sets `states`, and gives those of `entries`."""
-        if self.seat.start is not None:
-            relaxed, entries = started_by(relaxed, self.seat.start), [n + 1 for n in entries]
-            pieces = self.seat.alphabet.by_activity(self.seat.start)
-            self.wakes = sum(activities for activities, region in pieces if region)
+        start, life, activities = self.seat.start, self.seat.life, self.seat.alphabet.activities_in
+        if start is not None:
+            self.wakes = activities(start)
+        if life is not None:
+            relaxed, (*entries, _) = life.automaton(relaxed, entries, is_over)
+            self.listens |= activities(life.planned_stop) | activities(start or 0)
+            self.wakes |= activities(life.planned_stop) if start is None else 0
+        elif start is not None:
+            relaxed, entries = started_by(relaxed, start), [n + 1 for n in entries]
         minimal, numbers = minimise_from(relaxed, entries)
         self.states = self._link(minimal)
         return [self.states[number] for number in numbers]
@@ -261,12 +274,6 @@ class Tracker(ABC):
             if state.settled:  # that the relaxation cannot fail says nothing of the part
                 state.settled, state.verdict = False, Verdict.TEMPORARILY_SATISFIED
         return states
-
-    def starts_at(self, event: Occurrence) -> bool:
-        region = 1 if self.seat.start is None else self.seat.start
-        while isinstance(region, Node):
-            region = diagrams.follow(region, event.cell(region.variable))
-        return bool(region)
 
 
 def relations_in(

@@ -49,7 +49,7 @@ class TimedAdviser:
         self._engine = TimedEngine(compiled, plain)
         self._entries = Entries(compiled, self._engine, plain, wording)
         self._untimed = adviser
-        self._now = _Now(self._engine, wording, steps)
+        self._now = _Now(self._engine, wording, steps, plans_only=adviser.plans_only)
         self._wording = wording
         self._steps = steps
         self._relative = lru_cache(maxsize=5_000)(self._advise)
@@ -121,6 +121,8 @@ class TimedAdviser:
             found = found._replace(
                 advice=found.advice._replace(plan=plan, moves=moves), course=course
             )
+            if self._now.plans_only:
+                return found._replace(advice=found.advice._replace(exact=True))
             entries = [*entries, *self._entries.after_a_wait(cluster, advice, spans, budget)]
             entries = [self._entries.with_due(entry, spans) for entry in entries]
             first = self._entries.first(cluster, course, entries, spans) if course else None

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from spec_compiler.automata.occurrence import Occurrence
 from spec_compiler.automata.states import State
-from spec_compiler.automata.trackers.tracker import Memory, Occurrence, Standing, Tracker
+from spec_compiler.automata.trackers.tracker import Memory, Standing, Tracker
 from spec_compiler.planner.search import Move
 
 

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import Alphabet
 from spec_compiler.automata.diagrams import Region
+from spec_compiler.automata.occurrence import Time
 from spec_compiler.automata.states import Product
-from spec_compiler.automata.trackers.tracker import Memory, Time
+from spec_compiler.automata.trackers.tracker import Memory
 from spec_compiler.model.pairings import Window
 from spec_compiler.planner.search import Move
 from spec_compiler.planner.timed import zones

@@ -218,6 +218,7 @@ class Slacks:
                 for tracker in slack.duties:
                     memory = memories[tracker.seat.slot]
                     due = tracker.deadline(memory) if memory else None
+                    due = now if memory and tracker.overdue(memory) else due
                     if tracker.awaits and due is not None and due < time:
                         activity, region = tracker.awaits
                         events = diagrams.both(region, self._alphabet.complete[activity])

@@ -73,7 +73,8 @@ class TimedStates:
 
 
 def _distinctions(tracker: Tracker) -> list[Region]:
-    return [*tracker.distinctions, *([] if tracker.seat.start is None else [tracker.seat.start])]
+    start, life = tracker.seat.start, tracker.seat.life
+    return [*tracker.distinctions, *filter(None, [start, life and life.planned_stop])]
 
 
 def _named(tracker: Tracker) -> Sequence[int]:

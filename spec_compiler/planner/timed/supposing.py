@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 from spec_compiler.automata.alphabet import Alphabet
-from spec_compiler.automata.trackers.tracker import Occurrence, Time
+from spec_compiler.automata.occurrence import Occurrence, Time
 from spec_compiler.model.pairings import Window
 from spec_compiler.planner.timed.zones import Limit, Zone, limited
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from spec_compiler.automata.occurrence import Occurrence
 from spec_compiler.automata.trackers.clauses import ClauseMemory, Follower
-from spec_compiler.automata.trackers.links import Mark
 from spec_compiler.automata.trackers.pairs import PairTracker
-from spec_compiler.automata.trackers.tracker import Memory, Occurrence, Tracker
+from spec_compiler.automata.trackers.tracker import Mark, Memory, Tracker
 from spec_compiler.model.formulas import FALSE, Formula, all_of
 from spec_compiler.model.pairings import Demand
 
@@ -30,22 +30,23 @@ def _linked(tracker: Tracker, memory: Memory) -> list[tuple[Follower, ClauseMemo
 
 
 def count(tracker: Tracker, memory: Memory) -> int:
-    return sum([len(waiting) for _, (waiting, _, _) in _linked(tracker, memory)])
+    return sum([len(follower.owed(own)) for follower, own in _linked(tracker, memory)])
 
 
 def is_hopeless(tracker: Tracker, memory: Memory) -> bool:
     """Whether a subject waits that nothing can be paired with, as when it lacked a value."""
     return any(
         follower.subject.link.asks([mark]) == FALSE
-        for follower, (waiting, _, _) in _linked(tracker, memory)
-        for mark in waiting
+        for follower, own in _linked(tracker, memory)
+        for mark in follower.owed(own)
     )
 
 
 def next_duties(tracker: Tracker, memory: Memory, activity: int, time: int) -> list[Duty] | None:
     """Those that the activity can see to at this time. `None` if no subject waits for it."""
     duties, waits = [], False
-    for (_, subject, partner, window), (waiting, _, _) in _linked(tracker, memory):
+    for follower, clause_memory in _linked(tracker, memory):
+        (_, subject, partner, window), waiting = follower, follower.owed(clause_memory)
         if waiting and partner.activity == activity:
             waits = True
             if window and window.least:

@@ -4,9 +4,10 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from spec_compiler.automata.alphabet import UNNAMED, Alphabet
+from spec_compiler.automata.occurrence import Occurrence
 from spec_compiler.automata.situations import Situation, Situations
 from spec_compiler.automata.states import Product
-from spec_compiler.automata.trackers.tracker import ASLEEP, Memory, Occurrence, Standing, Tracker
+from spec_compiler.automata.trackers.tracker import ASLEEP, Memory, Standing, Tracker
 from spec_compiler.model.values import Value
 
 _MAX_TIMES = 24

@@ -1,0 +1,50 @@
+"""What starts and stops each component, and which activities a plan may have."""
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.alphabet import Alphabet
+from spec_compiler.automata.lifecycle import Lifecycle
+from spec_compiler.errors import SpecificationError
+from spec_compiler.model.formulas import FALSE, Activity, atoms, breached_in
+from spec_compiler.model.specification import Specification
+
+
+def breach_activities(specification: Specification, alphabet: Alphabet) -> int:
+    if not specification.continuous:
+        return 0
+    for condition in (specification.ends_on, specification.stops_on):
+        for atom in atoms(condition or FALSE):
+            if isinstance(atom, Activity) and breached_in(atom.name):
+                raise SpecificationError(
+                    f"only a component can watch {atom.name}, not the whole specification",
+                    specification.where,
+                )
+    return sum([1 << a for a, name in enumerate(alphabet.activities) if breached_in(name or "")])
+
+
+def plannable_activities(specification: Specification, alphabet: Alphabet) -> int:
+    """What lifts every component is of no use to a plan, unless one of them asks for it."""
+    unplanned = sum({1 << alphabet.numbers[name] for name in specification.unplanned})
+    if specification.stops_on is not None:
+        tests = [atom for component in specification.components for atom in component.atoms()]
+        names = [atom.name for atom in tests if isinstance(atom, Activity)]
+        names += [n for each in specification.components for n in each.model.declared_activities]
+        named = sum({1 << alphabet.numbers[name] for name in names})
+        others = diagrams.complement(alphabet.region(specification.stops_on))
+        unplanned |= ~(alphabet.activities_in(others) | named)
+    return alphabet.every_activity & ~unplanned
+
+
+def lifecycles(
+    specification: Specification, alphabet: Alphabet, plannable: int
+) -> dict[str, Lifecycle]:
+    everywhere, lives = alphabet.region(specification.stops_on or FALSE), {}
+    for component in specification.components:
+        stop = diagrams.either(everywhere, alphabet.region(component.stops_on or FALSE))
+        lives[component.name] = Lifecycle(
+            start=None if component.starts_on is None else alphabet.region(component.starts_on),
+            stop=stop,
+            planned_stop=diagrams.both(stop, alphabet.activity_region(plannable)),
+            restarts=len(component.model.parts) == 1,
+            keeps_overdue=component.keeps_overdue,
+        )
+    return lives

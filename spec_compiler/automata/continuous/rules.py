@@ -1,0 +1,76 @@
+"""One component in continuous mode: its parts, started, stopped and moved together."""
+
+from collections.abc import MutableMapping, Sequence
+from typing import NamedTuple
+
+from spec_compiler.automata.alphabet import Alphabet
+from spec_compiler.automata.continuous.parts import FinitePart
+from spec_compiler.automata.lifecycle import Lifecycle
+from spec_compiler.automata.occurrence import Occurrence
+from spec_compiler.automata.trackers.tracker import Marks, Memory, Tracker
+
+Part = FinitePart | Tracker
+
+
+class Failure(NamedTuple):
+    slot: int
+    behind: Marks = ()
+    """The earlier events that made it one, if the part remembers single events."""
+
+
+class Rule(NamedTuple):
+    number: int
+    life: Lifecycle
+    parts: Sequence[Part]
+
+    def listens(self, alphabet: Alphabet) -> int:
+        """The activities that may change it."""
+        heard = alphabet.activities_in(self.life.start or 0) | alphabet.activities_in(
+            self.life.stop
+        )
+        for part in self.parts:
+            heard |= part.listens
+        return heard
+
+    def follow(
+        self, memories: MutableMapping[int, Memory], event: Occurrence
+    ) -> tuple[list[Failure], bool]:
+        """Updates `memories`, which leave out parts that are as at the start of the case.
+
+        Also says whether the event makes the component apply to the case.
+        """
+        start, stop = self.life[:2]
+        if stop and event.is_in(stop):
+            self.stop(memories)
+            return [], False
+        applies = False
+        if start is not None:
+            is_running = self.parts[0].seat.slot in memories
+            if event.is_in(start) and (not is_running or self._is_over(memories, event)):
+                memories.update({part.seat.slot: part.fresh for part in self.parts})
+                applies = any(part.activated_by(event) for part in self.parts)
+            elif not is_running:
+                return [], False
+        failures = []
+        for part in self.parts:
+            memory = memories.get(slot := part.seat.slot, part.fresh)
+            if part.listens >> event.activity & 1 and memory != part.stopped:
+                after, behind = part.go_on(memory, event)
+                if after != memory:
+                    memories[slot] = after
+                if behind is not None:
+                    failures.append(Failure(slot, behind))
+                applies = applies or behind is not None or part.activated_by(event)
+        if start is not None and not self.life.restarts and self._is_over(memories, event):
+            self.stop(memories)  # so that the planner, too, sees that it can start again
+        return failures, applies
+
+    def stop(self, memories: MutableMapping[int, Memory]) -> None:
+        for part in self.parts:
+            if self.life.start is None:
+                memories[part.seat.slot] = part.stopped
+            else:
+                memories.pop(part.seat.slot, None)
+
+    def _is_over(self, memories: MutableMapping[int, Memory], event: Occurrence) -> bool:
+        return all(part.is_over(memories[part.seat.slot], event) for part in self.parts)

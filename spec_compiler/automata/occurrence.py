@@ -1,0 +1,71 @@
+"""An event as a part sees it."""
+
+from collections.abc import Callable, Mapping
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.alphabet import ACTIVITY, Alphabet
+from spec_compiler.automata.diagrams import Diagram, Node, Region, T
+from spec_compiler.automata.domains import ABSENT
+from spec_compiler.model.formulas import Reference, Verdict
+from spec_compiler.model.pairings import Window
+from spec_compiler.model.relations import Concrete, Read, kept, typed
+
+Time = int
+
+
+def _unwatched(_component: str, _verdict: Verdict) -> bool:
+    raise AssertionError("a part that watches a component is only moved with the whole case")
+
+
+class Occurrence:
+    """An event. It notes which values were asked for in vain."""
+
+    def __init__(
+        self,
+        alphabet: Alphabet,
+        activity: int,
+        attributes: Mapping[str, object],
+        time: int,
+        has_verdict: Callable[[str, Verdict], bool] = _unwatched,
+    ) -> None:
+        self.activity = activity
+        self.time = time
+        self.has_verdict = has_verdict
+        """Of another component, after this event."""
+        self.lacking: list[Reference] = []
+        self._alphabet = alphabet
+        self._attributes = attributes
+
+    def cell(self, variable: int) -> int:
+        """The bit that a diagram follows."""
+        if variable == ACTIVITY:
+            return 1 << self.activity
+        domain = self._alphabet.by_variable[variable]
+        if (bit := domain.classify(self._attributes.get(domain.name))) == ABSENT:
+            self.lacking.append(Reference(domain.name, min(domain.kinds)))
+        return bit
+
+    def leaf(self, diagram: Diagram[T]) -> T:
+        while isinstance(diagram, Node):
+            diagram = diagrams.follow(diagram, self.cell(diagram.variable))
+        return diagram
+
+    def is_in(self, region: Region) -> bool:
+        return bool(self.leaf(region))
+
+    def read(self, reference: Reference) -> Concrete | None:
+        value = typed(reference.kind, kept(self._attributes.get(reference.attribute)))
+        if value is None:
+            self.lacking.append(reference)
+        return value
+
+    def within(self, window: Window, since: Time) -> bool:
+        """Only this and `outlasts` measure time, so that the planner can leave times open."""
+        return window.spans(since, self.time)
+
+    def outlasts(self, window: Window, since: Time) -> bool:
+        """Whether the window has surely closed."""
+        return self.time > since + window.most
+
+    def beside(self, stored: Mapping[str, Concrete | None]) -> Read:
+        return lambda r: typed(r.kind, stored.get(r.attribute)) if r.stored else self.read(r)

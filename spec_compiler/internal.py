@@ -14,7 +14,7 @@ from spec_compiler.model.times import microseconds, moment_at, parsed, readable,
 from spec_compiler.model.values import Kind, Value, as_number, read_as
 from spec_compiler.monitor.arrival import LATE
 from spec_compiler.monitor.case import OtherBehaviourError
-from spec_compiler.monitor.monitor import DEFAULT_BUDGET, cache_counts, warned
+from spec_compiler.monitor.monitor import DEFAULT_BUDGET, applied, cache_counts, warned
 from spec_compiler.monitor.records import AlertKind, lost_in
 from spec_compiler.readers.manifest import timezone_named
 from spec_compiler.readers.sources import Sources
@@ -35,6 +35,7 @@ __all__ = [  # noqa: RUF022
     "AlertKind",
     "LATE",
     "OtherBehaviourError",
+    "applied",
     "cache_counts",
     "lost_in",
     "warned",

@@ -8,7 +8,7 @@ from spec_compiler.authoring.histories import Histories
 from spec_compiler.authoring.lint import lint
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.model.times import stamp
-from spec_compiler.monitor.assessor import Assessor
+from spec_compiler.monitor.continuing import assessor_for
 from spec_compiler.monitor.monitor import Monitor
 from spec_compiler.monitor.records import Event
 from spec_compiler.planner.records import Option, PlanStep
@@ -42,7 +42,7 @@ def check(
     compiled: Compiled, budget: int, progress: Callable[[Sequence[int]], Iterable[int]] = iter
 ) -> Report:
     monitor = Monitor(compiled, budget)
-    start = Assessor(compiled, budget).at_start()
+    start = assessor_for(compiled, budget).at_start()
     warnings = [*monitor.notes, *lint(compiled, start)]
 
     histories, alphabet = Histories(compiled), compiled.alphabet

@@ -15,8 +15,8 @@ from spec_compiler.automata.triggers import Triggers
 from spec_compiler.model.nets import Net
 from spec_compiler.model.times import microseconds, parsed, stamp
 from spec_compiler.model.values import Kind, Value
-from spec_compiler.monitor.assessor import Assessor
 from spec_compiler.monitor.case import CaseState
+from spec_compiler.monitor.continuing import assessor_for
 from spec_compiler.monitor.monitor import Monitor
 from spec_compiler.monitor.records import Assessment, Event
 from spec_compiler.planner.outlook import Outlook
@@ -40,7 +40,7 @@ class Simulator:
         self._alphabet = compiled.alphabet
         self._monitor = Monitor(compiled, budget)
         self._triggers = Triggers(compiled)
-        self._start = Assessor(compiled, budget).at_start()
+        self._start = assessor_for(compiled, budget).at_start()
         self._random = Random(seed)
         self._deviations = deviations
         self._activities: dict[str, list[int]] = {}

@@ -38,14 +38,14 @@ class Skipping(Generic[T]):
         level = list(dict.fromkeys(runs))
         seen = set(level)
         while level:
-            found, further = [], {}
+            found, further = [], []
             for marking, known in level:
                 for index, target in self._firings(marking):
                     run, label = (target, self._forget(index, known)), self._labels[index]
                     if label == activity:
                         found.append(((index, target), known))
                     elif label is not None:
-                        further[run] = None
+                        further.append(run)
                     elif run not in seen:
                         seen.add(run)
                         level.append(run)
@@ -53,7 +53,7 @@ class Skipping(Generic[T]):
                 return found
             # A marking that was passed sooner has nothing new to offer.
             passed = {marking for marking, _ in seen}
-            level = [run for run in further if run[0] not in passed]
+            level = [run for run in dict.fromkeys(further) if run[0] not in passed]
             seen.update(level)
         return []
 

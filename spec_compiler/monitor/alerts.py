@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from typing import get_args
 
 from spec_compiler.automata import diagrams
+from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.continuous.turns import Breach
 from spec_compiler.automata.situations import Situation, Track
+from spec_compiler.model.nets import Net
 from spec_compiler.model.specification import Component, Constraint, Severity
 from spec_compiler.model.times import readable, stamp
 from spec_compiler.monitor.case import Position
@@ -53,24 +56,45 @@ class News:
 
     def about_deadline(self, track: Track, now: int, due: int, missed: bool) -> Alert:
         assert track.memory is not None, "a broken tracker has no deadline"
-        waiting = self._compiled.trackers[track.slot].state(track.memory, now)
-        component = self._compiled.components[waiting.component]
-        awaited = [
-            self._compiled.alphabet.activities[activity] or ""
-            for activity, branch in sorted(waiting.on.items())
-            if any(s.distance < waiting.distance and not s.dead for s in diagrams.leaves(branch))
-        ]
+        tracker, names = self._compiled.trackers[track.slot], self._compiled.alphabet.activities
+        component = self._compiled.components[tracker.seat.component]
+        awaited = [names[each] or "" for each in diagrams.bits(tracker.awaited(track.memory, now))]
         what, label, time = (
             " or ".join(awaited) or "The next step",
             _label(component),
             self._time(due),
         )
-        evidence = self._setters(Situation((), (track,), now), [waiting.component])
+        evidence = self._setters(Situation((), (track,), now), [tracker.seat.component])
         if missed:
             message = f"{what} was due by {time}: {label} is missed (cost {component.cost})."
+            if tracker.seat.life is not None:
+                is_owed = component.keeps_overdue
+                message += " It is still owed." if is_owed else " It is too late for it now."
             return _alert("deadline", [component], message, stamp(due), evidence)
         message = f"{what} is due by {time}, for {label}."
         return _alert("due_soon", [component], message, stamp(due), evidence)
+
+    def about_breach(self, breach: Breach, count: int) -> Alert:
+        """`count` includes this one."""
+        compiled = self._compiled
+        component, slots = compiled.components[breach.component], compiled.slots[breach.component]
+        parts = [component.model.parts[slots.index(each.slot)] for each in breach.failures]
+        event = compiled.alphabet.activities[breach.activity or UNNAMED] or "This event"
+        what = "is out of step with" if isinstance(parts[0], Net) else "breaches"
+        broken = [part.name for part in parts if isinstance(part, Constraint) and len(slots) > 1]
+        message = f"{event} {what} {_label(component)} (cost {component.cost}).{_broken(broken)}"
+        return _alert("violation", [component], message + _tally(count))
+
+    def about_untold(self, number: int, count: int) -> Alert:
+        component = self._compiled.components[number]
+        message = f"{_label(component)} has been breached (cost {component.cost}).{_tally(count)}"
+        return _alert("violation", [component], message)
+
+    def about_resolved(self, numbers: Sequence[int]) -> Alert:
+        components = [self._compiled.components[number] for number in numbers]
+        every = {1: "", 2: " both"}.get(len(components), " all")
+        labels = _listed([_label(each) for each in components])
+        return _alert("resolved", components, f"{labels} can{every} be met again.")
 
     def about_tipping(self, situation: Situation, tipping: int) -> Alert:
         """Names what would come into conflict."""
@@ -130,10 +154,7 @@ class News:
                     state.dead or (closing and not state.accepting)
                 ):
                     broken.append(part.name)
-        if len(broken) > _CONSTRAINTS_NAMED:
-            broken[_CONSTRAINTS_NAMED:] = [f"{len(broken) - _CONSTRAINTS_NAMED} more"]
-        detail = f" Broken: {_listed(broken)}." if broken else ""
-        message = f"{_label(component)} {what} (cost {component.cost}).{detail}"
+        message = f"{_label(component)} {what} (cost {component.cost}).{_broken(broken)}"
         return _alert("violation", [component], message)
 
     def _conflict(self, numbers: Sequence[int], evidence: tuple[Evidence, ...]) -> Alert:
@@ -158,6 +179,15 @@ def _alert(
     sources = tuple(dict.fromkeys([each.source for each in components if each.source]))
     names = tuple([each.name for each in components])
     return Alert(kind, names, message, due, severity, sources, evidence)
+
+
+def _broken(constraints: Sequence[str]) -> str:
+    named, others = constraints[:_CONSTRAINTS_NAMED], len(constraints) - _CONSTRAINTS_NAMED
+    return f" Broken: {_listed([*named, *[f'{others} more'] * (others > 0)])}." if named else ""
+
+
+def _tally(count: int) -> str:
+    return f" That makes {count} breaches of it in this case." if count > 1 else ""
 
 
 def _cannot_be_met(components: Sequence[Component]) -> str:

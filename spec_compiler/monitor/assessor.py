@@ -1,10 +1,11 @@
 """From a case's position and an event or a timer, to the next position and what to say."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.continuous.turns import Turn
 from spec_compiler.automata.situations import Situation, Step
 from spec_compiler.automata.stepper import Letter, Stepper
 from spec_compiler.automata.triggers import Triggers
@@ -21,14 +22,20 @@ class Findings(NamedTuple):
     fields: tuple[Any, ...]
     """An assessment's, from `verdict` on."""
     is_last: bool = False
+    turns: Sequence[Turn] = ()
+    """In continuous mode, what has happened to the parts. An event's own is the last."""
 
 
 class Assessor:
+    """For trace mode."""
+
+    _PLANNER = Planner
+
     def __init__(self, compiled: Compiled, budget: int, lead: int | None = None) -> None:
         """`lead` is how long before a deadline it is due soon."""
         triggers = Triggers(compiled)
         self._stepper = stepper = Stepper(compiled, triggers)
-        self._planner = Planner(compiled, triggers, stepper, budget)
+        self._planner = self._PLANNER(compiled, triggers, stepper, budget)
         self._situations = situations = self._planner.situations
         self._news = News(compiled, self._planner)
         self._warnings = Warnings(compiled, stepper)
@@ -52,15 +59,21 @@ class Assessor:
 
     def skim(
         self, before: Position, activity: str | None, attributes: Mapping[str, Any], time: int
-    ) -> tuple[Position, bool]:
+    ) -> Findings:
         """Applies the event without assessing it, so what is news stays news."""
         letter = self._stepper.letter(activity, attributes)
         if self._letter_is_all:
             product, is_last = self._skim_letter(before.product, letter)
-            return Position(product, before.lost, before.conflicts, before.risks), is_last
+            return Findings(
+                Position(product, before.lost, before.conflicts, before.risks), (), is_last
+            )
         effect = self._situations.after(before.situation, Step(letter, attributes, time))
-        product, tracks, now = effect.situation
-        return Position(product, *before[1:4], tracks, now), effect.is_last
+        product, tracks, now, *_ = effect.situation
+        return Findings(Position(product, *before[1:4], tracks, now), (), effect.is_last)
+
+    def missed(self, before: Position, time: int) -> Findings:
+        """Lets time pass without assessing it. Here a missed deadline leaves a part as unmet."""
+        return Findings(before, ())
 
     def close(self, before: Position) -> Findings:
         outlook = self._planner.at_close(before.situation)
@@ -80,7 +93,7 @@ class Assessor:
         outlook = self._planner.while_open(after)
         news = self._news.since(before, after, outlook, by_waiting=is_past)
         alerts += [a for a in news if not (a.kind == "violation" and a.components in missed)]
-        position = _position(before._replace(tipping_warned=warned), after, outlook)
+        position = position_at(before._replace(tipping_warned=warned), after, outlook)
         return Findings(position, self._fields(outlook, after, tuple(alerts), ()))
 
     def cache_counts(self) -> dict[str, tuple[int, int]]:
@@ -100,7 +113,7 @@ class Assessor:
     ) -> Findings:
         outlook = self._planner.while_open(after)
         fields = self._fields(outlook, after, self._news.since(before, after, outlook), warnings)
-        return Findings(_position(before, after, outlook), fields, is_last)
+        return Findings(position_at(before, after, outlook), fields, is_last)
 
     def _fields(
         self,
@@ -127,7 +140,7 @@ class Assessor:
         )
 
 
-def _position(before: Position, after: Situation, outlook: Outlook) -> Position:
+def position_at(before: Position, after: Situation, outlook: Outlook) -> Position:
     reported = (outlook.lost, outlook.conflict_numbers, outlook.risk_numbers)
     warned = before.tipping_warned and before.tipping == outlook.tipping
     return Position(after.product, *reported, after.tracks, after.now, outlook.tipping, warned)

@@ -9,8 +9,12 @@ It is a MessagePack array, in which each position is a packed array of its own:
 
 A position's last five, or last two, are left out while they are empty, and so are the values. Only
 a state that has either of the last two, or values, has format 2; any other has format 1.
-A number that MessagePack cannot hold
-is the extension type 1, with `numerator/denominator` in hexadecimal.
+
+A case in continuous mode has format 3, with its `Trail` after `last`. There the `Ledger` stands in
+the place of a position's states, and `last` ends with the alerts and what was done late, as JSON.
+
+A number that MessagePack cannot hold is the extension type 1, with `numerator/denominator` in
+hexadecimal.
 
 `behaviour` is the digest of the automata, so state is never read against other automata than
 those it was written for.
@@ -24,12 +28,14 @@ import msgpack
 import msgspec
 
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.continuous.turns import Ledger, Views
 from spec_compiler.automata.situations import Situation, Track
 from spec_compiler.automata.states import Product
 from spec_compiler.errors import StateError
 from spec_compiler.model.relations import plainest
+from spec_compiler.monitor.trail import Trail
 
-FORMAT = 2
+FORMAT = 3
 
 _RATIO = 1
 
@@ -51,10 +57,14 @@ class Position(NamedTuple):
     tipping: int | None = None
     """The moment after which waiting alone raises the best cost."""
     tipping_warned: bool = False
+    ledger: Ledger = Ledger()
+    """Empty in trace mode."""
 
     @property
     def situation(self) -> Situation:
-        return Situation(self.product, self.tracks, self.now)
+        return Situation(
+            self.product, self.tracks, self.now, self.ledger.watched, self.ledger.excused
+        )
 
 
 START = Position()
@@ -77,6 +87,7 @@ class CaseState(msgspec.Struct, frozen=True, gc=False):
     recent_ids: bytes = b""
     """Digests of the ids of the latest events, end to end."""
     last: Last | None = None
+    trail: Trail = ()
 
 
 class OtherBehaviourError(StateError):
@@ -88,6 +99,8 @@ class OtherBehaviourError(StateError):
 class Codec:
     def __init__(self, compiled: Compiled) -> None:
         self._compiled = compiled
+        self._is_continuous = compiled.specification.continuous
+        self._views = Views(compiled)
         self._pack = msgpack.Packer(default=_packed_ratio, unicode_errors="surrogatepass").pack
         self._packed = lru_cache(maxsize=2_000)(self._pack_position)
         self._unpacked = lru_cache(maxsize=2_000)(self._unpack_position)
@@ -98,7 +111,7 @@ class Codec:
             last = (*last[:3], self._packed(last[3]), *last[4:])
         return self._pack(
             (
-                FORMAT if _needs_format_2(state) else 1,
+                FORMAT if self._is_continuous else 2 if _needs_format_2(state) else 1,
                 self._compiled.behaviour,
                 state.episode,
                 state.seq,
@@ -107,6 +120,7 @@ class Codec:
                 state.recent_ids,
                 self._packed(state.position),
                 last,
+                *([state.trail] if self._is_continuous else []),
             )
         )
 
@@ -117,30 +131,39 @@ class Codec:
             )
             if fields[0] > FORMAT:
                 raise StateError(f"the state has format {fields[0]}, which a later release wrote")
-            _, behaviour, episode, seq, closed, time, recent_ids, packed, last = fields
+            _, behaviour, episode, seq, closed, time, recent_ids, packed, last, *trail = fields
             if behaviour != self._compiled.behaviour:
                 if not closed:
                     raise OtherBehaviourError(behaviour)
-                last = None  # nothing else in a closed case depends on the automata
+                # Nothing else in a closed case depends on the automata.
+                return CaseState(START, seq, closed, episode, time, recent_ids)
             if last and last[3]:
                 last = (*last[:3], self._unpacked(last[3]), *last[4:])
-            return CaseState(self._unpacked(packed), seq, closed, episode, time, recent_ids, last)
+            position = self._unpacked(packed)
+            return CaseState(position, seq, closed, episode, time, recent_ids, last, *trail)
         except (ValueError, TypeError, LookupError, ZeroDivisionError) as error:
             raise StateError(f"the stored state is damaged: {error}") from None
 
     def _pack_position(self, position: Position) -> bytes:
-        flat = [number for state in position.product for number in (state.slot, state.number)]
-        kept = None if position.tipping is not None else 6 if any(position[3:]) else 3
+        flat: Any = position.ledger
+        if self._is_continuous:  # a mask is as long as the specification
+            flat = flat._replace(applied=flat.applied.to_bytes(-(-flat.applied.bit_length() // 8)))
+        else:
+            flat = [number for state in position.product for number in (state.slot, state.number)]
+        kept = 8 if position.tipping is not None else 6 if any(position[3:]) else 3
         return self._pack((flat, *position[1:kept]))
 
     def _unpack_position(self, packed: bytes) -> Position:
         flat, lost, conflicts, *more = msgpack.unpackb(
             packed, use_list=False, ext_hook=_unpacked_ratio, unicode_errors="surrogatepass"
         )
-        risks, tracks, *times = more or START[3:]
+        risks, tracks, *times = more or START[3:6]
+        position = Position((), lost, conflicts, risks, tuple(map(Track._make, tracks)), *times)
+        if self._is_continuous:
+            ledger = Ledger(flat[0], flat[1], int.from_bytes(flat[2]), *flat[3:])
+            return position._replace(product=self._views.of(ledger.memories), ledger=ledger)
         automata, pairs = self._compiled.automata, zip(flat[::2], flat[1::2], strict=True)
-        product = tuple([automata[slot][number] for slot, number in pairs])
-        return Position(product, lost, conflicts, risks, tuple(map(Track._make, tracks)), *times)
+        return position._replace(product=tuple([automata[slot][number] for slot, number in pairs]))
 
 
 def _needs_format_2(state: CaseState) -> bool:

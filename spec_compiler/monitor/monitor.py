@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
-from typing import Any
 
+import msgspec
 from msgspec.structs import replace
 from xxhash import xxh3_64_hexdigest, xxh3_128_hexdigest
 
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.errors import EventError
-from spec_compiler.model.relations import MAX_TEXT
 from spec_compiler.model.times import (
     MICROSECOND,
     microseconds,
@@ -18,18 +17,22 @@ from spec_compiler.model.times import (
     stamp,
     with_offset,
 )
-from spec_compiler.model.values import as_number
 from spec_compiler.monitor.aliases import unaliased
 from spec_compiler.monitor.arrival import FHIR_IDS_REMEMBERED, IDS_REMEMBERED, LATE, remember
-from spec_compiler.monitor.assessor import Assessor
-from spec_compiler.monitor.case import START, CaseState, Codec, Last
-from spec_compiler.monitor.records import SCHEMA, Assessment, Event, Evidence
+from spec_compiler.monitor.assessor import Findings
+from spec_compiler.monitor.case import START, CaseState, Codec, Last, Position
+from spec_compiler.monitor.continuing import ContinuingAssessor, assessor_for
+from spec_compiler.monitor.evidence import Witness
+from spec_compiler.monitor.records import SCHEMA, Alert, Assessment, Event
+from spec_compiler.monitor.trail import Trail
 
 DEFAULT_BUDGET = 500_000
 
 _NEW_CASE = CaseState()
 _TIMER = "\0timer"
 """Stands for the id of an event, in the id of a timer's assessment."""
+
+_NEWS = msgspec.json.Decoder(tuple[tuple[Alert, ...], dict[str, str]])
 
 
 class Monitor:
@@ -45,13 +48,13 @@ class Monitor:
             raise ValueError(f"due_soon must be more than no time, not {due_soon}")
         lead = None if due_soon is None else due_soon // MICROSECOND
         self._compiled = compiled
-        self._assessor = Assessor(compiled, budget, lead)
+        self._assessor = assessor_for(compiled, budget, lead)
+        self._witness = Witness(compiled)
         self._codec = Codec(compiled)
         specification = compiled.specification
         self._id_limit = IDS_REMEMBERED if specification.fhir is None else FHIR_IDS_REMEMBERED
         self._has_aliases = bool(specification.activity_aliases or specification.attribute_aliases)
         components = specification.components
-        self._tested = {each.name: sorted(each.tested()) for each in components}
         self.name = specification.name
         self.timed = bool(specification.timed())
         """Whether a component has a time window, so that every event needs a timestamp."""
@@ -122,38 +125,36 @@ class Monitor:
                 f"the time window of {self._compiled.specification.timed()[0].name!r} needs"
             )
 
-        position, seq, episode = state.position, state.seq, state.episode
+        position, seq, episode, trail = state.position, state.seq, state.episode, state.trail
         last: Last | None = None
         if not only_closes:
             seq += 1
             if self._has_aliases:
                 event = unaliased(event, self._compiled.specification)
-            if quiet:
-                position, is_last = self._assessor.skim(
-                    position, event.activity, event.attributes, now
-                )
-            else:
-                position, fields, is_last = self._assessor.assess(
-                    position, event.activity, event.attributes, now
-                )
-                record = self._record(event, episode, seq, False, fields)
+            apply = self._assessor.skim if quiet else self._assessor.assess
+            position, _, is_last, turns = found = apply(
+                position, event.activity, event.attributes, now
+            )
+            if not quiet:
+                record = self._record(event, episode, seq, False, found, trail)
                 if time is not None and state.time is not None and time < state.time:
                     record = replace(record, warnings=(*record.warnings, LATE))
                 assessments += (record,)
-                before = state.position if record.alerts else None
-                last = (event.id, event.activity, event.timestamp, before, record.warnings)
-                if before is not None and event.attributes:
-                    cited = tuple({n for alert in record.alerts for n in alert.components})
-                    if values := self._values(event, cited):
-                        last += (tuple(sorted(values.items())),)
+                last = self._last(event, state.position, record)
+            trail = self._witness.trail(trail, turns, event, seq) if turns else trail
             ends = ends or is_last
+        elif quiet and self.timed and timestamp is not None:
+            position = self._assessor.missed(position, now).position
         if ends:
             seq += 1
-            record = self._record(event, episode, seq, True, self._assessor.close(position).fields)
+            closing = Event(event.case_id, timestamp=event.timestamp, id=event.id)
+            record = self._record(
+                closing, episode, seq, True, self._assessor.close(position), trail
+            )
             assessments += (record,)
-            last = (event.id, None, event.timestamp, position, record.warnings)
-            position = START
-        state = CaseState(position, seq, ends, episode, time, ids, last)
+            last = self._last(closing, position, record)
+            position, trail = START, ()
+        state = CaseState(position, seq, ends, episode, time, ids, last, trail)
         return warned(state, assessments, doubt) if doubt and self.timed else (state, assessments)
 
     def timer(self, state: CaseState) -> datetime | None:
@@ -178,16 +179,25 @@ class Monitor:
         """
         if state.last is None:
             return None
-        event_id, activity, timestamp, earlier, warnings, *values = state.last
+        event_id, activity, timestamp, earlier, warnings, *more = state.last
         before = earlier or state.position
         if state.closed:
             findings = self._assessor.close(before)
-        elif event_id == _TIMER and (time := self._assessor.timers.next(before)) is not None:
+        elif (
+            earlier
+            and event_id == _TIMER
+            and (time := self._assessor.timers.next(before)) is not None
+        ):
             findings = self._assessor.ring(before, min(time, state.position.now))
         else:
             findings = self._assessor.recall(before, state.position)
-        event = Event(case_id, activity, dict(*values), timestamp, event_id)
-        record = self._record(event, state.episode, state.seq, state.closed, findings.fields)
+        event = Event(
+            case_id, activity, {} if self.continuous else dict(*more), timestamp, event_id
+        )
+        record = self._record(event, state.episode, state.seq, state.closed, findings, ())
+        if self.continuous and more:
+            alerts, done_late = _NEWS.decode(*more)
+            record = replace(record, alerts=alerts, done_late=done_late)
         return replace(record, warnings=tuple(warnings))
 
     def pack(self, state: CaseState) -> bytes:
@@ -203,44 +213,58 @@ class Monitor:
     ) -> tuple[CaseState, tuple[Assessment, ...]]:
         assessments = []
         while (time := self._assessor.timers.next(state.position)) is not None and time < now:
-            position, fields, _ = self._assessor.ring(state.position, time)
+            found = self._assessor.ring(state.position, time)
             timer = Event(case_id, timestamp=stamp(time), id=_TIMER)
-            assessments.append(self._record(timer, state.episode, state.seq, False, fields))
-            last = (timer.id, None, timer.timestamp, state.position, assessments[-1].warnings)
-            state = replace(state, position=position, last=last)
+            assessments.append(
+                self._record(timer, state.episode, state.seq, False, found, state.trail)
+            )
+            last = self._last(timer, state.position, assessments[-1])
+            trail = self._witness.trail(state.trail, found.turns, None, state.seq)
+            state = replace(state, position=found.position, last=last, trail=trail)
         return state, tuple(assessments)
 
     def _record(
-        self, event: Event, episode: int, seq: int, closed: bool, fields: tuple[Any, ...]
+        self, event: Event, episode: int, seq: int, closed: bool, found: Findings, trail: Trail
     ) -> Assessment:
-        spec, case_id, timestamp = self.fingerprint, event.case_id, event.timestamp
-        activity = None if closed else event.activity
+        spec, case_id, activity, timestamp = (
+            self.fingerprint,
+            event.case_id,
+            event.activity,
+            event.timestamp,
+        )
         identity = f"{spec}\0{episode}\0{seq}\0{case_id}\0{activity}\0{timestamp}\0{event.id}"
         record_id = xxh3_128_hexdigest(identity.encode())
         record = Assessment(
-            SCHEMA, record_id, spec, case_id, seq, activity, timestamp, closed, *fields
+            SCHEMA, record_id, spec, case_id, seq, activity, timestamp, closed, *found.fields
         )
-        if not record.alerts or event.id == _TIMER:
+        if not record.alerts:
             return record
-        alerts = []
-        for alert in record.alerts:
-            values = {} if closed else self._values(event, alert.components)
-            evidence = (Evidence(seq, activity, timestamp, event.id, values),)
-            alerts.append(replace(alert, evidence=evidence))
-        return replace(record, alerts=tuple(alerts))
+        alerts, witness = record.alerts, self._witness
+        if event.id != _TIMER:
+            alerts = tuple(
+                [replace(a, evidence=(witness.of_event(a, event, seq),)) for a in alerts]
+            )
+        if trail:
+            alerts = tuple([witness.with_earlier(each, trail, found.turns) for each in alerts])
+        return replace(record, alerts=alerts)
 
-    def _values(self, event: Event, components: tuple[str, ...]) -> dict[str, Any]:
-        """Those that the components test, cut to a size that a case can keep."""
-        if not event.attributes:
-            return {}
-        tested = {
-            name: event.attributes.get(name) for each in components for name in self._tested[each]
-        }
-        return {
-            name: value[:MAX_TEXT] if isinstance(value, str) else value
-            for name, value in tested.items()
-            if isinstance(value, str | bool) or as_number(value) is not None
-        }
+    def _last(self, event: Event, before: Position, record: Assessment) -> Last:
+        """In trace mode the news follows from the two positions. A breach may leave them alike."""
+        has_news = bool(record.alerts) or event.id == _TIMER
+        is_kept = record.closed or (has_news and not self.continuous)
+        last = (
+            event.id,
+            event.activity,
+            event.timestamp,
+            before if is_kept else None,
+            record.warnings,
+        )
+        if self.continuous:
+            news = (record.alerts, record.done_late)
+            return (*last, msgspec.json.encode(news)) if any(news) else last
+        cited = {name for alert in record.alerts for name in alert.components} if has_news else ()
+        values = self._witness.values(event, cited) if cited else {}
+        return (*last, tuple(sorted(values.items()))) if values else last
 
 
 def warned(
@@ -258,3 +282,10 @@ def warned(
 def cache_counts(monitor: Monitor) -> dict[str, tuple[int, int]]:
     """The hits and misses of each cache. They are no part of the public interface."""
     return monitor._assessor.cache_counts()
+
+
+def applied(monitor: Monitor, state: CaseState) -> list[str]:
+    """In continuous mode, the components that have applied to an open or a just closed case."""
+    assert isinstance(monitor._assessor, ContinuingAssessor), "trace mode keeps no such record"
+    closing = state.last[3] if state.closed and state.last else None
+    return monitor._assessor.applied(closing or state.position)

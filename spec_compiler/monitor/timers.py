@@ -25,16 +25,23 @@ class Timers:
             times.append(self._timer(position.tipping, position.tipping_warned, now))
         return min(times, default=None)
 
-    def rung(self, position: Position, time: int) -> tuple[Situation, list[Alert], bool]:
+    def rung(
+        self, position: Position, time: int, *, only_warnings: bool = False
+    ) -> tuple[Situation, list[Alert], bool]:
         """Also says whether the tipping point has been warned of by then."""
         alerts, tracks = [], []
         for track in position.tracks:
             due = self._situations.deadline(track)
-            if due is not None and self._timer(due, track.warned == due, time) <= time:
+            is_left = due is None or (only_warnings and due <= time)
+            if (
+                due is not None
+                and not is_left
+                and self._timer(due, track.warned == due, time) <= time
+            ):
                 alerts.append(self._news.about_deadline(track, position.now, due, due <= time))
                 track = Track(track.slot, None, due) if due <= time else track._replace(warned=due)
             tracks.append(track)
-        after = Situation(position.product, tuple(tracks), time)
+        after = position.situation._replace(tracks=tuple(tracks), now=time)
         tipping, warned = position.tipping, position.tipping_warned
         if tipping is not None and self._timer(tipping, warned, time) <= time < tipping:
             alerts.append(self._news.about_tipping(after, tipping))

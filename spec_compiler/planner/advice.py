@@ -49,7 +49,7 @@ class Adviser:
         self, engine: Engine, wording: Wording, steps: int, *, plans_only: bool = False
     ) -> None:
         self.plans_only = plans_only
-        """Whether to leave out the events to recommend and to avoid, which take most of the time."""
+        """Whether to leave out what to recommend and to avoid, which takes most of the time."""
         self._engine = engine
         self._wording = wording
         self._steps = steps

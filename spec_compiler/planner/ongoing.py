@@ -75,7 +75,7 @@ class OngoingPlanner(Planner):
             if missed is not None and memory:
                 tracker = self._compiled.trackers[slot]
                 if (component := tracker.seat.component) not in situation.excused:
-                    # What has to come first is overdue too, but in a file it may serve another line.
+                    # What must come first is overdue too, but in a file it may serve another line.
                     is_file = len(self._compiled.slots[component]) > 1
                     activities = tracker.awaited(memory, situation.now) if is_file else -1
                     yield _Overdue(min(tracker.overdue(memory)), self._names[component], activities)

@@ -21,7 +21,7 @@ from spec_compiler.readers.model_files import NET_SUFFIXES, read_model, split
 from spec_compiler.readers.sources import Sources
 from spec_compiler.readers.toml import Table
 
-_SETTINGS = {"ends_on": str, "timezone": str}
+_SETTINGS = {"mode": str, "ends_on": str, "stops_on": str, "timezone": str}
 """Of the whole specification. An included file may only repeat them."""
 _TOP_KEYS = {
     "name": str,
@@ -33,6 +33,7 @@ _TOP_KEYS = {
     "aliases": dict,
     "fhir": dict,
 }
+_CONTINUOUS_KEYS = ("stops_on", "overdue")
 _SOURCES = ("file", "declare", "formula")
 _COMPONENT_KEYS = {
     "name": str,
@@ -40,6 +41,8 @@ _COMPONENT_KEYS = {
     **dict.fromkeys((*_SOURCES, "starts_on", "description", "guards", "precedence"), str),
     "severity": str,
     "source": str,
+    "stops_on": str,
+    "overdue": bool,
     "split": bool,
     "observed": list,
     "silent": list,
@@ -50,12 +53,21 @@ _COMPONENT_KEYS = {
 def read_manifest(path: Path, sources: Sources) -> Specification:
     top = read_with_includes(path, sources, lambda each: each.check(_TOP_KEYS), _SETTINGS)
     seen: Counter[str] = Counter()
-    components = []
+    components, continuous = [], _is_continuous(top)
     for table in top.entries("component"):
         _check(table)
+        _check_mode(table, continuous)
         components += _components(table, _model(table, sources), seen)
     name, ends_on = top.values.get("name", path.stem), _condition(top, "ends_on")
-    plain = Specification(name, tuple(components), top.where, ends_on)
+    _check_mode(top, continuous)
+    plain = Specification(
+        name,
+        tuple(components),
+        top.where,
+        ends_on,
+        continuous=continuous,
+        stops_on=_condition(top, "stops_on"),
+    )
 
     aliases = top.table("aliases")
     aliases.check({"activities": dict, "attributes": dict})
@@ -80,6 +92,22 @@ def timezone_named(name: str, where: Location | None = None) -> tzinfo:
     return ZoneInfo(name)
 
 
+def _is_continuous(top: Table) -> bool:
+    if (mode := top.values.get("mode", "trace")) not in ("trace", "continuous"):
+        raise SpecificationError(
+            f'mode must be "continuous" or "trace", not {mode[:60]!r}', top.at("mode")
+        )
+    return bool(mode == "continuous")
+
+
+def _check_mode(table: Table, continuous: bool) -> None:
+    for key in () if continuous else _CONTINUOUS_KEYS:
+        if key in table.values:
+            raise SpecificationError(
+                f'{key} needs mode = "continuous" at the top of the manifest', table.at(key)
+            )
+
+
 def _observed(tables: list[Table], known: Collection[str]) -> frozenset[str]:
     marked = {name: at for table in tables for name, at in table.places("observed").items()}
     for name, where in marked.items():
@@ -100,7 +128,7 @@ def _unplanned(top: Table, known: Collection[str]) -> frozenset[str]:
 
 def _check(table: Table) -> None:
     for key in (*_SETTINGS, "include", "unplanned"):
-        if key in table.values:
+        if key in table.values and key not in _COMPONENT_KEYS:
             raise SpecificationError(
                 f"{key} belongs to the whole specification: put it above the first [[component]]",
                 table.at(key),
@@ -134,7 +162,14 @@ def _components(table: Table, model: Model, seen: Counter[str]) -> list[Componen
         description=values.get("description"),
         severity=values.get("severity", "warning"),
         source=values.get("source") or None,
+        stops_on=_condition(table, "stops_on"),
+        keeps_overdue=values.get("overdue", True),
     )
+    if "overdue" in values and not any(isinstance(p, Constraint) and p.window for p in model.parts):
+        raise SpecificationError(
+            "overdue says what follows a missed deadline, but the component has no time window",
+            table.at("overdue"),
+        )
     return split(component, seen) if splitting else [component]
 
 

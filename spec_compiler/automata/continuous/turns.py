@@ -12,7 +12,7 @@ from spec_compiler.automata.continuous.parts import FinitePart
 from spec_compiler.automata.continuous.rules import Failure, Rule
 from spec_compiler.automata.occurrence import Occurrence
 from spec_compiler.automata.situations import Situation, Situations, Step, Track
-from spec_compiler.automata.states import Product, State
+from spec_compiler.automata.states import Product
 from spec_compiler.automata.trackers.tracker import Marks, Memory
 from spec_compiler.model.formulas import Activity, HasVerdict, Reference, Verdict, breached_in
 
@@ -26,6 +26,8 @@ class Ledger(NamedTuple):
     """How many each component has had."""
     applied: int = 0
     """The components that have applied to the case, as a mask."""
+    watched: tuple[int, ...] = ()
+    """Those that have had a breach, and whose verdict a formula tests."""
     excused: tuple[int, ...] = ()
     """They follow the case, but have no breach and no part in costs, conflicts or advice."""
     untold: tuple[int, ...] = ()
@@ -41,9 +43,10 @@ class Ledger(NamedTuple):
 
 class Breach(NamedTuple):
     component: int
-    failures: Sequence[Failure]
+    failures: list[Failure]
     activity: int | None = None
-    """Of the event, unless it is a deadline that was missed."""
+    missed: tuple[Track, int] | None = None
+    """If it was no event: where a tracker stood, and its deadline."""
 
 
 class Turn(NamedTuple):
@@ -55,6 +58,18 @@ class Turn(NamedTuple):
     done_late: Mapping[int, int]
     """By component, the missed deadline of what the event has seen to."""
     lacking: list[tuple[int, Reference]]
+
+
+class Views:
+    """From a ledger's memories to the states that the planner sees."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        parts = [part for rule in compiled.rules for part in rule.parts]
+        finite = {part.seat.slot: part for part in parts if isinstance(part, FinitePart)}
+        self._view = lru_cache(maxsize=20_000)(lambda entry: finite[entry[0]].view(entry[1]))
+
+    def of(self, memories: Iterable[tuple[int, Memory]]) -> Product:
+        return tuple(map(self._view, memories))
 
 
 class Turns:
@@ -69,7 +84,7 @@ class Turns:
         self.verdict_of = verdict_of
         self.numbers = {component.name: i for i, component in enumerate(compiled.components)}
         self.parts = {part.seat.slot: part for rule in compiled.rules for part in rule.parts}
-        self.view = lru_cache(maxsize=20_000)(self._view)
+        self.views = Views(compiled)
         self._trackers = compiled.trackers
         self._hearing: list[list[Rule]] = [[] for _ in alphabet.activities]
         self.escalating: dict[int, list[tuple[Rule, int]]] = {}
@@ -84,9 +99,6 @@ class Turns:
                     _note(self.watching, self.numbers[atom.component], rule, UNNAMED)
                 elif isinstance(atom, Activity) and (name := breached_in(atom.name)):
                     _note(self.escalating, self.numbers[name], rule, alphabet.numbers[atom.name])
-
-    def product(self, ledger: Ledger) -> Product:
-        return tuple(map(self.view, ledger.memories))
 
     def after(self, situation: Situation, ledger: Ledger, step: Step) -> Turn:
         """No deadline may lie before the event."""
@@ -109,11 +121,6 @@ class Turns:
         result = turn.result({})
         return result._replace(situation=result.situation._replace(now=time + 1))
 
-    def _view(self, entry: tuple[int, Memory]) -> State:
-        part = self.parts[entry[0]]
-        assert isinstance(part, FinitePart)
-        return part.view(entry[1])
-
 
 def _note(by: dict[int, list[tuple[Rule, int]]], watched: int, rule: Rule, activity: int) -> None:
     if not any(each is rule for each, _ in by.setdefault(watched, [])):
@@ -121,7 +128,7 @@ def _note(by: dict[int, list[tuple[Rule, int]]], watched: int, rule: Rule, activ
 
 
 class _Turning:
-    """All that happens at one event or at one deadline, where a component has one breach at most."""
+    """All that happens at one event or one deadline, where a component has one breach at most."""
 
     def __init__(self, turns: Turns, situation: Situation, ledger: Ledger, time: int) -> None:
         self._turns, self._before, self._ledger, self._time = turns, situation, ledger, time
@@ -153,8 +160,8 @@ class _Turning:
 
     def miss_deadlines(self) -> bool:
         """Whether there were any. An escalation may have set another for this very moment."""
-        failures: dict[int, list[Failure]] = {}
-        for slot, memory in list(self.memories.items()):
+        breaches: dict[int, Breach] = {}
+        for slot, memory in sorted(self.memories.items()):
             part = self._turns.parts[slot]
             if isinstance(part, FinitePart) or (due := part.deadline(memory)) is None:
                 continue
@@ -164,13 +171,15 @@ class _Turning:
                     for m in part.marks(memory) or ()
                     if part.window and m[0] + part.window.most == due
                 ]
-                failures.setdefault(part.seat.component, []).append(Failure(slot, tuple(behind)))
+                number, missed = part.seat.component, (Track(slot, memory), due)
+                breach = breaches.setdefault(number, Breach(number, [], None, missed))
+                breach.failures.append(Failure(slot, tuple(behind)))
                 self.memories[slot] = part.lapsed(memory)
                 self._touched.add(slot)
                 self._missed.add(slot)
-        breached = [each for each in sorted(failures) if self._is_new(Breach(each, failures[each]))]
+        breached = [number for number, breach in breaches.items() if self._is_new(breach)]
         self._escalate(breached, self._turns.watching, self._turns.escalating)
-        return bool(failures)
+        return bool(breaches)
 
     def result(self, done_late: Mapping[int, int]) -> Turn:
         parts, memories = self._turns.parts, self.memories
@@ -181,11 +190,10 @@ class _Turning:
         }
         situation, ledger = self._now(moved)
         if self._breaches:
-            ledger = ledger.with_breaches(self._breaches)
+            ledger = ledger.with_breaches(self._breaches.keys())
             watched = self._breaches.keys() & self._turns.watching.keys()
-            situation = situation._replace(
-                breached=tuple(sorted(watched.union(situation.breached)))
-            )
+            ledger = ledger._replace(watched=tuple(sorted(watched.union(ledger.watched))))
+            situation = situation._replace(breached=ledger.watched)
         breaches = [self._breaches[each] for each in sorted(self._breaches)]
         return Turn(situation, ledger, breaches, moved, done_late, self._lacking)
 
@@ -198,7 +206,7 @@ class _Turning:
             own = tuple(
                 sorted(kept + [(s, self.memories[s]) for s in finite if s in self.memories])
             )
-            product = tuple(map(self._turns.view, own))
+            product = self._turns.views.of(own)
         if len(finite) < len(changed):
             by_slot = {track.slot: track for track in tracks}
             for slot in set(changed) - finite:

@@ -82,11 +82,12 @@ class PairTracker(Tracker):
         return _within_bounds(memory[0], after), behind
 
     def lapsed(self, memory: Memory) -> Memory:
-        since, life = self.waits_since(memory), self.seat.life
-        assert since is not None and life is not None, "a deadline was missed in continuous mode"
-        after = [
-            f.lapsed(own, since[1], keep=life.keeps_overdue) for f, own in self._clauses(memory)
-        ]
+        since, keep = (
+            self.waits_since(memory),
+            bool(self.seat.life and self.seat.life.keeps_overdue),
+        )
+        assert since is not None, "a deadline was missed"
+        after = [f.lapsed(own, since[1], keep=keep) for f, own in self._clauses(memory)]
         return _within_bounds(memory[0], after)
 
     def overdue(self, memory: Memory) -> list[Time]:

@@ -83,8 +83,8 @@ def relaxed(states: Iterable[State]) -> Product:
 class Tracker(ABC):
     """A kind of rule that no finite automaton can follow. It holds no case.
 
-    A new kind needs `step`, `go_on` and `state`; the other methods let it have deadlines and advice. Sets of
-    activities are masks.
+    A new kind needs `step`, `go_on` and `state`; the other methods let it have deadlines and
+    advice. Sets of activities are masks.
     """
 
     window: Window | None = None

@@ -64,6 +64,7 @@ class Monitor:
         """For times without an offset, and for times in messages."""
         self.costs: Mapping[str, int] = {each.name: each.cost for each in components}
         """The cost of each component, in the specification's order."""
+        self.severities: Mapping[str, str] = {each.name: each.severity for each in components}
         self.descriptions: Mapping[str, str] = {
             each.name: each.description for each in components if each.description is not None
         }

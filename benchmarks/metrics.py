@@ -55,7 +55,7 @@ def _for_metrics_alone(batch: Batch, shard: Shard, metrics: Metrics) -> None:
         tally.outcomes["applied"] += 1
         tally.assessments[monitor].append(assessment)
         tally.published.append(1)
-        pack_rank(assessment, False, False)
+        pack_rank(assessment, monitor, False, False)
         went.append(value)
         came.append(value)
     shard._recount(went, came)

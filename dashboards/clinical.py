@@ -1,4 +1,4 @@
-"""Which guidelines clash, how often and at what cost, and which deadlines are missed."""
+"""Which guidelines clash, how often and at what cost, what is breached, and what is overdue."""
 
 from dashboards.panels import bars, board, buckets, figure, graph, in_range, rate, series
 
@@ -8,6 +8,9 @@ _DEADLINE, _VIOLATION, _AT_RISK = (
 _LOST = 'verdict="permanently_violated"'
 _COSTS = f"sum by (components) ({in_range('conflict_cost_total')})"
 _CLASHES = f"sum by (components) ({in_range('conflicts_total')})"
+_CRITICAL = 'severity="critical"'
+_EACH, _EACH_LEGEND = "by (component, severity)", "{{component}} ({{severity}})"
+_DONE_LATE = f"sum {_EACH} ({in_range('done_late_seconds_count')})"
 
 
 def _by_component(kind: str) -> str:
@@ -19,12 +22,35 @@ def _by_component(kind: str) -> str:
 DASHBOARD = board(
     "guidewatch-clinical",
     "guidewatch: clinical",
-    "Conflicts between guidelines, their costs, and missed deadlines.",
+    "Overdue care, breaches, and conflicts between guidelines with their costs.",
     "24h",
+    figure(
+        "Critical care overdue",
+        "Critical rules whose deadline has passed and whose care is still owed, in all open cases.",
+        f"sum({series('overdue', _CRITICAL)}) or 0 * sum({series('open_cases_overdue')})",
+        alarm=1,
+    ).span(6),
+    figure(
+        "Cases with overdue care",
+        "Open cases that still owe care whose deadline has passed. Only in continuous mode.",
+        f"sum({series('open_cases_overdue')})",
+        alarm=1,
+    ).span(6),
+    figure(
+        "Critical breaches",
+        "Violations and missed deadlines of critical rules in the time range.",
+        f"sum({in_range('breaches_total', _CRITICAL)}) or 0 * sum({series('open_cases')})",
+        alarm=0.5,
+    ).span(6),
+    figure(
+        "Breaches",
+        "Violations and missed deadlines in the time range.",
+        f"sum({in_range('breaches_total')}) or 0 * sum({series('open_cases')})",
+    ).span(6),
     figure("Open cases", "Cases that are being followed now.", f"sum({series('open_cases')})"),
     figure(
         "Cannot meet everything",
-        "Open cases in which something is violated or has to be given up.",
+        "Open cases in which something has to be given up or, in trace mode, is violated.",
         f"sum({series('open_cases', _LOST)})",
     ),
     figure(
@@ -44,6 +70,45 @@ DASHBOARD = board(
         "Risk warnings",
         "Times in the range that a result which was due could have raised the cost.",
         f"sum({in_range('alerts_total', _AT_RISK)})",
+    ),
+    bars(
+        "Overdue now",
+        "The ten components whose care is overdue in the most open cases.",
+        _EACH_LEGEND,
+        f"sort_desc(topk(10, sum {_EACH} ({series('overdue')})))",
+    ),
+    bars(
+        "Longest overdue",
+        "For ten components, the time since the earliest deadline whose care is still owed.",
+        _EACH_LEGEND,
+        f"sort_desc(topk(10, time() - min {_EACH} ({series('overdue_since_timestamp_seconds')})))",
+        "dtdurations",
+    ),
+    bars(
+        "How late care was done",
+        "For the ten slowest components, the mean time from a missed deadline to its care.",
+        _EACH_LEGEND,
+        f"sort_desc(topk(10, sum {_EACH} ({in_range('done_late_seconds_sum')})"
+        f" / ({_DONE_LATE} > 0)))",
+        "dtdurations",
+    ),
+    bars(
+        "Breaches by component",
+        "The ten with the most violations and missed deadlines in the time range.",
+        _EACH_LEGEND,
+        f"sort_desc(topk(10, sum {_EACH} ({in_range('breaches_total')}) > 0))",
+    ),
+    graph(
+        "Overdue care by severity",
+        "Each component that is overdue in an open case counts once.",
+        {"{{severity}}": f"sum by (severity) ({series('overdue')})"},
+        "short",
+    ),
+    graph(
+        "Breaches an hour",
+        "In trace mode a rule is breached at most once in a case.",
+        {"{{severity}}": f"3600 * sum by (severity) ({rate('breaches_total')})"},
+        "short",
     ),
     bars(
         "Which guidelines clash",
@@ -83,7 +148,8 @@ DASHBOARD = board(
     ),
     buckets(
         "Open cases by best cost",
-        "The least cost at which each can still end. A bar is named by its highest cost.",
+        "The least cost at which each can still end, less what continuous mode has already counted "
+        "as spent. A bar is named by its highest cost.",
         f"sum by (le) ({series('open_cases_by_cost_best')})",
     ).span(24),
 )

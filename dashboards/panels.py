@@ -97,8 +97,8 @@ def graph(title: str, description: str, queries: Mapping[str, str], unit: str) -
     return panel.legend(legend_below).span(12).height(8)
 
 
-def bars(title: str, description: str, legend: str, query: str) -> Panel:
-    return _bars(title, description, _query(query).legend_format(legend).instant())
+def bars(title: str, description: str, legend: str, query: str, unit: str = "short") -> Panel:
+    return _bars(title, description, _query(query).legend_format(legend).instant()).unit(unit)
 
 
 def buckets(title: str, description: str, query: str) -> Panel:

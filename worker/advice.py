@@ -1,10 +1,14 @@
 """An assessment's advice and evidence as people read them, in the terminal and on the pages."""
 
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Literal, NamedTuple
 
-from spec_compiler import Alert, Assessment, Evidence, Outcome
+from spec_compiler import Alert, Assessment, Evidence, Outcome, Verdict
 from spec_compiler.internal import SECOND, lost_in, microseconds, parsed, stamp
+
+BREACHES = ("deadline", "violation")
+"""The kinds of alert that report one."""
 
 _MILLISECOND = 1_000
 
@@ -31,6 +35,36 @@ class Changes(NamedTuple):
     """No longer given. That need not make an event that was to be avoided harmless."""
     lifted: list[Advice]
     """Bans that have ended while their rules still stand."""
+
+
+class Urgency(IntEnum):
+    """How soon somebody should look at a case. The numbers are stored with it."""
+
+    ROUTINE = 0
+    CRITICAL_OWED = 1
+    OVERDUE = 2
+    CRITICAL_IN_TROUBLE = 3
+    """In a conflict, or breached and still not met."""
+    CRITICAL_OVERDUE = 4
+
+
+def urgency(assessment: Assessment, severities: Mapping[str, str]) -> Urgency:
+    critical = critical_in(assessment, severities)
+    if not critical:
+        return Urgency.OVERDUE if assessment.overdue else Urgency.ROUTINE
+    if any(name in assessment.overdue for name in critical):
+        return Urgency.CRITICAL_OVERDUE
+    if not set(assessment.breaches).union(*assessment.conflicts).isdisjoint(critical):
+        return Urgency.CRITICAL_IN_TROUBLE
+    return Urgency.OVERDUE if assessment.overdue else Urgency.CRITICAL_OWED
+
+
+def critical_in(assessment: Assessment, severities: Mapping[str, str]) -> list[str]:
+    """The critical components that are owed something, or are in a conflict."""
+    verdicts = assessment.components.items()
+    owed = {name for name, verdict in verdicts if verdict is Verdict.TEMPORARILY_VIOLATED}
+    pressing = owed.union(assessment.overdue, *assessment.conflicts)
+    return sorted([name for name in pressing if severities[name] == "critical"])
 
 
 def advice_in(assessment: Assessment) -> list[Advice]:
@@ -91,6 +125,11 @@ def further_evidence(
         if (each.seq, each.activity) != (assessment.seq, assessment.activity)
         or not each.attributes.keys() <= attributes.keys()
     ]
+
+
+def seconds_between(due: str, now: str | None) -> float:
+    """How late care is that was `due`. An event that is stamped before that was still in time."""
+    return max(0.0, (parsed(now) - parsed(due)).total_seconds()) if now else 0.0
 
 
 def wait(not_before: str) -> tuple[str, str]:

@@ -22,14 +22,16 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from spec_compiler import Assessment, Monitor, Verdict
-from spec_compiler.internal import LATE, AlertKind, cache_counts
+from spec_compiler.internal import LATE, SECOND, AlertKind, cache_counts
+from worker.advice import BREACHES, seconds_between
 from worker.events.topic_records import Reason
 from worker.metrics.status import Status
-from worker.metrics.tally import Readings, Tally, TopicProblem
+from worker.metrics.tally import Overdue, Readings, Tally, TopicProblem
 
 OUTCOMES = ("applied", "repeated", "forwarded", "rejected", "skipped")
 SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
 SKEWS = (1, 10, 60, 300, 900, 3_000, 7_200, 21_600, 86_400)
+DELAYS = (300, 900, 1_800, 3_600, 7_200, 14_400, 28_800, 86_400, 259_200, 604_800)
 COSTS = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1_000, 10_000)
 
 MAX_CLASHES = 500
@@ -86,6 +88,17 @@ class Metrics(Collector):
             "kind",
             "component",
         )
+        self._breaches = counter(
+            "breaches", "Violations and missed deadlines.", "component", "severity"
+        )
+        self._done_late = Histogram(
+            "done_late_seconds",
+            "How long after its deadline overdue care was done.",
+            ["component", "severity"],
+            namespace="guidewatch",
+            registry=registry,
+            buckets=DELAYS,
+        )
         self._clashes = counter("conflicts", "Conflict alerts, by who clashes.", "components")
         self._clash_costs = counter(
             "conflict_cost", "Their cheapest components' costs, added up.", "components"
@@ -108,9 +121,10 @@ class Metrics(Collector):
             for label, count in counts.items():
                 metric.labels(label).inc(count)
         for monitor, assessments in tally.assessments.items():
-            self._count_assessments(assessments, monitor.costs)
+            self._count_assessments(assessments, monitor)
 
-    def _count_assessments(self, made: Sequence[Assessment], costs: Mapping[str, int]) -> None:
+    def _count_assessments(self, made: Sequence[Assessment], monitor: Monitor) -> None:
+        costs, severities = monitor.costs, monitor.severities
         self._assessments.inc(len(made))
         self._inexact.inc(sum([not each.exact for each in made]))
         self._late.inc(sum([LATE in each.warnings for each in made]))
@@ -119,10 +133,16 @@ class Metrics(Collector):
             self._alerts.labels(kind).inc(count)
             for component in components:
                 self._component_alerts.labels(kind, component).inc(count)
+                if kind in BREACHES:
+                    self._breaches.labels(component, severities[component]).inc(count)
             if kind == "conflict":
                 label = self._clash_label(components)
                 self._clashes.labels(label).inc(count)
                 self._clash_costs.labels(label).inc(count * min(map(costs.__getitem__, components)))
+        for each in made if monitor.continuous else ():
+            for component, due in each.done_late.items():
+                delay = seconds_between(due, each.timestamp)
+                self._done_late.labels(component, severities[component]).observe(delay)
 
     def collect(self) -> Iterator[Metric]:
         """What is read when Prometheus asks."""
@@ -141,6 +161,8 @@ class Metrics(Collector):
         yield _gauges("open_cases_by_cost_best", "Those of at most this best cost.", "le", by_cost)
         yield _gauge("open_conflicts", "Conflicts in open cases.", conflicts)
         yield _gauge("timers", "Open cases that have a deadline ahead.", now.timers)
+        yield _gauge("open_cases_overdue", "Open cases with overdue care.", now.cases_overdue)
+        yield from _overdue_gauges(now.overdue)
         yield _gauge("consumer_lag", "Offsets that are not yet assessed.", now.lag)
         yield _gauges("partitions", "The partitions that this worker holds.", "state", partitions)
         yield _gauge("lost_offsets", "Offsets that Kafka deleted before they were read.", now.lost)
@@ -186,6 +208,25 @@ def _gauges(name: str, meaning: str, label: str, values: Mapping[Any, int]) -> M
     for key, value in values.items():
         family.add_metric([str(key)], value)
     return family
+
+
+def _overdue_gauges(overdue: Iterable[Overdue]) -> tuple[Metric, Metric]:
+    dues = collections.defaultdict(list)
+    for each in overdue:
+        dues[each.component, each.severity].append(each.due)
+    labels = ["component", "severity"]
+    cases = GaugeMetricFamily(
+        "guidewatch_overdue", "Open cases in which this component is overdue.", labels=labels
+    )
+    since = GaugeMetricFamily(
+        "guidewatch_overdue_since_timestamp_seconds",
+        "The earliest of their deadlines.",
+        labels=labels,
+    )
+    for values, times in dues.items():
+        cases.add_metric(values, len(times))
+        since.add_metric(values, min(times) / SECOND)
+    return cases, since
 
 
 class _Ages:

@@ -31,11 +31,22 @@ class Cohort(NamedTuple):
     verdict: Verdict
 
 
+class Overdue(NamedTuple):
+    """Care that one open case still owes to one component."""
+
+    component: str
+    severity: str
+    due: int
+    """In microseconds since 1970."""
+
+
 class Readings(NamedTuple):
     """Of the partitions that a worker holds now, so that workers add up."""
 
     cohorts: Sequence[Cohort] = ()
     timers: int = 0
+    overdue: Sequence[Overdue] = ()
+    cases_overdue: int = 0
     lag: int = 0
     ready: int = 0
     recovering: int = 0

@@ -146,13 +146,14 @@ class Batch:
         assessments: Sequence[Assessment],
     ) -> None:
         timer = microseconds(moment) if monitor.timed and (moment := monitor.timer(state)) else None
+        at_risk = bool(state.position.risks)
         for assessment in assessments:
-            digest = _digest(assessment) if self._emit == "changes" else b""
+            digest = _digest(assessment, monitor.continuous) if self._emit == "changes" else b""
             if not self._is_silent and assessment.id not in self._told:
                 self._publish(key, assessment, digest != stored.digest)
                 self.tally.assessments[monitor].append(assessment)
             stored.digest = digest
-            stored.rank = pack_rank(assessment, bool(state.position.risks), timer is not None)
+            stored.rank = pack_rank(assessment, monitor, at_risk, timer is not None)
         stored.closed, stored.timer, stored.touched = state.closed, timer, self.now
         stored.state = monitor.pack(state)
         self.changes.pop(key, None)
@@ -161,7 +162,7 @@ class Batch:
     def _publish(self, key: bytes, assessment: Assessment, differs: bool) -> None:
         """Adds the assessment to the outputs if `--emit` asks for it."""
         emit = self._emit
-        is_change = emit == "changes" and (differs or assessment.warnings)
+        is_change = emit == "changes" and (differs or assessment.warnings or assessment.done_late)
         if emit == "all" or is_change or assessment.alerts:
             headers = [("kind", _kind(assessment))]
             if assessment.alerts:
@@ -204,12 +205,16 @@ def _kind(assessment: Assessment) -> bytes:
 
 
 def _severity(assessment: Assessment) -> bytes:
-    severities = [alert.severity or "warning" for alert in assessment.alerts]
+    """Good news about a critical rule does not make a mild alert beside it critical."""
+    bad_news = [alert for alert in assessment.alerts if alert.kind != "resolved"]
+    severities = [alert.severity or "warning" for alert in bad_news or assessment.alerts]
     return max(severities, key=_BY_SEVERITY.index).encode()
 
 
-def _digest(a: Assessment) -> bytes:
-    """Of what counts as a change, which `banned` alone does not."""
+def _digest(a: Assessment, continuous: bool) -> bytes:
+    """Of what counts as a change. In trace mode, `banned` alone does not."""
     findings = (a.closed, a.verdict, a.cost_now, a.cost_best, a.exact, a.components, a.conflicts)
     content = msgspec.json.encode((findings, a.options, a.recommended, a.avoid, a.plan))
+    if continuous:
+        content += msgspec.json.encode((a.banned, a.overdue, a.cost_spent, a.breaches))
     return xxh3_64_digest(content)

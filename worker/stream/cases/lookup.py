@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from spec_compiler import Assessment, CaseState, EventError, Monitor
 from spec_compiler.internal import stamp
+from worker.stream.cases.ranks import place_of
 from worker.stream.cases.table import Shard, StoredCase, owner_of
 from worker.stream.cases.versions import Versions
 from worker.stream.cases.worst_first import worst_cases
@@ -66,7 +67,7 @@ class Lookup:
         for key, stored in worst_cases(shards.values(), count).items():
             monitor, state = self._versions.open(stored.state)
             if assessment := monitor.latest(state, key.decode()):
-                rows.append(Row.of(assessment, stored.rank))
+                rows.append(Row.of(assessment, place_of(stored.rank)))
             await asyncio.sleep(0)
         return Listing(rows, total, [n for n in range(self._partitions) if n not in shards])
 

@@ -16,7 +16,8 @@ from msgspec.structs import astuple
 from sortedcontainers import SortedList
 
 from spec_compiler import StateError
-from worker.stream.cases.ranks import rank_of
+from worker.metrics.tally import Overdue
+from worker.stream.cases.ranks import has_overdue, overdue_in, rank_of
 
 FORMAT = 2
 
@@ -41,7 +42,7 @@ class StoredCase(Struct, gc=False):
     """Of the last assessment, to tell whether the next is a change."""
     state: bytes
     rank: bytes
-    """Last, and of fixed size, so that it can be read without unpacking the rest."""
+    """Last, so that its end, which is of fixed size, can be read without unpacking the rest."""
 
     def pack(self) -> bytes:
         return _pack((FORMAT, *astuple(self)))
@@ -85,6 +86,8 @@ class Shard:
         self.closed: dict[bytes, bytes] = {}
         self.ranks: Counter[bytes] = Counter()
         """How many open cases have each rank."""
+        self.overdue: dict[bytes, bytes] = {}
+        """The whole rank of each open case in which anything is overdue."""
         self.timers: SortedList[tuple[int, bytes]] = SortedList()
 
     def get(self, key: bytes) -> bytes | None:
@@ -98,6 +101,7 @@ class Shard:
                 self.closed.pop(key, None)
             elif before[_HEAD] in _UNTIMED or _indexed(key, before, self.timers.remove):
                 went.append(before)
+                self.overdue.pop(key, None)
             if value is None:
                 continue
             if (head := value[_HEAD]) in _CLOSED:
@@ -106,11 +110,16 @@ class Shard:
                 self.open[key] = value
                 if head in _UNTIMED or _indexed(key, value, self.timers.add):
                     came.append(value)
+                    if has_overdue(value):
+                        self.overdue[key] = StoredCase.unpack(value).rank
         self._recount(went, came)
 
     def timers_before(self, time: int) -> Iterator[bytes]:
         """The cases that have one, the earliest first."""
         return (key for _, key in self.timers.irange(maximum=(time, b"")))
+
+    def all_overdue(self) -> Iterator[Overdue]:
+        return (each for rank in self.overdue.values() for each in overdue_in(rank))
 
     def _recount(self, went: list[bytes], came: list[bytes]) -> None:
         self.ranks.update(map(rank_of, came))

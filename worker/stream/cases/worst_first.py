@@ -2,21 +2,32 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
-from heapq import merge
+from heapq import merge, nlargest
 from itertools import islice
 
-from worker.stream.cases.ranks import has_timer, rank_of
+from worker.stream.cases.ranks import has_overdue, has_timer, place_of, rank_of
 from worker.stream.cases.table import Shard, StoredCase
 
 
 def worst_cases(shards: Collection[Shard], count: int) -> dict[bytes, StoredCase]:
+    overdue = (
+        (place_of(rank), key, shard.open[key])
+        for shard in shards
+        for key, rank in shard.overdue.items()
+    )
+    found = {key: StoredCase.unpack(value) for _, key, value in nlargest(count, overdue)}
+    found |= _worst_of_the_rest(shards, count)
+    return dict(nlargest(count, found.items(), key=lambda each: place_of(each[1].rank)))
+
+
+def _worst_of_the_rest(shards: Collection[Shard], count: int) -> dict[bytes, StoredCase]:
     """The counts say which ranks make the list, so the search stops once it has them.
 
     Of cases that stand alike, those whose timer comes first are taken.
     """
     held: Counter[bytes] = Counter()
     for shard in shards:
-        held.update(shard.ranks)
+        held.update({rank: n for rank, n in shard.ranks.items() if not has_overdue(rank)})
     ranked = (rank for rank in sorted(held, reverse=True) for _ in range(held[rank]))
     listed = list(islice(ranked, count))
     by_timer = ((key, value) for _, key, value in merge(*map(_timed_cases, shards)))

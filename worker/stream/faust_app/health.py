@@ -83,6 +83,8 @@ class Health:
                 for rank, cases in each.shard.ranks.items()
             ],
             timers=sum(len(each.shard.timers) for each in ready),
+            overdue=[care for each in ready for care in each.shard.all_overdue()],
+            cases_overdue=sum(len(each.shard.overdue) for each in ready),
             lag=sum(self._lags.get(number, 0) for number in held),
             ready=len(ready),
             recovering=len(held) - len(ready),

@@ -6,6 +6,9 @@ from spec_compiler.authoring.check import Report as CheckReport
 from spec_compiler.authoring.check import check
 from spec_compiler.authoring.mismatches import noting_mismatches
 from spec_compiler.authoring.simulate import Simulator
+from spec_compiler.authoring.stories.model import Story
+from spec_compiler.authoring.stories.playing import Failure, play
+from spec_compiler.authoring.stories.reading import read_stories
 from spec_compiler.automata.compiler import Compiled, compile_specification
 from spec_compiler.errors import Location
 from spec_compiler.model.fhir import RESOURCES, CodeRule, FhirMapping
@@ -27,10 +30,14 @@ __all__ = [  # noqa: RUF022
     "CheckReport",
     "Compiled",
     "DEFAULT_BUDGET",
+    "Failure",
     "Simulator",
+    "Story",
     "check",
     "compile_file",
     "noting_mismatches",
+    "play",
+    "read_stories",
     # Assessments and stored state.
     "AlertKind",
     "LATE",

@@ -7,7 +7,15 @@ from typing import Literal, NamedTuple
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.fhir import FhirMapping
-from spec_compiler.model.formulas import FALSE, Activity, Atom, Formula, atoms, breached_in
+from spec_compiler.model.formulas import (
+    FALSE,
+    Activity,
+    Atom,
+    Comparison,
+    Formula,
+    atoms,
+    breached_in,
+)
 from spec_compiler.model.nets import Net
 from spec_compiler.model.pairings import Argument, Pairing, Window
 from spec_compiler.model.relations import references
@@ -149,6 +157,14 @@ class Specification:
 
     def tested(self) -> set[str]:
         return {reference.attribute for atom in self._atoms() for reference in references(atom)}
+
+    def texts(self) -> dict[str, set[str]]:
+        """The texts that each attribute is compared with."""
+        texts: dict[str, set[str]] = {}
+        for atom in self._atoms():
+            if isinstance(atom, Comparison) and isinstance(atom.constant, str):
+                texts.setdefault(atom.attribute, set()).add(atom.constant)
+        return texts
 
     def _atoms(self) -> Iterator[Atom]:
         yield from atoms(self.ends_on or FALSE)

@@ -15,6 +15,7 @@ from worker.errors import BrokerError
 COMMANDS = (
     "demo",
     "check",
+    "test",
     "replay",
     "simulate",
     "worker",

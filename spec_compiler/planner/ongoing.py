@@ -16,6 +16,7 @@ from spec_compiler.automata.triggers import Triggers
 from spec_compiler.model.relations import is_relation, weakened
 from spec_compiler.model.specification import Constraint
 from spec_compiler.model.times import stamp
+from spec_compiler.planner.advice import Advice
 from spec_compiler.planner.dated import Dated, merged_plan
 from spec_compiler.planner.dispatch import Dispatch
 from spec_compiler.planner.outlook import Outlook, Planner
@@ -28,6 +29,7 @@ class _Overdue(NamedTuple):
     component: str
     activities: int
     """Those that count as its care, if the component recommends them."""
+    awaited: int
 
 
 class OngoingPlanner(Planner):
@@ -77,12 +79,15 @@ class OngoingPlanner(Planner):
                 if (component := tracker.seat.component) not in situation.excused:
                     # What must come first is overdue too, but in a file it may serve another line.
                     is_file = len(self._compiled.slots[component]) > 1
-                    activities = tracker.awaited(memory, situation.now) if is_file else -1
-                    yield _Overdue(min(tracker.overdue(memory)), self._names[component], activities)
+                    due, awaited = (
+                        min(tracker.overdue(memory)),
+                        tracker.awaited(memory, situation.now),
+                    )
+                    yield _Overdue(due, self._names[component], awaited if is_file else -1, awaited)
 
     def _with_overdue(self, dated: Dated, overdue: Sequence[_Overdue]) -> Dated:
         """A plan that begins with overdue care goes before all others."""
-        advice = dated.advice
+        advice, overdue = dated.advice, [*overdue, *self._inherited(dated.advice, overdue)]
         for event in advice.recommended_if_first if advice.plan else ():
             if event.activity == advice.plan[0].activity and (due := self._missed(event, overdue)):
                 dated = dated._replace(first_due=due[0])
@@ -95,9 +100,19 @@ class OngoingPlanner(Planner):
             )
         )
 
+    def _inherited(self, advice: Advice, overdue: Sequence[_Overdue]) -> Iterator[_Overdue]:
+        """What a rule puts before overdue care is as urgent, since that cannot be advised yet."""
+        numbers, planned = self._compiled.alphabet.numbers, {step.activity for step in advice.plan}
+        for event, _ in advice.avoid:
+            for due, _, _, awaited in overdue if event.activity in planned else ():
+                if awaited >> numbers[event.activity] & 1:
+                    yield from (_Overdue(due, name, -1, 0) for name in event.because)
+
     def _missed(self, event: Recommendation, overdue: Sequence[_Overdue]) -> list[int]:
         bit = 1 << self._compiled.alphabet.numbers[event.activity]
-        return [due for due, name, care in overdue if care & bit and name in event.because]
+        return sorted(
+            [due for due, name, care, _ in overdue if care & bit and name in event.because]
+        )
 
     def _marked(self, event: Recommendation, overdue: Sequence[_Overdue]) -> Recommendation:
         missed = self._missed(event, overdue)

@@ -29,7 +29,7 @@ class Net(NamedTuple):
     final: tuple[int, ...]
 
     def start(self):
-        return self._with_silent_steps({(self.initial, frozenset())})
+        return self.with_silent_steps({(self.initial, frozenset())})
 
     def step(self, runs, event):
         activity, attributes = event
@@ -41,12 +41,12 @@ class Net(NamedTuple):
             for run in runs
             for each in labelled
         }
-        return self._with_silent_steps(fired - {None})
+        return self.with_silent_steps(fired - {None})
 
     def accepts(self, runs):
         return any(marking == self.final for marking, _ in runs)
 
-    def _with_silent_steps(self, runs):
+    def with_silent_steps(self, runs):
         return frozenset().union(*(_silently_reached(self, run) for run in runs))
 
     def pnml(self):

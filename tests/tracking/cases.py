@@ -40,10 +40,10 @@ def last(monitor, *trace):
     return stepped(monitor, trace)[1][-1]
 
 
-def planned(assessment):
-    """The plan as events, each as early as it may be."""
+def planned(assessment, plan=None):
+    """Its plan, or an option's, as events, each as early as it may be."""
     time, trace = seconds_at(assessment.timestamp), []
-    for step in assessment.plan:
+    for step in assessment.plan if plan is None else plan:
         time = seconds_at(step.not_before) if step.not_before else time
         trace.append((step.activity, dict(step.attributes), time))
     return trace

@@ -33,6 +33,7 @@ class FinitePart(ABC):
     """What it shares with a `Tracker` means the same as there."""
 
     stopped: Memory = (-1,)
+    wakes = 0
     fresh: Memory
     listens: int
     identity: object

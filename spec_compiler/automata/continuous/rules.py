@@ -29,7 +29,7 @@ class Rule(NamedTuple):
             self.life.stop
         )
         for part in self.parts:
-            heard |= part.listens
+            heard |= part.listens | part.wakes
         return heard
 
     def follow(
@@ -54,7 +54,7 @@ class Rule(NamedTuple):
         failures = []
         for part in self.parts:
             memory = memories.get(slot := part.seat.slot, part.fresh)
-            if part.listens >> event.activity & 1 and memory != part.stopped:
+            if (part.listens | part.wakes) >> event.activity & 1 and memory != part.stopped:
                 after, behind = part.go_on(memory, event)
                 if after != memory:
                     memories[slot] = after

@@ -67,6 +67,9 @@ class FormulaTracker(Tracker):
             closed: fallible(Dfa(steps, dfa.accepting)) for closed, steps in self._steps.items()
         }
         """For an open and a closed window."""
+        self._hopeful = {
+            closed: hopeful(Dfa(steps, dfa.accepting)) for closed, steps in self._steps.items()
+        }
         keys = [(closed, state) for closed in self._steps for state in range(len(dfa.accepting))]
         entries = [(closed, frozenset([state])) for closed, state in keys]
         relaxed, numbers = explore_from(
@@ -91,7 +94,7 @@ class FormulaTracker(Tracker):
     def go_on(self, memory: Memory, event: Occurrence) -> tuple[Memory, Marks | None]:
         state, origin = after = self.step(memory, event)
         closed = self._is_closed(after, event)
-        if self._entries[closed, state].dead and not self._entries[False, memory[0]].dead:
+        if state not in self._hopeful[closed] and memory[0] in self._hopeful[False]:
             return (self._mending[memory[0]], origin), ()
         return after, None
 
@@ -125,7 +128,7 @@ class FormulaTracker(Tracker):
         return (memory[0], _LONG_AGO) if memory[1] is not None and is_over(memory[1]) else memory
 
     def waits_since(self, memory: Memory) -> tuple[None, Time] | None:
-        is_owed = memory[1] is not None and self._entries[True, memory[0]].dead
+        is_owed = memory[1] is not None and memory[0] not in self._hopeful[True]
         return (None, memory[1]) if is_owed else None
 
     def bounds(self, memory: Memory) -> list[int]:

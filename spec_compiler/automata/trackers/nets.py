@@ -92,7 +92,7 @@ class NetTracker(Tracker):
 
     def go_on(self, memory: Memory, event: Occurrence) -> tuple[Memory, Marks | None]:
         after = self.step(memory, event)
-        if after is not None and not self.state(after, 0).dead:
+        if after and (after == _OVERFLOWED or self._configurations(self._settled(after[0]))):
             return after, None
         reached = dict.fromkeys(memory[0])
         for (index, marking), values in self._skipping.nearest(

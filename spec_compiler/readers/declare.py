@@ -10,6 +10,7 @@ from spec_compiler.model.relations import conjuncts, references
 from spec_compiler.model.specification import Constraint, Model
 from spec_compiler.model.spelling import suggestion
 from spec_compiler.model.templates import BINARY, COUNTING, UNARY
+from spec_compiler.readers import slips
 from spec_compiler.readers.declarations import Declarations
 from spec_compiler.readers.declare_fields import condition_of, fields_of
 from spec_compiler.readers.dialect import Dialect
@@ -18,6 +19,10 @@ from spec_compiler.readers.text import statements
 _CONSTRAINT = re.compile(r"(?P<template>[^\[\]|]+)\[(?P<arguments>[^|]*)\](?P<rest>\s*(\|.*)?)")
 _COUNT = re.compile(r"[0-9]{1,9}")
 _ROLES = {"A": "activation", "T": "target", "B": "target"}
+_COMMONEST = (
+    "; the commonest are Absence[A] for never A, Response[A, B] for B after each A, "
+    "Precedence[A, B] for no B before A, and Not Response[A, B] for no B after A"
+)
 
 
 def _folded(template: str) -> str:
@@ -47,7 +52,9 @@ def _constraint(
     match = _CONSTRAINT.fullmatch(line)
     if not match:
         raise SpecificationError(
-            f"expected a constraint such as `Response[A, B] | | |`, but found `{line[:80]}`", where
+            f"expected a constraint such as `Response[A, B] | | |`, but found `{line[:80]}`"
+            + slips.in_constraint(line),
+            where,
         )
     template, count = _template(match["template"].strip(), where)
     activities = _arguments(match["arguments"], declared)
@@ -57,7 +64,9 @@ def _constraint(
     if len(activities) != arity or "" in activities:
         expected = "two activities" if arity == 2 else "one activity"
         raise SpecificationError(
-            f"{template} takes {expected}, but has [{match['arguments']}]", where
+            f"{template} takes {expected}, but has [{match['arguments']}]"
+            + slips.in_constraint(line, arity),
+            where,
         )
     if (template, count) in (("Existence", 0), ("Absence", 0)):
         raise SpecificationError(f"the count of {template} must be 1 or more", where)
@@ -124,7 +133,7 @@ def _template(written: str, where: Location) -> tuple[str, int | None]:
     digits = folded[len(stem) :]
     template = _TEMPLATES.get(stem)
     if template is None or (digits and not (template in COUNTING and _COUNT.fullmatch(digits))):
-        hint = suggestion(written, _TEMPLATES.values())
+        hint = suggestion(written, _TEMPLATES.values()) or _COMMONEST
         raise SpecificationError(f"unknown template {written!r}{hint}", where)
     return template, int(digits) if digits else None
 

@@ -3,22 +3,16 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from fractions import Fraction
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.formulas import TRUE, Atom, Comparison, Formula, Reference, rewrite
-from spec_compiler.model.pairings import SECOND, SECONDS_IN, Window
+from spec_compiler.model.pairings import Window
 from spec_compiler.model.relations import redirected, references
 from spec_compiler.model.values import Kind
 from spec_compiler.readers.arithmetic import Sum, related
 from spec_compiler.readers.declarations import split_at_bars
 from spec_compiler.readers.expressions import Bare, parse, with_types
-
-_LIKE_A_WINDOW = re.compile(r"[-+\d.]+\s*,")
-_BOUND = r"\s*([0-9]{1,30}(?:\.[0-9]{0,30})?|\.[0-9]{1,30})\s*"
-_WINDOW = re.compile(rf"{_BOUND},{_BOUND},\s*([smhd])", re.IGNORECASE)
-_FOR_EVER = 20_000 * 366 * SECONDS_IN["d"] * SECOND
-"""Longer than between any two timestamps, and still a 64-bit number."""
+from spec_compiler.readers.windows import WINDOW, is_meant_as_window, read_window
 
 _ARITHMETIC = re.compile(r"\s[-+*/]\s|[+*]|(?<![^\W\d])[-/]|[-/](?![^\W\d])")
 _SUM_OF_CONSTANTS = re.compile(r"[\d.]+ [-+*/] [\d.]+")
@@ -29,9 +23,9 @@ def fields_of(rest: str, arity: int, where: Location) -> tuple[list[str], Window
     fields = split_at_bars(rest, double_is_or=False)[1:]
     while fields and not fields[-1]:
         fields.pop()
-    window = _window(fields.pop(), where) if fields and _LIKE_A_WINDOW.match(fields[-1]) else None
+    window = read_window(fields.pop(), where) if fields and is_meant_as_window(fields[-1]) else None
     for position, text in enumerate(fields):
-        if _WINDOW.fullmatch(text):
+        if WINDOW.fullmatch(text):
             raise SpecificationError(f"the time window `{text}` must come last", where)
         if text and position >= arity:
             raise SpecificationError(
@@ -40,19 +34,6 @@ def fields_of(rest: str, arity: int, where: Location) -> tuple[list[str], Window
                 where,
             )
     return (fields + [""] * arity)[:arity], window
-
-
-def _window(text: str, where: Location) -> Window:
-    if not (match := _WINDOW.fullmatch(text)):
-        raise SpecificationError(
-            f"expected a time window such as `0,48,h`, in s, m, h or d, but found `{text[:80]}`",
-            where,
-        )
-    unit = SECONDS_IN[match[3].lower()] * SECOND
-    least, most = (Fraction(match[side]) * unit for side in (1, 2))
-    if least > most:
-        raise SpecificationError(f"the time window `{text}` ends before it begins", where)
-    return Window(min(-(-least // 1), _FOR_EVER), min(most // 1, _FOR_EVER))
 
 
 def condition_of(

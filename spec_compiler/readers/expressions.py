@@ -15,6 +15,7 @@ from spec_compiler.model import formulas
 from spec_compiler.model.formulas import Atom, Comparison, Formula, Reference, Relation, Verdict
 from spec_compiler.model.relations import MIRRORED, exact
 from spec_compiler.model.values import Kind, Value, as_number, kind_of, read_as
+from spec_compiler.readers import slips
 from spec_compiler.readers.arithmetic import Sum, related, with_kinds
 
 Language = Literal["condition", "formula", "guard", "declare"]
@@ -33,7 +34,7 @@ def parse(language: Language, text: str, where: Location) -> Formula:
         formula = _as_formula(_parser(language).parse(text))  # type: ignore[arg-type]
         _check_depth(formula)
     except UnexpectedInput as error:
-        problem = _unexpected(error, text)
+        problem = _unexpected(error, language, text)
     except SpecificationError as error:
         problem = error.cause
     else:
@@ -52,11 +53,15 @@ def with_kind(test: Comparison, kinds: Mapping[str, Kind], where: Location) -> C
     constant = read_as(Kind.NUMBER if kind.numeric else kind, written)
     if constant is None:
         raise SpecificationError(
-            f"{test.attribute!r} is declared as {kind}, but is compared with {written!r}", where
+            f"{test.attribute!r} is declared as {kind}, but is compared with {written!r}"
+            + slips.in_number(written),
+            where,
         )
     if test.operator in MIRRORED and not kind.numeric:
         raise SpecificationError(
-            f"`{test.operator}` needs numbers, but {test.attribute!r} is compared as {kind}", where
+            f"`{test.operator}` needs numbers, but {test.attribute!r} is compared as {kind}"
+            + slips.in_number(written),
+            where,
         )
     return replace(test, constant=constant, kind=kind)
 
@@ -240,11 +245,12 @@ def _parser(language: Language) -> Lark:
     return Lark(grammar, start=language, parser="lalr", transformer=_Builder())
 
 
-def _unexpected(error: UnexpectedInput, text: str) -> str:
+def _unexpected(error: UnexpectedInput, language: Language, text: str) -> str:
     if isinstance(error, UnexpectedToken) and error.token.type == "$END":
-        return "it ends too early"
+        return "it ends too early" + slips.in_expression(language, text, len(text))
     position = error.pos_in_stream or 0
-    return f"unexpected {text[position:].split()[0][:30]!r} at character {position + 1}"
+    hint = slips.in_expression(language, text, position)
+    return f"unexpected {text[position:].split()[0][:30]!r} at character {position + 1}{hint}"
 
 
 def _check_depth(formula: Formula) -> None:

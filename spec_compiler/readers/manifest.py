@@ -51,7 +51,7 @@ _COMPONENT_KEYS = {
 
 
 def read_manifest(path: Path, sources: Sources) -> Specification:
-    top = read_with_includes(path, sources, lambda each: each.check(_TOP_KEYS), _SETTINGS)
+    top = read_with_includes(path, sources, _check_top, _SETTINGS)
     seen: Counter[str] = Counter()
     components, continuous = [], _is_continuous(top)
     for table in top.entries("component"):
@@ -124,6 +124,16 @@ def _unplanned(top: Table, known: Collection[str]) -> frozenset[str]:
             hint = suggestion(name, known)
             raise SpecificationError(f"no component uses {name!r}{hint}", where)
     return frozenset(map(canonical, top.names("unplanned")))
+
+
+def _check_top(top: Table) -> None:
+    for key in top.values:
+        if key in _COMPONENT_KEYS and key not in _TOP_KEYS:
+            raise SpecificationError(
+                f"{key} belongs to a component: put a line [[component]] above it and its name",
+                top.at(key),
+            )
+    top.check(_TOP_KEYS)
 
 
 def _check(table: Table) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.spelling import suggestion
+from spec_compiler.readers import toml_slips
 
 KeyPath = tuple[str | int, ...]
 
@@ -57,7 +58,9 @@ class Table:
                 raise SpecificationError(f"start each {key} with [[{name}]]", self.at(key))
             if type(value) is not types[key]:
                 raise SpecificationError(
-                    f"{key} must be {_TYPE_NAMES[types[key]]}, not {value!r:.60}", self.at(key)
+                    f"{key} must be {_TYPE_NAMES[types[key]]}, not {value!r:.60}"
+                    + toml_slips.in_type(key, value, types[key]),
+                    self.at(key),
                 )
 
     def table(self, key: str) -> "Table":
@@ -97,7 +100,8 @@ def read_toml(text: str, where: Location) -> Table:
     except ValueError as error:
         found = re.search(r"at line (\d+)", str(error))
         line = int(found[1]) if found else text.rstrip().count("\n") + 1
-        raise SpecificationError(f"malformed TOML: {error}", where.at(line)) from None
+        hint = toml_slips.in_line(text.split("\n")[line - 1], str(error))
+        raise SpecificationError(f"malformed TOML: {error}{hint}", where.at(line)) from None
     return Table(document, where, (), _key_lines(text))
 
 

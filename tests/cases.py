@@ -15,6 +15,7 @@ from worker.events.options import LogOptions
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "examples" / "comorbidity"
 SEPSIS = ROOT / "examples" / "sepsis"
+SEPSIS_TRACE = ROOT / "tests" / "sepsis_trace.toml"
 
 
 def cannot_run(reason):

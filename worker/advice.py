@@ -20,9 +20,10 @@ class Advice(NamedTuple):
     because: tuple[str, ...]
     not_before: str | None = None
     due: str | None = None
+    overdue: bool = False
+    outcomes: tuple[Outcome, ...] = ()
     until: str | None = None
     cost_best: int | None = None
-    outcomes: tuple[Outcome, ...] = ()
 
     @property
     def event(self) -> tuple[str | None, str | None]:
@@ -68,18 +69,20 @@ def critical_in(assessment: Assessment, severities: Mapping[str, str]) -> list[s
 
 
 def advice_in(assessment: Assessment) -> list[Advice]:
-    """An event that is both banned and to be avoided comes once, as banned."""
+    """Overdue care is first. An event both banned and to be avoided comes once, as banned."""
     to_do = [
-        Advice("Do next", a.activity, a.when, a.because, a.not_before, a.due, outcomes=a.outcomes)
-        for a in assessment.recommended
+        Advice("Do next", a.activity, a.when, a.because, a.not_before, a.due, a.overdue, a.outcomes)
+        for a in sorted(assessment.recommended, key=lambda each: not each.overdue)
     ]
     avoid = [
-        Advice("Avoid", a.activity, a.when, a.because, until=_up(a.until), cost_best=a.cost_best)
+        Advice(
+            "Avoid", a.activity, a.when, a.because, until=rounded_up(a.until), cost_best=a.cost_best
+        )
         for a in assessment.avoid
     ]
     banned = []
     for each in assessment.banned:
-        ban = Advice("Banned", each.activity, each.when, each.because, until=_up(each.until))
+        ban = Advice("Banned", each.activity, each.when, each.because, until=rounded_up(each.until))
         if twin := next((other for other in avoid if other.event == ban.event), None):
             avoid.remove(twin)
             ban = ban._replace(
@@ -104,7 +107,7 @@ def changes(before: Assessment | None, after: Assessment) -> Changes:
     ]
     new = [each for each in now if each not in known]
     settled = {after.activity, *(each.activity for each in new)}
-    # A rule that is lost asks for nothing more, but its drug is no less needed and no less harmful.
+    # In trace mode a lost rule asks for nothing more, but its drug is as needed, or as harmful.
     lost = set(lost_in(after))
     gone = [
         each
@@ -113,6 +116,26 @@ def changes(before: Assessment | None, after: Assessment) -> Changes:
     ]
     dropped = [each for each in gone if each.kind != "Banned"]
     return Changes(new, dropped, [each for each in gone if each.kind == "Banned"])
+
+
+def longest_first(overdue: Mapping[str, str]) -> list[tuple[str, str]]:
+    """Each component with its missed deadline."""
+    return sorted(overdue.items(), key=lambda each: parsed(each[1]))
+
+
+def held_back(assessment: Assessment | None) -> list[str]:
+    """The components that are overdue, but for which nothing is advised now."""
+    if assessment is None or not assessment.overdue:
+        return []
+    advised = {name for each in assessment.recommended for name in each.because}
+    return [name for name in assessment.overdue if name not in advised]
+
+
+def total_cost(assessment: Assessment) -> int:
+    """The least at which the case can end, with what it has cost so far."""
+    if assessment.closed and assessment.breaches:  # what closing cost is spent too
+        return assessment.cost_spent
+    return assessment.cost_spent + assessment.cost_best
 
 
 def further_evidence(
@@ -128,7 +151,7 @@ def further_evidence(
 
 
 def seconds_between(due: str, now: str | None) -> float:
-    """How late care is that was `due`. An event that is stamped before that was still in time."""
+    """How long ago `due` was, or 0 if it is still ahead."""
     return max(0.0, (parsed(now) - parsed(due)).total_seconds()) if now else 0.0
 
 
@@ -140,7 +163,7 @@ def wait(not_before: str) -> tuple[str, str]:
     return "not before", stamp(time + -time % SECOND)
 
 
-def _up(until: str | None) -> str | None:
+def rounded_up(until: str | None) -> str | None:
     """Times are shown in whole seconds, and a ban must not seem to end early."""
     if until is None:
         return None

@@ -16,6 +16,16 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
+def lasting(seconds: float) -> str:
+    """In its two largest units, rounded down: `45 s`, `35 min`, `2 h 5 min` or `3 d 4 h`."""
+    minutes = int(seconds // 60)
+    if not minutes:
+        return f"{int(seconds)} s" if seconds >= 1 else "under 1 s"
+    days, hours = divmod(minutes // 60, 24)
+    parts = ((days, "d"), (hours, "h")) if days else ((hours, "h"), (minutes % 60, "min"))
+    return " ".join(f"{count} {unit}" for count, unit in parts if count)
+
+
 def literal(value: object) -> str:
     """An attribute's value, with booleans as conditions spell them."""
     return str(value).lower() if isinstance(value, bool) else str(value)

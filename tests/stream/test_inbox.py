@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spec_compiler import Event
-from tests.cases import EXAMPLE, SEPSIS
+from tests.cases import EXAMPLE, SEPSIS_TRACE
 from tests.stream.brokerless import Brokerless
 from tests.tracking.cases import HOUR, at, event
 from worker.errors import SettingsError
@@ -150,7 +150,7 @@ def test_a_silent_partition_is_waited_for_only_by_shards_whose_events_come_that_
 
 
 def test_an_open_transaction_holds_back_only_the_cases_that_it_hides():
-    worker = Brokerless(Version(SEPSIS / "spec.toml", 10_000), partitions=2, emit="alerts")
+    worker = Brokerless(Version(SEPSIS_TRACE, 10_000), partitions=2, emit="alerts")
     worker.take(*[event("ER Sepsis Triage", {}, 0, case) for case in ("treated", "missed")])
     worker.open_from[1] = 0
     worker.send(event("IV Antibiotics", {}, 60, "treated"), 60, partition=1)

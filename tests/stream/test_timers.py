@@ -9,7 +9,7 @@ import pytest
 from spec_compiler import Event, load
 from spec_compiler.model.times import microseconds, stamp
 from tests.brokers.deployment import by_case, eventually
-from tests.cases import SEPSIS, manifest
+from tests.cases import SEPSIS_TRACE, manifest
 from tests.stream.brokerless import START, Brokerless
 from tests.tracking.cases import HOUR, at, event, moment
 from worker.events.record import encode_event
@@ -21,7 +21,7 @@ TRIAGE = "ER Sepsis Triage"
 
 
 def sepsis(**settings):
-    return Brokerless(Version(SEPSIS / "spec.toml", 10_000), **{"emit": "alerts"} | settings)
+    return Brokerless(Version(SEPSIS_TRACE, 10_000), **{"emit": "alerts"} | settings)
 
 
 def test_the_wall_clock_allows_for_lateness_and_rings_once():

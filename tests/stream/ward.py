@@ -5,11 +5,11 @@ import time
 from spec_compiler import Event, load
 from spec_compiler.model.times import stamp
 from tests.brokers.deployment import by_case, eventually
-from tests.cases import SEPSIS
+from tests.cases import SEPSIS_TRACE
 from worker.events.record import encode_event
 from worker.events.replaying import replayed
 
-SPEC = SEPSIS / "spec.toml"
+SPEC = SEPSIS_TRACE
 TRIAGE, ANTIBIOTICS = "ER Sepsis Triage", "IV Antibiotics"
 NOW = int(time.time())
 

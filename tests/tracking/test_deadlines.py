@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from spec_compiler import Event, EventError, StateError, load
-from tests.cases import SEPSIS, manifest
+from tests.cases import SEPSIS_TRACE, manifest
 from tests.tracking.cases import HOUR, MINUTE, at, event, last, moment, stepped
 from worker.events.replaying import replayed
 
@@ -18,7 +18,7 @@ TRIAGED = [
 
 @pytest.fixture(scope="module")
 def sepsis():
-    return load(SEPSIS / "spec.toml", due_soon=timedelta(minutes=15))
+    return load(SEPSIS_TRACE, due_soon=timedelta(minutes=15))
 
 
 def alarms(assessments):

@@ -24,7 +24,7 @@ def asked(ask, **cases):
         monitor, status = load(EXAMPLE / "spec.toml"), Status(60)
         binding = Binding("127.0.0.1", 0, None, None)
         async with serving(binding, monitor, status, Metrics(monitor, status)) as (address, routes):
-            routes.cases = SimpleNamespace(holds=lambda _: True, **cases)
+            routes.cases = SimpleNamespace(holds=lambda _: True, now=lambda: None, **cases)
             return await asyncio.to_thread(ask, address)
 
     return asyncio.run(serve())

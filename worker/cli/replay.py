@@ -9,6 +9,7 @@ import click
 
 from spec_compiler import Assessment, Event, Monitor
 from spec_compiler.internal import noting_mismatches
+from worker.cli.audit import as_csv
 from worker.cli.durations import Duration
 from worker.cli.inputs import (
     blaming,
@@ -24,6 +25,7 @@ from worker.cli.inputs import (
 from worker.cli.log_options import log_options
 from worker.cli.report import tell
 from worker.cli.terminal import note, show_json
+from worker.events.audit import Audit
 from worker.events.logs import mapped
 from worker.events.options import LogOptions
 from worker.events.replaying import MAX_LEAP_SECONDS, Story, replayed, stories
@@ -36,6 +38,12 @@ from worker.events.replaying import MAX_LEAP_SECONDS, Story, replayed, stories
     "--html",
     type=click.Path(dir_okay=False, writable=True, path_type=Path),
     help="Write a report with a timeline of each case to this file.",
+)
+@click.option(
+    "--audit",
+    "csv",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    help="Write each component's cases and breaches to this CSV file.",
 )
 @click.option("--keep-open", is_flag=True, help="Do not close the cases at the end of the log.")
 @click.option("--summary", is_flag=True, help="Only each case's last assessment. Much faster.")
@@ -54,6 +62,7 @@ def replay(
     reading: LogOptions,
     as_json: bool,
     html: Path | None,
+    csv: Path | None,
     keep_open: bool,
     summary: bool,
     max_leap: float,
@@ -65,10 +74,13 @@ def replay(
     SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file. LOG is XES, CSV, JSON
     Lines or FHIR, gzipped or not; - is standard input. With --json, each line is one assessment.
     """
-    if html is not None:
-        if summary:
-            raise click.UsageError("--html shows every event, so it does not go with --summary")
-        _check_destination(html, [spec, Path(log)])
+    if html is not None and summary:
+        raise click.UsageError("--html shows every event, so it does not go with --summary")
+    if html is not None and csv is not None and html.resolve() == csv.resolve():
+        raise click.UsageError("--html and --audit name the same file")
+    for option, path in (("--html", html), ("--audit", csv)):
+        if path is not None:
+            _check_destination(option, path, [spec, Path(log)])
     with opened(log) as stream, blaming(log):
         compiled = compiled_from(spec)
         monitor = Monitor(compiled, budget, due_soon)
@@ -77,17 +89,27 @@ def replay(
         reading = replace(reading, timezone=monitor.timezone)
         events = mapped(contents(stream, log, reading, "Replaying"), specification.fhir, warn)
         events = noting_mismatches(events, specification, warn)
+        audit = Audit(monitor)
+        shows_audit = monitor.continuous and (html is not None or not as_json)
         assessed = replayed(
-            monitor, events, close=not keep_open, only_last=summary, max_leap=max_leap, note=warn
+            monitor,
+            events,
+            close=not keep_open,
+            only_last=summary,
+            max_leap=max_leap,
+            note=warn,
+            ended=audit.add if shows_audit or csv else None,
         )
         shown = {*specification.tested(), *specification.attribute_aliases}
         if html is not None:
             told = stories(_echoed(assessed) if as_json else assessed, shown)
-            _write_report(html, monitor, log, told)
+            _write("--html", html, _report(monitor, log, told, audit))
         elif as_json:
             show_json(assessment.to_json() for _, assessment in assessed)
         else:
-            tell(stories(assessed, shown), monitor.descriptions, monitor.timezone)
+            tell(stories(assessed, shown), monitor.descriptions, monitor.timezone, audit)
+        if csv is not None:
+            _write("--audit", csv, [as_csv(audit)])
 
 
 def _echoed(assessed: Iterable[tuple[Event, Assessment]]) -> list[tuple[Event, Assessment]]:
@@ -96,22 +118,26 @@ def _echoed(assessed: Iterable[tuple[Event, Assessment]]) -> list[tuple[Event, A
     return kept
 
 
-def _check_destination(html: Path, inputs: list[Path]) -> None:
-    if not html.parent.is_dir():
-        raise click.BadParameter(f"there is no folder {html.parent}", param_hint="--html")
-    if html.exists() and any(each.exists() and html.samefile(each) for each in inputs):
-        raise click.BadParameter(f"{html} is an input", param_hint="--html")
+def _check_destination(option: str, path: Path, inputs: list[Path]) -> None:
+    if not path.parent.is_dir():
+        raise click.BadParameter(f"there is no folder {path.parent}", param_hint=option)
+    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+        raise click.BadParameter(f"{path} is an input", param_hint=option)
 
 
-def _write_report(html: Path, monitor: Monitor, log: str, told: Iterable[Story]) -> None:
+def _report(monitor: Monitor, log: str, told: Iterable[Story], audit: Audit) -> Iterable[str]:
     from worker.web.report import HtmlReport  # Jinja is slow to import
 
     report = HtmlReport(monitor, "Standard input" if log == "-" else Path(log).name)
     for story in told:
         report.add(story)
+    return report.text(audit)
+
+
+def _write(option: str, path: Path, text: Iterable[str]) -> None:
     try:
-        with html.open("w", encoding="utf-8") as stream:
-            stream.writelines(report.text())
+        with path.open("w", encoding="utf-8", newline="") as stream:
+            stream.writelines(text)
     except OSError as error:
-        raise click.BadParameter(f"{html}: {error.strerror}", param_hint="--html") from None
-    note("wrote", str(html))
+        raise click.BadParameter(f"{path}: {error.strerror}", param_hint=option) from None
+    note("wrote", str(path))

@@ -6,17 +6,30 @@ from datetime import UTC, tzinfo
 
 from rich.text import Text
 
-from spec_compiler import Alert, Assessment, Evidence, Option, Verdict
+from spec_compiler import Alert, Assessment, Evidence, Option, PlanStep, Verdict
 from spec_compiler.internal import lost_in, readable
-from worker.advice import Advice, changes, further_evidence, wait
+from worker.advice import (
+    Advice,
+    changes,
+    further_evidence,
+    held_back,
+    longest_first,
+    seconds_between,
+    total_cost,
+    wait,
+)
+from worker.cli.audit import table
 from worker.cli.terminal import line, show
+from worker.events.audit import Audit
 from worker.events.replaying import Story
-from worker.text import counted, with_values
+from worker.text import counted, lasting, with_values
 
 Piece = str | tuple[str, str]
 
 _INDENT = " " * 7
 _COLUMN = 58
+_OVERDUE_NAMED = 3
+_STEPS_SHOWN = 6
 _STYLES = {"Do next": "green", "Avoid": "yellow", "Banned": "red"}
 _SEVERITIES = {"critical": ("Critical: ", "bold red"), "info": ("For information: ", "cyan")}
 
@@ -53,14 +66,15 @@ class Report:
             what = f"{_INDENT}case closed"
         elif assessment.activity is None:
             what = _INDENT + self._time("time passes:", assessment.timestamp)
-        yield line((prefix, "bold"), f"{what:<{_COLUMN}}  ", _standing(assessment))
+        yield line((prefix, "bold"), f"{what:<{_COLUMN}}  ", *_standing(assessment))
         for alert in assessment.alerts:
-            severity = _SEVERITIES.get(alert.severity or "", "")
+            severity = "" if alert.kind == "resolved" else _SEVERITIES.get(alert.severity or "", "")
             title = alert.kind.upper().replace("_", " ")
             yield _row(title, _style(alert), severity, (alert.message, "bold"))
             evidence = further_evidence(alert, assessment, attributes)
             yield from _rows("Evidence", "dim", [[self._evidence(each)] for each in evidence])
             yield from _rows("Source", "dim", [[source] for source in alert.sources])
+        yield from self._late_care(assessment, before)
         is_first_or_alerts = before is None or assessment.alerts
         if assessment.conflicts and is_first_or_alerts and not assessment.closed:
             yield from self.ways_out(assessment.options)
@@ -80,31 +94,68 @@ class Report:
                 (f"cost {option.cost:>3}", "bold"),
                 f"  give up {' and '.join(map(self.label, option.give_up))}",
             )
+            if option.plan:
+                steps = [self._step(each) for each in option.plan[:_STEPS_SHOWN]]
+                steps += [f"{len(rest)} more"] if (rest := option.plan[_STEPS_SHOWN:]) else []
+                yield _row("", "", " " * 10, (f"then {' → '.join(steps)}", "dim"))
 
     def label(self, component: str) -> str:
         description = self._descriptions.get(component)
         return component if description is None else f'"{description}" ({component})'
 
-    def totals(self) -> Iterator[Text]:
+    def totals(self, audit: Audit | None = None) -> Iterator[Text]:
         counts = self._counts
-        facts = [counted(counts[name], name) for name in ("case", "event", "conflict", "violation")]
+        facts = [counted(counts[name], name) for name in ("case", "event", "conflict")]
+        if audit and audit.monitor.continuous:
+            yield line((", ".join([*facts, counted(audit.breaches(), "breach", "breaches")]), "bold"))
+            yield from table(audit, self.label)
+            return
+        facts.append(counted(counts["violation"], "violation"))
         facts += [counted(missed, "missed deadline")] if (missed := counts["deadline"]) else []
         yield line((", ".join(facts), "bold"))
         for component, cases in self._violated.most_common():
             yield line(f"  not met in {counted(cases, 'case')}: {self.label(component)}")
 
+    def _late_care(self, assessment: Assessment, before: Assessment | None) -> Iterator[Text]:
+        done = [
+            [
+                f"{self.label(name)}, {lasting(seconds_between(due, assessment.timestamp))}",
+                self._time(" after it was due at", due),
+            ]
+            for name, due in assessment.done_late.items()
+        ]
+        yield from _rows("Done late", "yellow", done)
+        known = held_back(before)
+        waiting = [
+            [
+                self.label(name) + self._time(", since", assessment.overdue[name]),
+                ": still owed, but nothing for it is advised now",
+            ]
+            for name in held_back(assessment)
+            if name not in known
+        ]
+        yield from _rows("Overdue", "red", waiting)
+
+    def _step(self, step: PlanStep) -> str:
+        what = with_values(step.activity, step.attributes)
+        return f"{what} {self._time(*wait(step.not_before))}" if step.not_before else what
+
     def _advice(self, advice: Advice) -> list[Piece]:
         text = _event(advice)
         if advice.not_before:
             text += ", " + self._time(*wait(advice.not_before))
-        text += self._time(", due by", advice.due) + self._time(" until", advice.until)
+        text += self._time(", overdue since" if advice.overdue else ", due by", advice.due)
+        text += self._time(" until", advice.until)
         if advice.cost_best is not None:
             text += f" (best cost would be {advice.cost_best})"
         if len({outcome.cost_best for outcome in advice.outcomes}) > 1:
             costs = (f"{outcome.cost_best} if {outcome.when}" for outcome in advice.outcomes)
             text += f" (best cost {', '.join(costs)})"
         reasons = "; ".join(self._descriptions.get(name) or name for name in advice.because)
-        return [text, (f" [{reasons}]" if reasons else "", "dim")]
+        return [
+            (text, "bold red" if advice.overdue else ""),
+            (f" [{reasons}]" if reasons else "", "dim"),
+        ]
 
     def _evidence(self, event: Evidence) -> str:
         what = with_values(event.activity, event.attributes) if event.activity else "case closed"
@@ -115,11 +166,17 @@ class Report:
         return f"{words} {readable(timestamp, self._zone)}" if timestamp else ""
 
 
-def tell(stories: Iterable[Story], descriptions: Mapping[str, str], zone: tzinfo) -> None:
+def tell(
+    stories: Iterable[Story],
+    descriptions: Mapping[str, str],
+    zone: tzinfo,
+    audit: Audit | None = None,
+) -> None:
+    """`audit` need not be complete before the last story."""
     report = Report(descriptions, zone)
     for story in stories:
         show(report.case(story))
-    show(report.totals())
+    show(report.totals(audit))
 
 
 def _row(title: str, style: str, *pieces: Piece) -> Text:
@@ -132,21 +189,51 @@ def _rows(title: str, style: str, rows: Iterable[Iterable[Piece]]) -> Iterator[T
 
 
 def _style(alert: Alert) -> str:
+    if alert.kind == "resolved":
+        return "bold green"
     if alert.severity == "info":
         return "bold cyan"
     return "bold yellow" if alert.kind in ("at_risk", "due_soon") else "bold red"
 
 
-def _standing(assessment: Assessment) -> tuple[str, str]:
+def _standing(assessment: Assessment) -> Iterator[Piece]:
+    if prospect := _prospect(assessment):
+        yield prospect
+    if assessment.overdue:
+        yield f"{'; ' if prospect else ''}overdue: {_overdue(assessment)}", "bold red"
+    if assessment.breaches:
+        breaches = counted(sum(assessment.breaches.values()), "breach", "breaches")
+        spent = "" if assessment.closed else f" so far, cost {assessment.cost_spent}"
+        yield f"; {breaches}{spent}", "dim"
+
+
+def _overdue(assessment: Assessment) -> str:
+    named = [
+        f"{name} for {lasting(seconds)}"
+        if (seconds := seconds_between(due, assessment.timestamp))
+        else name
+        for name, due in longest_first(assessment.overdue)
+    ]
+    more = len(named) - _OVERDUE_NAMED
+    return ", ".join(named[:_OVERDUE_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _prospect(assessment: Assessment) -> tuple[str, str] | None:
+    """`None` if all there is to say is that care is overdue."""
     lost = assessment.verdict is Verdict.PERMANENTLY_VIOLATED
     if assessment.closed:
-        return (f"final cost {assessment.cost_now}", "bold red") if lost else ("all met", "green")
+        final = f"final cost {total_cost(assessment)}"
+        return (final, "bold red") if lost or assessment.breaches else ("all met", "green")
     if not assessment.exact:
         return f"not proven; cost at least {assessment.cost_best}", "magenta"
     if lost:
         state = "in conflict" if assessment.conflicts else "violated"
         return f"{state}, best cost {assessment.cost_best}", "red"
+    if assessment.overdue:
+        return None
     unfinished = assessment.verdict is Verdict.TEMPORARILY_VIOLATED
+    if assessment.breaches:
+        return ("still to do", "") if unfinished else ("nothing owed", "green")
     return "on track" if unfinished else "all met so far", "green"
 
 

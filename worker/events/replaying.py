@@ -1,7 +1,7 @@
 """Runs a log through a monitor, holding the cases in memory."""
 
 from collections import OrderedDict, defaultdict
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 
 from spec_compiler import Assessment, CaseState, Event, Monitor
 from spec_compiler.internal import SECOND, microseconds, moment_at, parsed, readable, stamp
@@ -26,12 +26,15 @@ def replayed(
     only_last: bool = False,
     max_leap: float = MAX_LEAP_SECONDS,
     note: Note | None = None,
+    ended: Callable[[str, CaseState], None] | None = None,
 ) -> Iterator[tuple[Event, Assessment]]:
     """Each assessment, with the event that brought it about.
 
     A case's timers ring at its own next event, or else by the log's latest time that is no stray,
     once the log has ended. So they are right even if the log tells one case after another.
+    `ended` is given each episode of each case once, when nothing more can change it.
     """
+    ended = ended or (lambda _case_id, _state: None)
     furthest: dict[str, int] = {}
     states: dict[str, CaseState] = {}
     closed: OrderedDict[str, CaseState] = OrderedDict()
@@ -44,12 +47,14 @@ def replayed(
             )
         before = states.get(case_id) or closed.pop(case_id, None)
         state, assessments = monitor.step(before, event, quiet=only_last)
+        if before is not None and before.episode != state.episode:
+            ended(case_id, before)
         if state.closed:
             states.pop(case_id, None)
             latest.pop(case_id, None)
             closed[case_id] = state
             if len(closed) > CLOSED_CASES_KEPT:
-                closed.popitem(last=False)
+                ended(*closed.popitem(last=False))
         else:
             states[case_id] = state
             if only_last and not close and state is not before:
@@ -72,8 +77,14 @@ def replayed(
             state, rung = monitor.advance(state, case_id, moment_at(clock))
             assessments += rung
         event = latest[case_id][1] if case_id in latest else Event(case_id, end=True)
-        for assessment in assessments + (monitor.step(state, event)[1] if close else ()):
+        if close:
+            state, closing = monitor.step(state, event)
+            assessments += closing
+        for assessment in assessments:
             yield event, assessment
+        ended(case_id, state)
+    for case_id, state in closed.items():
+        ended(case_id, state)
 
 
 def _keep_furthest(furthest: dict[str, int], case_id: str, time: int) -> None:

@@ -24,7 +24,7 @@ _RELAYED = "Guidewatch-Relayed"
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
-    "Content-Security-Policy": f"{pages.POLICY}; frame-ancestors 'none'",
+    "Content-Security-Policy": f"{pages.LIST_POLICY}; frame-ancestors 'none'",
 }
 
 Handler = Callable[[web.Request], Awaitable[web.Response]]
@@ -38,6 +38,9 @@ class Cases(Protocol):
 
     def owner(self, case_id: str) -> str | None:
         """The address of the worker that has its partition, if that is another."""
+
+    def now(self) -> str | None:
+        """By the clock that rings the timers, if that has started."""
 
     def peers(self) -> list[str]: ...
     def latest(self, case_id: str) -> Assessment | None: ...
@@ -95,7 +98,7 @@ class CaseRoutes:
         assert own is not None
         listing = own.merged([each for each in others if each], count)
         if _wants_page(request):
-            return _page(pages.open_cases(listing, self._monitor))
+            return _page(pages.open_cases(listing, self._monitor, cases.now()))
         return _json(msgspec.json.encode(listing))
 
     async def _listing_of(self, peer: str, request: web.Request) -> Listing | None:
@@ -114,7 +117,8 @@ class CaseRoutes:
         else:
             raise web.HTTPNotFound(text="no such case is open, or was closed lately")
         if _wants_page(request):
-            return _page(pages.case(msgspec.json.decode(body, type=Assessment), self._monitor))
+            shown = msgspec.json.decode(body, type=Assessment)
+            return _page(pages.case(shown, self._monitor, cases.now()))
         return _json(body)
 
     async def _what_if(self, request: web.Request) -> web.Response:

@@ -1,15 +1,15 @@
 """The open cases that stand worst."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from msgspec import Struct
 
-from spec_compiler import Assessment, Verdict
+from spec_compiler import Assessment, Ban, Verdict
 from spec_compiler.internal import lost_in, parsed
 
 
-class Row(Struct):
+class Row(Struct, omit_defaults=True):
     case_id: str
     rank: str
     """Opaque text that sorts worse cases later."""
@@ -22,11 +22,18 @@ class Row(Struct):
     due_activity: str | None
     activity: str | None
     timestamp: str | None
+    critical: tuple[str, ...] = ()
+    overdue: Mapping[str, str] = {}
+    banned: tuple[Ban, ...] = ()
+    breaches: Mapping[str, int] = {}
+    cost_spent: int = 0
 
     @staticmethod
-    def of(a: Assessment, rank: bytes) -> "Row":
+    def of(a: Assessment, rank: bytes, critical: Sequence[str] = ()) -> "Row":
         outcomes = [outcome for each in a.recommended for outcome in each.outcomes]
-        deadlines = [(each.due, each.activity) for each in a.recommended if each.due]
+        deadlines = [
+            (each.due, each.activity) for each in a.recommended if each.due and not each.overdue
+        ]
         due, due_activity = min(deadlines, key=lambda each: _time(each[0]), default=(None, None))
         return Row(
             case_id=a.case_id,
@@ -40,6 +47,11 @@ class Row(Struct):
             due_activity=due_activity,
             activity=a.activity,
             timestamp=a.timestamp,
+            critical=tuple(critical),
+            overdue=dict(a.overdue),
+            banned=a.banned,
+            breaches=dict(a.breaches),
+            cost_spent=a.cost_spent,
         )
 
 

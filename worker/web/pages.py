@@ -1,4 +1,4 @@
-"""Renders the templates. Every value is escaped, and no page has a script or fetches anything."""
+"""Renders the templates. Every value is escaped. Only the list has a script, to fetch itself."""
 
 import re
 from base64 import b64encode
@@ -11,24 +11,47 @@ from urllib.parse import quote
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from spec_compiler import Assessment, Monitor
+from spec_compiler import Assessment, Ban, Monitor
 from spec_compiler.internal import readable
-from worker.advice import advice_in, changes, further_evidence, wait
-from worker.text import counted, literal, plain
+from worker.advice import (
+    BREACHES,
+    Advice,
+    advice_in,
+    changes,
+    further_evidence,
+    held_back,
+    longest_first,
+    rounded_up,
+    seconds_between,
+    total_cost,
+    wait,
+)
+from worker.text import counted, lasting, literal, plain
 from worker.web.listing import Listing
 
-_STYLE = files(__package__).joinpath("templates/style.css").read_text(encoding="utf-8")
-_STYLE_DIGEST = b64encode(sha256(_STYLE.encode()).digest()).decode()
 
-POLICY = f"default-src 'none'; img-src data:; style-src 'sha256-{_STYLE_DIGEST}'"
-
-
-def open_cases(listing: Listing, monitor: Monitor) -> str:
-    return template("cases.html").render(listing=listing, monitor=monitor)
+def _inlined(name: str) -> tuple[Markup, str]:
+    """A file's text, and how a content security policy allows it."""
+    text = files(__package__).joinpath(f"templates/{name}").read_text(encoding="utf-8")
+    return Markup(text), f"'sha256-{b64encode(sha256(text.encode()).digest()).decode()}'"
 
 
-def case(assessment: Assessment, monitor: Monitor) -> str:
-    return template("case.html").render(a=assessment, monitor=monitor)
+_STYLE, _STYLE_SOURCE = _inlined("style.css")
+_SCRIPT, _SCRIPT_SOURCE = _inlined("refresh.js")
+
+POLICY = f"default-src 'none'; img-src data:; style-src {_STYLE_SOURCE}"
+LIST_POLICY = f"{POLICY}; script-src {_SCRIPT_SOURCE}; connect-src 'self'"
+
+
+def open_cases(listing: Listing, monitor: Monitor, now: str | None = None) -> str:
+    """Without `now`, care is as overdue as it was at its case's latest assessment."""
+    return template("cases.html").render(
+        listing=listing, monitor=monitor, now=now, script=_SCRIPT, policy=LIST_POLICY
+    )
+
+
+def case(assessment: Assessment, monitor: Monitor, now: str | None = None) -> str:
+    return template("case.html").render(a=assessment, monitor=monitor, now=now)
 
 
 def refusal(title: str, reason: str, *, may_pass: bool = False) -> str:
@@ -56,11 +79,22 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(style=Markup(_STYLE), policy=POLICY, counted=counted)
     environment.globals.update(
-        advice_in=advice_in, changes=changes, further_evidence=further_evidence, wait=wait
+        style=_STYLE,
+        policy=POLICY,
+        BREACHES=BREACHES,
+        advice_in=advice_in,
+        changes=changes,
+        counted=counted,
+        further_evidence=further_evidence,
+        held_back=held_back,
+        late_by=_late_by,
+        longest_first=longest_first,
+        rounded_up=rounded_up,
+        total_cost=total_cost,
+        wait=wait,
     )
-    environment.tests.update(address=_is_address)
+    environment.tests.update(address=_is_address, in_force=_is_in_force)
     environment.filters.update(readable=_time, literal=literal, segment=segment)
     return environment
 
@@ -68,6 +102,17 @@ def _environment() -> Environment:
 def _time(timestamp: str, monitor: Monitor) -> str:
     """The footer names the zone. Only one that may change its clocks is worth repeating."""
     return readable(timestamp, monitor.timezone).removesuffix(" UTC")
+
+
+def _late_by(due: str, *times: str | None) -> str:
+    """At the latest of the times, as a case can be ahead of the clock. Empty at the deadline."""
+    seconds = max(seconds_between(due, each) for each in times)
+    return lasting(seconds) if seconds else ""
+
+
+def _is_in_force(advice: Advice | Ban, now: str | None) -> bool:
+    """No assessment marks the end of a ban, and one that seems to last would withhold a drug."""
+    return advice.until is None or not seconds_between(advice.until, now)
 
 
 def _is_address(source: str) -> bool:

@@ -8,6 +8,8 @@ from markupsafe import Markup
 
 from spec_compiler import Monitor, Verdict
 from spec_compiler.internal import lost_in
+from worker.advice import total_cost
+from worker.events.audit import Audit
 from worker.events.replaying import Story
 from worker.web.pages import template
 
@@ -42,20 +44,23 @@ class HtmlReport:
         self._lost.update(lost_in(last))
         self._totals.update(
             events=last.seq - last.closed,
-            unharmed=last.verdict is not Verdict.PERMANENTLY_VIOLATED,
+            unharmed=not last.breaches
+            if self._monitor.continuous
+            else last.verdict is not Verdict.PERMANENTLY_VIOLATED,
             clashing=bool(clashes),
-            cost=last.cost_best,
+            cost=total_cost(last),
             inexact=sum(not assessment.exact for assessment, _ in story),
         )
         section = template("timeline.html").render(
             story=story, lanes=self._lanes(story), alerts=alerts, monitor=self._monitor
         )
-        self._cases.append(_Case(last.cost_best, len(alerts), Markup(section)))
+        self._cases.append(_Case(total_cost(last), len(alerts), Markup(section)))
 
-    def text(self) -> Iterator[str]:
+    def text(self, audit: Audit) -> Iterator[str]:
         return template("report.html").generate(
             monitor=self._monitor,
             log=self._log,
+            audit=audit,
             totals=self._totals,
             lost=self._lost.most_common(),
             missed=self._missed,

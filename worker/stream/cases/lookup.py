@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from spec_compiler import Assessment, CaseState, EventError, Monitor
 from spec_compiler.internal import stamp
+from worker.advice import critical_in
 from worker.stream.cases.ranks import place_of
 from worker.stream.cases.table import Shard, StoredCase, owner_of
 from worker.stream.cases.versions import Versions
@@ -22,8 +23,13 @@ class Lookup:
         versions: Versions,
         partitions: int,
         peers: Callable[[], Mapping[str, Sequence[int]]],
+        clock: Callable[[float], int | None] = lambda _wall: None,
     ) -> None:
-        """`shards` gives those that are ready here, and `peers` each other worker's by address."""
+        """`shards` gives those that are ready here, and `peers` each other worker's by address.
+
+        `clock` is the one that rings the timers.
+        """
+        self._clock = clock
         self._shards = shards
         self._versions = versions
         self._partitions = partitions
@@ -38,6 +44,10 @@ class Lookup:
 
     def peers(self) -> list[str]:
         return sorted(self._peers())
+
+    def now(self) -> str | None:
+        now = self._clock(time.time())
+        return None if now is None else stamp(now)
 
     def latest(self, case_id: str) -> Assessment | None:
         monitor, state = self._open(case_id)
@@ -67,7 +77,8 @@ class Lookup:
         for key, stored in worst_cases(shards.values(), count).items():
             monitor, state = self._versions.open(stored.state)
             if assessment := monitor.latest(state, key.decode()):
-                rows.append(Row.of(assessment, place_of(stored.rank)))
+                critical = critical_in(assessment, monitor.severities) if monitor.continuous else ()
+                rows.append(Row.of(assessment, place_of(stored.rank), critical))
             await asyncio.sleep(0)
         return Listing(rows, total, [n for n in range(self._partitions) if n not in shards])
 

@@ -12,6 +12,7 @@ from worker.stream.cases.catalogue import Catalogue
 from worker.stream.cases.layout import Layout, prepare
 from worker.stream.cases.lookup import Lookup
 from worker.stream.cases.versions import Version, Versions
+from worker.stream.clocks.horizons import Horizons
 from worker.stream.faust_app.assignment import Assignment
 from worker.stream.faust_app.health import Health, audit
 from worker.stream.faust_app.turns import Turn, Turns
@@ -71,7 +72,8 @@ async def run_worker(version: Version, settings: WorkerSettings) -> None:
         assignment = app.assignment
         health = Health(app, assignment, feed, layout.shards)
         status.is_ready, metrics.read = assignment.is_ready, health.readings
-        routes.cases = Lookup(assignment.ready_shards, versions, layout.shards, app.peers)
+        clock = Horizons(settings, lambda: [each.checkpoint for each in assignment.ready]).clock
+        routes.cases = Lookup(assignment.ready_shards, versions, layout.shards, app.peers, clock)
         tasks = [
             asyncio.ensure_future(each)
             for each in (

@@ -18,7 +18,7 @@ from spec_compiler.model.values import Kind, Value, as_number, read_as
 from spec_compiler.monitor.arrival import LATE
 from spec_compiler.monitor.case import OtherBehaviourError
 from spec_compiler.monitor.monitor import DEFAULT_BUDGET, applied, cache_counts, warned
-from spec_compiler.monitor.records import AlertKind, lost_in
+from spec_compiler.monitor.records import AlertKind, lost_in, total_cost
 from spec_compiler.readers.manifest import timezone_named
 from spec_compiler.readers.sources import Sources
 from spec_compiler.readers.specification import read_specification
@@ -45,6 +45,7 @@ __all__ = [  # noqa: RUF022
     "applied",
     "cache_counts",
     "lost_in",
+    "total_cost",
     "warned",
     # Times.
     "SECOND",

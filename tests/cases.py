@@ -36,6 +36,18 @@ def manifest(top=None, **components):
     return "\n".join(lines)
 
 
+def continuous(**components):
+    return manifest({"mode": "continuous"}, **components)
+
+
+def continuous_example():
+    """The paper's example in continuous mode, with a deadline that is often missed."""
+    text = (EXAMPLE / "spec.toml").read_text().replace('file = "', f'file = "{EXAMPLE}/')
+    result = "Response[Helicobacter pylori test, Helicobacter pylori result] | | |0,30,m"
+    review = manifest(review={"declare": result, "severity": "critical"})
+    return f'mode = "continuous"\n{text.partition("[fhir]")[0]}\n{review}'
+
+
 def pnml(*transitions, variables="", end="end"):
     """A net from `start` to `end`. A transition is `(label, from, to, attributes, children)`."""
     places = dict.fromkeys(p for each in transitions for p in f"{each[1]} {each[2]}".split())

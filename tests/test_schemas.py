@@ -7,7 +7,7 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from spec_compiler import EventError, load
-from tests.cases import EXAMPLE, ROOT, SEPSIS, manifest, read, replayed, run
+from tests.cases import EXAMPLE, ROOT, SEPSIS, continuous, manifest, read, replayed, run
 from tests.tracking.cases import stepped
 from worker.events.record import keyed_event
 
@@ -33,6 +33,8 @@ def test_real_assessments_have_the_schemas_fields_and_no_other(monitor_of):
     ban = {"declare": "Not Response[a, b] | | |0,9,h", "source": "Ward manual"}
     waits = manifest(ban=ban, later="Response[a, c] | | |2,3,h")
     found += stepped(monitor_of("s.toml", waits), [("a", {}, 0), ("b", {}, 0)])[1]
+    clash = continuous(needs="Response[a, b]", ban="Not Response[a, b]")
+    found += run(monitor_of("s.toml", clash), ["a"])
 
     strict = schema("assessment")
     objects = [each for each in (strict, *strict["$defs"].values()) if "properties" in each]

@@ -131,13 +131,6 @@ def held_back(assessment: Assessment | None) -> list[str]:
     return [name for name in assessment.overdue if name not in advised]
 
 
-def total_cost(assessment: Assessment) -> int:
-    """The least at which the case can end, with what it has cost so far."""
-    if assessment.closed and assessment.breaches:  # what closing cost is spent too
-        return assessment.cost_spent
-    return assessment.cost_spent + assessment.cost_best
-
-
 def further_evidence(
     alert: Alert, assessment: Assessment, attributes: Mapping[str, object]
 ) -> list[Evidence]:

@@ -18,7 +18,7 @@ from spec_compiler.model.values import Kind, Value
 from spec_compiler.monitor.case import CaseState
 from spec_compiler.monitor.continuing import assessor_for
 from spec_compiler.monitor.monitor import Monitor
-from spec_compiler.monitor.records import Assessment, Event
+from spec_compiler.monitor.records import Assessment, Event, total_cost
 from spec_compiler.planner.outlook import Outlook
 
 UNRELATED = "Other care"
@@ -102,7 +102,7 @@ class Simulator:
                 timestamp = stamp(microseconds(time))
                 event = Event(case_id, activity or UNRELATED, dict(attributes), timestamp)
                 after, assessments = self._monitor.step(state, event)
-                raised = assessments[-1].cost_best > current.cost_best
+                raised = _cost_in_all(assessments[-1]) > _cost_in_all(current)
                 if raised == deviates or state.seq >= patience:
                     state, current, now = after, assessments[-1], time
                     yield now, replace(event, id=f"{case_id}/{state.seq}")
@@ -142,6 +142,8 @@ class Simulator:
     def _deviating(self, current: Outlook | Assessment) -> list[Proposal]:
         """First what one guideline calls for at another's expense, then steps out of order."""
         proposals: list[Proposal] = [(each.activity, each.example) for each in current.avoid]
+        if self._monitor.continuous:  # so that a rule is breached again and again
+            proposals += [(each.activity, each.example) for each in current.banned]
         self._random.shuffle(proposals)
         unmet = [
             n for n, verdict in current.components.items() if verdict == "temporarily_violated"
@@ -166,3 +168,7 @@ class Simulator:
         margin = (high - low or abs(low) or 4) / 4
         value = self._random.uniform(low - (margin if low else 0), high + margin)
         return round(value) if Kind.INTEGER in domain.kinds else round(value, 2)
+
+
+def _cost_in_all(current: Outlook | Assessment) -> int:
+    return total_cost(current) if isinstance(current, Assessment) else current.cost_best

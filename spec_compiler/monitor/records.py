@@ -99,3 +99,10 @@ def lost_in(assessment: Assessment) -> list[str]:
     """The components that are permanently violated."""
     verdicts = assessment.components.items()
     return [name for name, verdict in verdicts if verdict is Verdict.PERMANENTLY_VIOLATED]
+
+
+def total_cost(assessment: Assessment) -> int:
+    """The least at which the case can end, with what it has cost so far."""
+    if assessment.closed and assessment.breaches:  # what closing cost is spent too
+        return assessment.cost_spent
+    return assessment.cost_spent + assessment.cost_best

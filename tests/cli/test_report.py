@@ -8,13 +8,14 @@ from datetime import timedelta
 import pytest
 
 from spec_compiler import Event, load
-from tests.cases import EXAMPLE, SEPSIS, manifest, read
+from tests.cases import EXAMPLE, SEPSIS, continuous, manifest, read
 from tests.cli.told import assert_told
 from tests.tracking.cases import HOUR, at, event
 from worker.advice import wait
 from worker.cli.report import Report
 from worker.cli.tail import _lines
 from worker.events.replaying import replayed, stories
+from worker.text import lasting
 
 BAN = {"declare": "Not Response[a, b] | | |0,2,h", "description": "No b soon after a"}
 
@@ -108,3 +109,42 @@ def test_tail_keeps_cases_apart_and_shows_the_values_behind_an_alert(monitor_of)
     assert ["Do next b [due]" in text for text in texts[:3]] == [True, True, False]
     assert "Evidence event 2: a (mg = 9)" in texts[2]
     assert not latest
+
+
+def test_overdue_care_is_shown_with_its_delay_until_it_is_done(monitor_of):
+    monitor = monitor_of("s.toml", continuous(due="Response[a, b] | | |0,1,h"))
+    lines = told(monitor, ("a", {}, 0), ("x", {}, 1.5 * HOUR), ("b", {}, 27 * HOUR))
+    assert [each for each in lines[2:] if not each.startswith(("DEADLINE", "Evidence"))] == [
+        "time passes: 2026-03-11 01:00 UTC overdue: due; 1 breach so far, cost 1",
+        "Do next b, overdue since 2026-03-11 01:00 UTC [due]",
+        "2 x overdue: due for 30 min; 1 breach so far, cost 1",
+        "3 b nothing owed; 1 breach so far, cost 1",
+        "Done late due, 1 d 2 h after it was due at 2026-03-11 01:00 UTC",
+    ]
+
+
+def test_care_that_must_not_be_given_late_is_called_off(monitor_of):
+    rule = {"declare": "Response[a, b] | | |0,1,h", "overdue": False}
+    lines = told(monitor_of("s.toml", continuous(rule=rule)), ("a", {}, 0), ("x", {}, 2 * HOUR))
+    assert "Dropped the advice to do b" in lines
+    assert not any("overdue" in each for each in lines)
+
+
+def test_overdue_care_that_a_dearer_ban_holds_back_is_owed_but_not_advised(monitor_of):
+    ban = {"declare": "Absence[b]", "stops_on": "well", "cost": 9, "severity": "critical"}
+    rules = continuous(due="Response[a, b] | | |0,1,h", ban=ban)
+    monitor = monitor_of("s.toml", f'unplanned = ["well"]\n{rules}')
+    lines = told(monitor, ("a", {}, 0), ("x", {}, 2 * HOUR), ("well", {}, 3 * HOUR))
+    assert lines[lines.index("cost 9 give up ban") + 1] == "then b"
+    assert [each for each in lines if each.startswith(("Overdue", "RESOLVED", "Do next"))] == [
+        "Overdue due, since 2026-03-11 01:00 UTC: still owed, but nothing for it is advised now",
+        "RESOLVED ban and due can both be met again.",
+        "Do next b, overdue since 2026-03-11 01:00 UTC [due]",
+    ]
+
+
+def test_lengths_of_time():
+    seconds = (0.2, 59.9, 60, 3_599, 3_600, 7_500, 86_400 + 59 * 60, 100 * HOUR)
+    assert ", ".join(map(lasting, seconds)) == (
+        "under 1 s, 59 s, 1 min, 59 min, 1 h, 2 h 5 min, 1 d, 4 d 4 h"
+    )

@@ -3,8 +3,9 @@
 import pytest
 
 from spec_compiler import Event
-from tests.cases import manifest
+from tests.cases import continuous, manifest
 from tests.stream.brokerless import Brokerless
+from tests.tracking.cases import HOUR, event
 from worker.metrics.status import Status
 from worker.stream.cases.checkpoint import Checkpoint, Source
 from worker.stream.cases.table import owner_of
@@ -56,6 +57,33 @@ def test_a_new_ban_alone_is_no_change(write):
         worker.take(Event("p", "Ward round"), Event("p", "a"))
     assert ["banned" in each for each in everything.assessments()] == [False, True]
     assert seqs(changes) == [1]
+
+
+def test_in_continuous_mode_bans_and_late_care_are_changes(write):
+    rules = continuous(ban="Not Response[a, b]", due="Response[c, d] | | |0,1,h")
+    worker = Brokerless(Version(write("s.toml", rules), 10_000), emit="changes")
+    story = [("x", 0), ("a", 0), ("x", 0), ("c", 0), ("x", 2), ("d", 3), ("x", 3)]
+    worker.take(*[event(activity, {}, hours * HOUR) for activity, hours in story], now=3 * HOUR)
+    assert [each["activity"] for each in worker.assessments()] == ["x", "a", "c", None, "d"]
+
+
+@pytest.mark.parametrize(
+    ("ending", "headers"), [("well", (b"resolved", b"critical")), ("odd", (b"violation", b"info"))]
+)
+def test_the_end_of_a_critical_conflict_makes_no_other_alert_critical(write, ending, headers):
+    rules = continuous(
+        needs="Response[ill, drug]",
+        ban={"declare": "Absence[drug]", "stops_on": "well || odd", "severity": "critical"},
+        note={"declare": "Absence[odd]", "severity": "info"},
+    )
+    rules = f'unplanned = ["well", "odd"]\n{rules}'
+    worker = Brokerless(Version(write("s.toml", rules), 10_000), emit="alerts")
+    worker.take(Event("p", "ill"), Event("p", ending))
+    assert "resolved" in [alert["kind"] for alert in worker.assessments()[1]["alerts"]]
+    assert [tuple(dict(each.headers).values()) for each in worker.outputs] == [
+        (b"conflict", b"critical"),
+        headers,
+    ]
 
 
 def test_redelivery_is_skipped_and_never_reopens_a_closed_case():

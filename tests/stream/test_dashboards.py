@@ -4,6 +4,8 @@ import json
 import re
 import time
 from collections import Counter
+from datetime import datetime
+from statistics import mean
 from urllib.parse import urlencode
 
 import pytest
@@ -15,11 +17,11 @@ from spec_compiler.authoring.simulate import Simulator
 from spec_compiler.automata.compiler import compile_specification
 from spec_compiler.readers.specification import read_specification
 from tests.brokers.deployment import eventually, fetch
-from tests.cases import EXAMPLE, ROOT, manifest, program, replayed
+from tests.cases import ROOT, continuous_example, program, replayed
 
-TIMED = manifest(
-    review="Response[Helicobacter pylori test, Helicobacter pylori result] | | |0,30,m"
-)
+
+def seconds(timestamp):
+    return datetime.fromisoformat(timestamp).timestamp()
 
 
 def panels():
@@ -77,8 +79,7 @@ def other_program():
 
 
 def test_every_panel_has_the_right_data(app, write, other_program):
-    text = (EXAMPLE / "spec.toml").read_text().replace('file = "', f'file = "{EXAMPLE}/')
-    spec = write("s.toml", f"{text.partition('[fhir]')[0]}\n{TIMED}")
+    spec = write("s.toml", continuous_example())
     simulator = Simulator(compile_specification(read_specification(spec)), 10_000, 1, 0.25)
     events = list(simulator.events(300, 100, close=True))[:1_200]
     # No clock rings a timer, so that the counts are those of the events alone.
@@ -105,6 +106,11 @@ def test_every_panel_has_the_right_data(app, write, other_program):
     kinds = Counter(alert.kind for alert in alerts)
     clashes = [alert.components for alert in alerts if alert.kind == "conflict"]
     verdicts = Counter(each.verdict for each in still_open)
+    breaches = [alert for alert in alerts if alert.kind in ("violation", "deadline")]
+    overdue = [seconds(each.overdue["review"]) for each in still_open if each.overdue]
+    delays = [
+        seconds(a.timestamp) - seconds(due) for a in assessments for due in a.done_late.values()
+    ]
     shown = {
         panel["title"]: {
             legend: value
@@ -122,8 +128,12 @@ def test_every_panel_has_the_right_data(app, write, other_program):
         "Cannot meet everything": {"": verdicts["permanently_violated"]},
         "Open conflicts": {"": sum(len(each.conflicts) for each in still_open)},
         "Deadlines ahead": {
-            "": sum(a.components["review"] == "temporarily_violated" for a in still_open)
+            "": sum(any(r.due and not r.overdue for r in a.recommended) for a in still_open)
         },
+        "Critical care overdue": {"": len(overdue)},
+        "Cases with overdue care": {"": len(overdue)},
+        "Overdue now": {"review (critical)": len(overdue)},
+        "Overdue care by severity": {"critical": len(overdue)},
         "Workers": {"": 2},
         "Lag": {"": 0},
         "Lost offsets and unsafe topics": {"lost offsets": 0, "unsafe settings": 0},
@@ -139,6 +149,11 @@ def test_every_panel_has_the_right_data(app, write, other_program):
         "Rejected": {"": 4},
         "Not proven": {"": sum(not each.exact for each in assessments)},
         "Missed deadlines": {"": kinds["deadline"]},
+        "Breaches": {"": len(breaches)},
+        "Critical breaches": {"": sum(each.severity == "critical" for each in breaches)},
+        "Breaches by component": Counter(f"{a.components[0]} ({a.severity})" for a in breaches),
+        "Breaches an hour": Counter(12 * [each.severity for each in breaches]),
+        "How late care was done": {"review (critical)": mean(delays)},
         "Risk warnings": {"": kinds["at_risk"]},
         "Missed deadlines by rule": {"review": kinds["deadline"]},
         "Violations by component": Counter(
@@ -149,6 +164,8 @@ def test_every_panel_has_the_right_data(app, write, other_program):
     }
     for title, values in nearly.items():
         assert shown[title] == pytest.approx(dict(values), rel=0.05), title
+    longest = {"review (critical)": time.time() - min(overdue)}
+    assert shown["Longest overdue"] == pytest.approx(longest, abs=60)
     rates = shown["Rejections by reason"]
     assert [
         rates[reason] / rates["empty"] for reason in ("malformed", "bad_field", "too_large")

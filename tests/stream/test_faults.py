@@ -5,31 +5,59 @@ import random
 import shutil
 import signal
 import time
+from functools import partial
 
 import pytest
 
 from spec_compiler import Event
 from tests.brokers.deployment import eventually
-from tests.stream.traffic import applied, assert_topic_equals_replay, patients, under_load, working
+from tests.cases import continuous_example
+from tests.stream.traffic import (
+    SPEC,
+    applied,
+    assert_topic_equals_replay,
+    patients,
+    under_load,
+    working,
+)
 from worker.events.record import encode_event
 
 pytestmark = pytest.mark.xdist_group("faults")
 
-KILLS = int(os.environ.get("GUIDEWATCH_TEST_KILLS", "3"))
+KILLS = int(os.environ.get("GUIDEWATCH_TEST_KILLS", "2"))
 
 
-def test_kill_9_at_random_moments(app):
+def modes(*usual):
+    """`make chaos` runs both."""
+    chosen = ("trace", "continuous") if "GUIDEWATCH_TEST_KILLS" in os.environ else usual
+    return pytest.mark.parametrize("spec", chosen, indirect=True)
+
+
+@pytest.fixture
+def spec(request, write):
+    return SPEC if request.param == "trace" else write("s.toml", continuous_example())
+
+
+@pytest.fixture
+def start(app, spec):
+    """Only a case's own events ring its timers, as they do in a replay."""
+    options = [] if spec is SPEC else ["--clock", "event", "--lateness", "9999d"]
+    return partial(app.start, *options, spec=spec)
+
+
+@modes("trace", "continuous")
+def test_kill_9_at_random_moments(app, spec, start):
     moments = random.Random(9)
-    with under_load(app):
+    with under_load(app, spec):
         for kill in range(KILLS):
-            worker = app.start()
+            worker = start()
             if kill % 4 == 3:  # while it starts or recovers
                 time.sleep(moments.uniform(1, 5))
             else:
                 working(worker)
                 time.sleep(moments.uniform(0, 1))
             worker.kill()
-        app.start()
+        start()
 
 
 def test_sigterm_with_a_backlog_and_a_deleted_data_directory(app, tmp_path):
@@ -45,17 +73,19 @@ def test_sigterm_with_a_backlog_and_a_deleted_data_directory(app, tmp_path):
     assert_topic_equals_replay(app, events)
 
 
-def test_scaling_from_one_to_two_to_three_to_one(app):
-    with under_load(app):
-        first, second, third = (working(app.start()) for _ in range(3))
+@modes("continuous")
+def test_scaling_from_one_to_two_to_three_to_one(app, spec, start):
+    with under_load(app, spec):
+        first, second, third = (working(start()) for _ in range(3))
         first.terminate()
         third.terminate()
         working(second)
 
 
-def test_a_frozen_worker_wakes_after_losing_its_partitions(app):
-    with under_load(app):
-        frozen, other = working(app.start()), working(app.start())
+@modes("trace")
+def test_a_frozen_worker_wakes_after_losing_its_partitions(app, spec, start):
+    with under_load(app, spec):
+        frozen, other = working(start()), working(start())
         working(frozen)
         takeovers = other.log().count("partitions: [0, 1, 2, 3]")
         frozen.process.send_signal(signal.SIGSTOP)

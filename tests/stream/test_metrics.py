@@ -4,7 +4,8 @@ import pytest
 from msgspec.structs import replace
 
 from spec_compiler import Alert, Event
-from tests.cases import manifest, replayed, run
+from tests.cases import continuous, manifest, replayed, run
+from tests.tracking.cases import HOUR, stepped
 from worker.metrics.registry import MAX_CLASHES, Metrics
 from worker.metrics.status import Status
 from worker.metrics.tally import Tally
@@ -31,6 +32,19 @@ def test_a_conflict_counts_at_the_costs_of_the_version_that_found_it(monitor_of)
     assert value("guidewatch_assessments_total") == 6
     assert value("guidewatch_alerts_total", {"kind": "conflict"}) == 3
     assert value("guidewatch_conflict_cost_total", {"components": "ban + needs"}) == 2 * 7 + 3
+
+
+def test_every_breach_counts_and_so_does_how_late_care_was(monitor_of):
+    due = {"declare": "Response[a, b] | | |0,1,h", "severity": "critical"}
+    monitor = monitor_of("s.toml", continuous(due=due, ban="Absence[c]"))
+    story = [("a", 0), ("c", 0), ("b", 1.25), ("c", 2), ("c", 2), ("a", 3), ("b", 9)]
+    assessments = stepped(monitor, [(name, {}, hours * HOUR) for name, hours in story])[1]
+    value = counted({monitor: assessments}).get_sample_value
+    labels = {"component": "due", "severity": "critical"}
+    assert value("guidewatch_breaches_total", labels) == 2
+    assert value("guidewatch_breaches_total", {"component": "ban", "severity": "warning"}) == 3
+    assert value("guidewatch_done_late_seconds_sum", labels) == 5.25 * HOUR
+    assert value("guidewatch_done_late_seconds_bucket", labels | {"le": "900.0"}) == 1
 
 
 def test_late_events_and_inexact_assessments(monitor_of):

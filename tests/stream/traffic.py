@@ -18,9 +18,9 @@ from worker.events.replaying import replayed
 SPEC = EXAMPLE / "spec.toml"
 
 
-def patients(cases, at_once=50):
+def patients(cases, at_once=50, spec=SPEC):
     """Without ids, which would hide an event that is applied twice."""
-    simulator = Simulator(compile_specification(read_specification(SPEC)), 10**5, 1, 0.2)
+    simulator = Simulator(compile_specification(read_specification(spec)), 10**5, 1, 0.2)
     return (replace(event, id=None) for event in simulator.events(cases, at_once, close=True))
 
 
@@ -46,7 +46,7 @@ def working(worker):
 
 
 @contextmanager
-def under_load(app, **producer):
+def under_load(app, spec=SPEC, **producer):
     """Sends up to 500 events a second, and afterwards checks that all was assessed exactly once."""
     writer, sent, done = app.writer(message_timeout_ms=180_000, **producer), [], threading.Event()
 
@@ -56,7 +56,7 @@ def under_load(app, **producer):
             sent.append(event)
 
     def keep_sending():
-        events = patients(40_000, at_once=300)
+        events = patients(40_000, at_once=300, spec=spec)
         while not done.wait(0.05):
             send(islice(events, 25))
 
@@ -68,6 +68,6 @@ def under_load(app, **producer):
         done.set()
         thread.join()
     latest = {event.case_id: event for event in sent}
-    send([Event(case_id, end=True) for case_id, event in latest.items() if not event.end])
+    send([Event(e.case_id, timestamp=e.timestamp, end=True) for e in latest.values() if not e.end])
     writer.flush()
-    assert_topic_equals_replay(app, sent)
+    assert_topic_equals_replay(app, sent, spec)

@@ -5,13 +5,13 @@ import re
 import subprocess
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from spec_compiler import load
 from tests.brokers.deployment import GUIDEWATCH, eventually, fetch
-from tests.cases import EXAMPLE, ROOT, SEPSIS, manifest, program, run
+from tests.cases import EXAMPLE, ROOT, SEPSIS, continuous, manifest, program, run
 from tests.cli.told import assert_told, by_case
-from tests.tracking.cases import last
+from tests.tracking.cases import HOUR, at, last
 from worker.web import pages
 from worker.web.listing import Listing, Row
 
@@ -71,9 +71,15 @@ def test_the_report_marks_the_moment_of_each_conflict_with_and_without_colour(re
     assert len(set(map(tuple, looks))) == len({colour for _, colour in looks}) == 4
 
 
-def test_the_report_shows_missed_deadlines_and_fits_a_phone(report):
+def test_the_report_shows_breaches_overdue_care_and_the_audit_and_fits_a_phone(report):
     page = report(SEPSIS / "spec.toml", SEPSIS / "patients.jsonl")
-    assert "IV Antibiotics was due by" in page.locator("details").first.inner_text()
+    assert page.locator(".figures b").all_inner_texts() == ["3", "19", "1", "3", "0", "2", "40"]
+    audit = page.locator("section tr", has_text="Lactate measured")
+    assert audit.locator(".number").all_inner_texts() == ["3", "1", "2", "66.7%"]
+    never, late, _ = page.locator("details").all()
+    assert never.locator("td:last-child").all_inner_texts()[-4:] == ["△", "✕", "!", "✕"]
+    assert "Admission IC lactate overdue for 56 min" in never.inner_text()
+    assert re.search("IV Antibiotics was due by.*Done late.*35 min after", late.inner_text(), re.S)
     page.set_viewport_size({"width": 380, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
@@ -132,6 +138,31 @@ def test_a_case_page_shows_deadlines_and_waits(page, monitor_of):
         "Banned": ["until 2026-03-13 00:00"],
         "One plan that reaches the best cost": ["after 2026-03-13 00:00"],
     }
+
+
+def test_live_pages_go_by_the_clock_for_overdue_care_and_bans(page, monitor_of):
+    due = {"declare": "Response[a, b] | | |0,1,h", "severity": "critical", "description": NASTY}
+    rules = continuous(due=due, ban="Not Response[c, c] | | |0,4,h")
+    monitor = monitor_of("s.toml", rules)
+    assessment = last(monitor, ("a", {}, 0), ("c", {}, HOUR), ("c", {}, 2 * HOUR))
+    listing = Listing([Row.of(assessment, b"", ["due"])], 1, [])
+    for hours, length, is_banned in [
+        (0, "1 h", True),
+        (6, "5 h", True),
+        (6.5, "5 h 30 min", False),
+    ]:
+        now = at(hours * HOUR)
+        for html in (pages.open_cases(listing, monitor, now), pages.case(assessment, monitor, now)):
+            page.goto("about:blank")
+            page.set_content(html)
+            text = page.inner_text("body")
+            assert f"Critical Overdue for {length}: {NASTY[:-1]}" in text
+            assert re.search(r"2\sbreaches", text)
+            assert ("until 2026-03-11 06:00" in text) == is_banned
+    assert page.locator("td:nth-child(n + 3)").all_inner_texts() == [
+        *("1", "○ nothing owed"),
+        *("1", "! overdue"),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -199,6 +230,29 @@ def test_the_report_never_replaces_an_input_and_goes_with_json(write, tmp_path):
     done = replay(EXAMPLE / "spec.toml", log, "--html", tmp_path / "r.html", "--json")
     assert len(done.stdout.splitlines()) == 26
     assert (tmp_path / "r.html").read_text().count("<details") == 3
+
+
+def test_the_list_is_renewed_under_what_is_being_typed_and_says_when_it_is_not(browser):
+    monitor, page = load(EXAMPLE / "spec.toml"), browser.new_page()
+    counts = iter([1, 2, None, 3])
+
+    def answer(route):
+        if (count := next(counts)) is None:
+            return route.fulfill(status=503)
+        html = pages.open_cases(Listing([], count, []), monitor)
+        return route.fulfill(content_type="text/html", body=html)
+
+    page.route("**/*", answer)
+    page.clock.install()
+    page.goto("http://localhost/cases")
+    page.get_by_label("Case id").click()
+    for key, count, is_stale in [("p", 2, False), ("1", 2, True), ("7", 3, False)]:
+        page.keyboard.type(key)
+        page.clock.fast_forward(30_000)
+        expect(page.locator("main")).to_contain_text(f"of {count} open cases")
+        expect(page.get_by_text("Not current")).to_be_visible(visible=is_stale)
+    assert page.get_by_label("Case id").input_value() == "p17"
+    page.close()
 
 
 def test_the_demo_serves_simulated_patients(page):

@@ -7,7 +7,7 @@ from datetime import UTC, tzinfo
 from rich.text import Text
 
 from spec_compiler import Alert, Assessment, Evidence, Option, PlanStep, Verdict
-from spec_compiler.internal import lost_in, readable
+from spec_compiler.internal import lost_in, readable, total_cost
 from worker.advice import (
     Advice,
     changes,
@@ -15,7 +15,6 @@ from worker.advice import (
     held_back,
     longest_first,
     seconds_between,
-    total_cost,
     wait,
 )
 from worker.cli.audit import table

@@ -27,7 +27,7 @@ from worker.text import counted
     "--deviations",
     type=click.FloatRange(0, 1),
     default=0.05,
-    help="The share of steps that go against the advice and raise the best cost.",
+    help="The share of steps that go against the advice and raise the case's cost.",
 )
 @click.option("--at-once", type=click.IntRange(min=1), default=50, help="Cases under way together.")
 @click.option(

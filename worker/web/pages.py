@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from spec_compiler import Assessment, Ban, Monitor
-from spec_compiler.internal import readable
+from spec_compiler.internal import readable, total_cost
 from worker.advice import (
     BREACHES,
     Advice,
@@ -23,7 +23,6 @@ from worker.advice import (
     longest_first,
     rounded_up,
     seconds_between,
-    total_cost,
     wait,
 )
 from worker.text import counted, lasting, literal, plain

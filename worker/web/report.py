@@ -7,8 +7,7 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from spec_compiler import Monitor, Verdict
-from spec_compiler.internal import lost_in
-from worker.advice import total_cost
+from spec_compiler.internal import lost_in, total_cost
 from worker.events.audit import Audit
 from worker.events.replaying import Story
 from worker.web.pages import template

@@ -1,6 +1,6 @@
 """Which guidelines clash, how often and at what cost, what is breached, and what is overdue."""
 
-from dashboards.panels import bars, board, buckets, figure, graph, in_range, rate, series
+from dashboards.panels import bars, board, buckets, durations, figure, graph, in_range, rate, series
 
 _DEADLINE, _VIOLATION, _AT_RISK = (
     f'kind="{kind}"' for kind in ("deadline", "violation", "at_risk")
@@ -77,20 +77,18 @@ DASHBOARD = board(
         _EACH_LEGEND,
         f"sort_desc(topk(10, sum {_EACH} ({series('overdue')})))",
     ),
-    bars(
+    durations(
         "Longest overdue",
         "For ten components, the time since the earliest deadline whose care is still owed.",
         _EACH_LEGEND,
         f"sort_desc(topk(10, time() - min {_EACH} ({series('overdue_since_timestamp_seconds')})))",
-        "dtdurations",
     ),
-    bars(
+    durations(
         "How late care was done",
         "For the ten slowest components, the mean time from a missed deadline to its care.",
         _EACH_LEGEND,
         f"sort_desc(topk(10, sum {_EACH} ({in_range('done_late_seconds_sum')})"
         f" / ({_DONE_LATE} > 0)))",
-        "dtdurations",
     ),
     bars(
         "Breaches by component",

@@ -97,8 +97,13 @@ def graph(title: str, description: str, queries: Mapping[str, str], unit: str) -
     return panel.legend(legend_below).span(12).height(8)
 
 
-def bars(title: str, description: str, legend: str, query: str, unit: str = "short") -> Panel:
-    return _bars(title, description, _query(query).legend_format(legend).instant()).unit(unit)
+def bars(title: str, description: str, legend: str, query: str) -> Panel:
+    return _bars(title, description, _query(query).legend_format(legend).instant())
+
+
+def durations(title: str, description: str, legend: str, query: str) -> Panel:
+    """Bars of seconds. For this unit a decimal is one more part, as in `2 hours, 5 minutes`."""
+    return bars(title, description, legend, query).unit("dtdurations").decimals(1)
 
 
 def buckets(title: str, description: str, query: str) -> Panel:

@@ -6,7 +6,7 @@ import subprocess
 
 import spec_compiler
 from tests.brokers.deployment import GUIDEWATCH
-from tests.cases import EXAMPLE, ROOT, accepts
+from tests.cases import EXAMPLE, ROOT, SEPSIS, accepts
 from tests.tracking.cases import HOUR, last
 from worker.events.record import checked_event, decode_record
 
@@ -55,6 +55,12 @@ def test_the_readme_shows_what_the_example_gives():
     command = [*GUIDEWATCH, "replay", EXAMPLE / "spec.toml", EXAMPLE / "patients.jsonl"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert " ".join(block("../README.md", "", "    4").split()) in " ".join(output.split())
+
+
+def test_the_audit_is_that_of_the_example():
+    command = [*GUIDEWATCH, "replay", SEPSIS / "spec.toml", SEPSIS / "patients.jsonl"]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert output.endswith(block("commands.md", "", "Applied to"))
 
 
 def test_every_link_leads_to_a_file_and_a_heading():

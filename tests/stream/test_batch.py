@@ -5,7 +5,7 @@ import pytest
 from spec_compiler import Event
 from tests.cases import continuous, manifest
 from tests.stream.brokerless import Brokerless
-from tests.tracking.cases import HOUR, event
+from tests.tracking.cases import HOUR, at
 from worker.metrics.status import Status
 from worker.stream.cases.checkpoint import Checkpoint, Source
 from worker.stream.cases.table import owner_of
@@ -63,7 +63,7 @@ def test_in_continuous_mode_bans_and_late_care_are_changes(write):
     rules = continuous(ban="Not Response[a, b]", due="Response[c, d] | | |0,1,h")
     worker = Brokerless(Version(write("s.toml", rules), 10_000), emit="changes")
     story = [("x", 0), ("a", 0), ("x", 0), ("c", 0), ("x", 2), ("d", 3), ("x", 3)]
-    worker.take(*[event(activity, {}, hours * HOUR) for activity, hours in story], now=3 * HOUR)
+    worker.take(*[Event("p", name, {}, at(hours * HOUR)) for name, hours in story], now=3 * HOUR)
     assert [each["activity"] for each in worker.assessments()] == ["x", "a", "c", None, "d"]
 
 

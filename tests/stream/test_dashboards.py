@@ -17,7 +17,7 @@ from spec_compiler.authoring.simulate import Simulator
 from spec_compiler.automata.compiler import compile_specification
 from spec_compiler.readers.specification import read_specification
 from tests.brokers.deployment import eventually, fetch
-from tests.cases import ROOT, continuous_example, program, replayed
+from tests.cases import ROOT, continuous_example, program
 
 
 def seconds(timestamp):
@@ -100,7 +100,10 @@ def test_every_panel_has_the_right_data(app, write, other_program):
     eventually(lambda: prometheus.query("min(timestamp(up))")[""] > settled)
 
     monitor = load(spec)
-    assessments = replayed(monitor, events)
+    states, assessments = {}, []
+    for event in events:
+        states[event.case_id], new = monitor.step(states.get(event.case_id), event)
+        assessments += new
     still_open = [a for a in {each.case_id: each for each in assessments}.values() if not a.closed]
     alerts = [alert for each in assessments for alert in each.alerts]
     kinds = Counter(alert.kind for alert in alerts)
@@ -127,9 +130,7 @@ def test_every_panel_has_the_right_data(app, write, other_program):
         "Open cases": {"": len(still_open)},
         "Cannot meet everything": {"": verdicts["permanently_violated"]},
         "Open conflicts": {"": sum(len(each.conflicts) for each in still_open)},
-        "Deadlines ahead": {
-            "": sum(any(r.due and not r.overdue for r in a.recommended) for a in still_open)
-        },
+        "Deadlines ahead": {"": sum(monitor.timer(each) is not None for each in states.values())},
         "Critical care overdue": {"": len(overdue)},
         "Cases with overdue care": {"": len(overdue)},
         "Overdue now": {"review (critical)": len(overdue)},

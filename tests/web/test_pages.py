@@ -33,7 +33,7 @@ def page(browser):
     """Fails the test if a page breaks its own policy, or asks for more than pages."""
     page, faults = browser.new_page(), []
     page.on("console", lambda message: faults.append(message.text))
-    page.on("request", lambda r: r.resource_type == "document" or faults.append(r.url))
+    page.on("request", lambda r: r.resource_type in ("document", "fetch") or faults.append(r.url))
     yield page
     page.close()
     assert faults == []
@@ -261,7 +261,11 @@ def test_the_demo_serves_simulated_patients(page):
         try:
             address = next(line for line in demo.stdout if "/cases" in line).split()[-1]
             eventually(lambda: json.loads(fetch(address)[1]).get("open"))
+            page.clock.install()
             page.goto(address.removesuffix("cases"))
+            with page.expect_response(address) as renewal:  # the server's policy allows it
+                page.clock.fast_forward(30_000)
+            assert renewal.value.request.resource_type == "fetch"
             name = page.locator("td a").first.inner_text()
             page.set_viewport_size({"width": 380, "height": 700})
             assert page.evaluate("document.querySelector('section').scrollWidth") <= 380

@@ -106,7 +106,9 @@ class Report:
         counts = self._counts
         facts = [counted(counts[name], name) for name in ("case", "event", "conflict")]
         if audit and audit.monitor.continuous:
-            yield line((", ".join([*facts, counted(audit.breaches(), "breach", "breaches")]), "bold"))
+            yield line(
+                (", ".join([*facts, counted(audit.breaches(), "breach", "breaches")]), "bold")
+            )
             yield from table(audit, self.label)
             return
         facts.append(counted(counts["violation"], "violation"))

@@ -45,7 +45,7 @@ DASHBOARD = board(
     figure(
         "Breaches",
         "Violations and missed deadlines in the time range.",
-        f"sum({in_range('breaches_total')}) or 0 * sum({series('open_cases')})",
+        f"sum({in_range('breaches_total')})",
     ).span(6),
     figure("Open cases", "Cases that are being followed now.", f"sum({series('open_cases')})"),
     figure(

@@ -91,6 +91,8 @@ class Metrics(Collector):
         self._breaches = counter(
             "breaches", "Violations and missed deadlines.", "component", "severity"
         )
+        for labels in monitor.severities.items():  # a rate misses a series' first value
+            self._breaches.labels(*labels)
         self._done_late = Histogram(
             "done_late_seconds",
             "How long after its deadline overdue care was done.",

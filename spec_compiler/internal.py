@@ -71,6 +71,9 @@ __all__ = [  # noqa: RUF022
 ]
 
 
-def compile_file(path: Path, files: dict[str, bytes] | None = None) -> Compiled:
+def compile_file(
+    path: Path, files: dict[str, bytes] | None = None, *, verbatim: bool = False
+) -> Compiled:
     """Takes each file from `files`, by its path, or else reads it and adds it to them."""
-    return compile_specification(read_specification(path, Sources(files)))
+    specification = read_specification(path, Sources(files, verbatim=verbatim))
+    return compile_specification(specification, verbatim=verbatim)

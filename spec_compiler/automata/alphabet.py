@@ -23,7 +23,12 @@ _ANY_VALUE: dict[Kind | None, Value] = {Kind.BOOLEAN: False, Kind.INTEGER: 0, Ki
 
 class Alphabet:
     def __init__(
-        self, atoms: Iterable[Atom], bindings: Iterable[Binding], declared: Iterable[str]
+        self,
+        atoms: Iterable[Atom],
+        bindings: Iterable[Binding],
+        declared: Iterable[str],
+        *,
+        verbatim: bool = False,
     ) -> None:
         names = set(declared)
         tests: dict[str, list[Comparison]] = defaultdict(list)
@@ -45,7 +50,7 @@ class Alphabet:
         self.every_activity = (1 << len(self.activities)) - 1
         # Attributes that are written side by side stay so in order, which keeps diagrams small.
         self.domains = {
-            name: Domain(name, variable, tests[name], kinds[name])
+            name: Domain(name, variable, tests[name], kinds[name], verbatim=verbatim)
             for variable, name in enumerate(tests, start=1)
         }
         self.by_variable = {domain.variable: domain for domain in self.domains.values()}

@@ -62,7 +62,7 @@ class Compiled:
         return self.trackers[slot].asleep if slot in self.trackers else self.automata[slot][0]
 
 
-def compile_specification(specification: Specification) -> Compiled:
+def compile_specification(specification: Specification, *, verbatim: bool = False) -> Compiled:
     components = sorted(specification.components, key=lambda component: component.name)
     ends_on = specification.ends_on or FALSE
     with _within_limits(specification.name, specification.where):
@@ -74,6 +74,7 @@ def compile_specification(specification: Specification) -> Compiled:
             ],
             [binding for component in components for binding in component.model.bindings],
             [name for component in components for name in component.model.declared_activities],
+            verbatim=verbatim,
         )
         closer = minimise(Dfa([alphabet.region(ends_on), 2, 2], [True, True, False]))
     ends = accumulate([len(component.model.parts) for component in components], initial=0)

@@ -10,6 +10,7 @@ from operator import or_
 from typing import Any, NamedTuple
 
 from spec_compiler.model.formulas import Comparison
+from spec_compiler.model.spelling import canonical
 from spec_compiler.model.values import Kind, Value, as_number, as_text, read_as
 
 ABSENT = 1
@@ -31,14 +32,24 @@ class Domain:
     """The cells of one attribute. A set of cells is a mask, with a bit for each."""
 
     def __init__(
-        self, name: str, variable: int, tests: Collection[Comparison], kinds: Iterable[Kind]
+        self,
+        name: str,
+        variable: int,
+        tests: Collection[Comparison],
+        kinds: Iterable[Kind],
+        *,
+        verbatim: bool = False,
     ) -> None:
+        """Unless `verbatim`, texts that differ only in spacing or accents' encoding are one."""
         self.name = name
         self.variable = variable
         self.kinds = frozenset(kinds) | {test.kind for test in tests}
         constants = {as_number(test.constant) for test in tests if test.kind.numeric}
         self.numbers = sorted(number for number in constants if number is not None)
-        self._texts = {t.constant for t in tests if not t.kind.numeric}
+        self._verbatim = verbatim
+        self._written = sorted({t.constant for t in tests if not t.kind.numeric}, key=str)
+        """Samples are part of the digest, so they keep the author's spelling."""
+        self._texts = {as_text(self._plain(text)) for text in self._written}
         self.other_text = next(text for text in _unused_texts() if text not in self._texts)
 
         self.samples: list[Value | None] = []
@@ -69,7 +80,7 @@ class Domain:
             below = self._up_to[interval - 1]
             equal = self._up_to[interval] ^ below
         else:
-            below, equal = 0, self._with_text[test.constant]
+            below, equal = 0, self._with_text[as_text(self._plain(test.constant))]
         chosen = {
             "==": equal,
             "!=": ~equal,
@@ -89,11 +100,15 @@ class Domain:
             if cell.interval is not None:
                 in_interval[cell.interval] |= bit
             for kind in self.kinds:
-                if read_as(kind, sample) is not None:
+                if read_as(kind, self._plain(sample)) is not None:
                     self._present[kind] |= bit
         self._up_to: list[int] = list(accumulate(in_interval, or_))
 
+    def _plain(self, value: object) -> object:
+        return canonical(value) if isinstance(value, str) and not self._verbatim else value
+
     def _cell(self, value: object) -> Cell:
+        value = self._plain(value)
         text = as_text(value)
         if not (Kind.BOOLEAN in self.kinds and isinstance(text, bool)):
             if Kind.TEXT not in self.kinds:
@@ -114,7 +129,7 @@ class Domain:
         """Values that reach every cell, the plainest first."""
         numbers = list(self._numbers_around())
         yield from numbers
-        yield from sorted(self._texts, key=str)
+        yield from self._written
         yield from (self.other_text, False, True)
         for number in numbers:  # text that is a number too
             yield next(text for text in _spellings(number) if text not in self._texts)

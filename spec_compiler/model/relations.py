@@ -24,6 +24,7 @@ from spec_compiler.model.formulas import (
     negation,
     rewrite,
 )
+from spec_compiler.model.spelling import canonical
 from spec_compiler.model.values import Kind, Value, as_number, as_text, kind_of, read_as
 
 MAX_TEXT = 200
@@ -51,6 +52,8 @@ def kept(value: object) -> Concrete | None:
         return str(value).lower()
     if not isinstance(value, str):
         return as_number(value)
+    if len(value) > MAX_TEXT:  # once it is a digest, it is too late
+        value = canonical(value)
     if len(value) <= MAX_TEXT or (len(value) <= 2 * MAX_TEXT and as_number(value) is not None):
         return value
     return value[:MAX_TEXT] + blake2b(value.encode(errors="replace"), digest_size=16).hexdigest()
@@ -59,6 +62,8 @@ def kept(value: object) -> Concrete | None:
 def typed(kind: Kind | None, value: Concrete | None) -> Concrete | None:
     if isinstance(value, Fraction):  # worked out by a silent transition, and never whole
         return value if kind in (None, Kind.NUMBER) else None
+    if isinstance(value, str):
+        value = canonical(value)
     return value if kind is None else read_as(kind, value)
 
 
@@ -84,7 +89,8 @@ def holds(condition: Formula, read: Read) -> bool:
     match condition:
         case Comparison(attribute, sign, constant, kind, stored):
             value = read(Reference(attribute, kind, stored))
-            return value is not None and OPERATORS[sign](value, constant)
+            other = typed(kind, constant) if isinstance(constant, str) else constant
+            return value is not None and OPERATORS[sign](value, other)
         case Relation(terms, sign, constant):
             values = [value for _, each in terms if (value := read(each)) is not None]
             if len(values) < len(terms):

@@ -5,9 +5,9 @@ from difflib import get_close_matches
 from unicodedata import normalize
 
 
-def canonical(activity: str) -> str:
+def canonical(text: str) -> str:
     """One spelling for all that differ only in spacing or in how accents are encoded."""
-    return " ".join(normalize("NFC", activity).split())
+    return " ".join(normalize("NFC", text).split())
 
 
 def skeleton(name: str) -> str:

@@ -9,6 +9,8 @@ from spec_compiler.model.formulas import Reference, comparisons
 from spec_compiler.model.specification import Binding, Constraint, Model
 from spec_compiler.model.spelling import suggestion
 from spec_compiler.model.values import Kind, as_number, as_text
+from spec_compiler.readers.quotes import straightened, stray_quotes
+from spec_compiler.readers.text import statements
 
 _ACTIVITY = re.compile(r"activity\s+(.+)", re.IGNORECASE)
 _BIND = re.compile(r"bind\s+(.+)", re.IGNORECASE)
@@ -28,7 +30,21 @@ class Declarations:
     _tested: list[Binding] = field(default_factory=list)
     _notes: list[str] = field(default_factory=list)
 
-    def take(self, line: str, where: Location) -> bool:
+    def rules_in(
+        self, data: bytes, where: Location, *, verbatim: bool
+    ) -> list[tuple[str, Location]]:
+        """Records a file's declarations, and gives its other lines."""
+        lines = statements(data, where, str if verbatim else straightened)
+        rules = [(line, at) for line, at in lines if not (_is_remark(line) or self._take(line, at))]
+        for line, at in rules:
+            self.note_quotes(line, at)
+        return rules
+
+    def note_quotes(self, line: str, where: Location) -> None:
+        for text in stray_quotes(line):
+            self.note(text, where)
+
+    def _take(self, line: str, where: Location) -> bool:
         """Records `line` if it is a declaration, and says whether it was."""
         if match := _ACTIVITY.fullmatch(line):
             self.activities[match[1]] = None
@@ -84,6 +100,11 @@ class Declarations:
             if name not in used
         ]
         return Model(tuple(constraints), bindings, tuple(self.activities), tuple(self._notes))
+
+
+def _is_remark(line: str) -> bool:
+    """As MPDeclareLogGenerator writes them. A line that starts with `and` is a mistake."""
+    return line.startswith("/") and not line.startswith("/\\")
 
 
 def _items(text: str) -> list[str]:

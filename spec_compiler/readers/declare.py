@@ -14,7 +14,7 @@ from spec_compiler.readers import slips
 from spec_compiler.readers.declarations import Declarations
 from spec_compiler.readers.declare_fields import condition_of, fields_of
 from spec_compiler.readers.dialect import Dialect
-from spec_compiler.readers.text import statements
+from spec_compiler.readers.quotes import straightened
 
 _CONSTRAINT = re.compile(r"(?P<template>[^\[\]|]+)\[(?P<arguments>[^|]*)\](?P<rest>\s*(\|.*)?)")
 _COUNT = re.compile(r"[0-9]{1,9}")
@@ -34,15 +34,17 @@ _TEMPLATES = {_folded(name): name for name in (*COUNTING, *UNARY, *BINARY)}
 
 def read_declare(data: bytes, where: Location, dialect: Dialect) -> Model:
     declared = Declarations()
-    lines = [(line, at) for line, at in statements(data, where) if not declared.take(line, at)]
+    lines = declared.rules_in(data, where, verbatim=dialect.verbatim)
     constraints = [
         _constraint(line, declared, at, dialect.reversed_precedence) for line, at in lines
     ]
     return declared.model(constraints, where)
 
 
-def read_declare_line(line: str, where: Location) -> Model:
+def read_declare_line(line: str, where: Location, *, verbatim: bool) -> Model:
     declared = Declarations()
+    line = line if verbatim else straightened(line)
+    declared.note_quotes(line, where)
     return declared.model([_constraint(line.strip(), declared, where)], where)
 
 

@@ -14,3 +14,5 @@ class Dialect:
     silent: Mapping[str, Location] = field(default_factory=dict)
     final_marking: Sequence[tuple[str, Location]] = ()
     reversed_precedence: bool = False
+    verbatim: bool = False
+    """See `Sources`."""

@@ -19,13 +19,13 @@ from spec_compiler.model.formulas import (
 from spec_compiler.model.relations import conjuncts, is_relation, references
 from spec_compiler.model.specification import Constraint, Model
 from spec_compiler.readers.declarations import Declarations, split_at_bars
+from spec_compiler.readers.dialect import Dialect
 from spec_compiler.readers.expressions import parse, parse_typed, with_kind
-from spec_compiler.readers.text import statements
 
 
-def read_ltl(data: bytes, where: Location) -> Model:
+def read_ltl(data: bytes, where: Location, dialect: Dialect) -> Model:
     declared = Declarations()
-    lines = [(line, at) for line, at in statements(data, where) if not declared.take(line, at)]
+    lines = declared.rules_in(data, where, verbatim=dialect.verbatim)
     return declared.model([_constraint(line, declared, at) for line, at in lines], where)
 
 

@@ -200,7 +200,7 @@ def _model(table: Table, sources: Sources) -> Model:
     if source == "file":
         return read_model(table.file(source), sources, where, dialect)
     if source == "declare":
-        return read_declare_line(text, where)
+        return read_declare_line(text, where, verbatim=sources.verbatim)
     return Model((Constraint(text, parse_typed("formula", text, where), where),))
 
 

@@ -24,9 +24,8 @@ def read_model(path: Path, sources: Sources, named_at: Location | None, dialect:
             named_at,
         )
     data, where = sources.read(path, named_at), Location(str(path))
-    if suffix in NET_SUFFIXES:
-        return read_pnml(data, where, dialect)
-    return read_declare(data, where, dialect) if suffix == ".decl" else read_ltl(data, where)
+    read = read_pnml if suffix in NET_SUFFIXES else read_declare if suffix == ".decl" else read_ltl
+    return read(data, where, replace(dialect, verbatim=sources.verbatim))
 
 
 def split(whole: Component, seen: Counter[str]) -> list[Component]:

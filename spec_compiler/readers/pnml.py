@@ -1,5 +1,7 @@
 """Reads data Petri nets in PNML, as ProM, pm4py and WoPeD write it."""
 
+import json
+import re
 from collections import Counter
 
 from spec_compiler.errors import Location, SpecificationError
@@ -21,6 +23,15 @@ _KINDS = {
     # Dates are ISO 8601 text in events, and so cannot be put in order.
     **dict.fromkeys(("string", "str", "date"), Kind.TEXT),
 }
+
+# What miners and editors call silent transitions. `Tau protein` and `Skip a dose` are care.
+_LIKE_SILENT = re.compile(
+    r"""[\W_]{0,3} (?: (?:invisible|inv_) .*
+                 | (?:tau|\u03c4) [\W_]? (?:from\ tree|split|join|start|end|skip|loop)?
+                 | silent (?:[\W_]? (?:transition|step))? | skip | init_loop | hid(?:den)?
+                 | epsilon | \u03b5 | \u03bb ) [\W\d_]*""",
+    re.VERBOSE | re.IGNORECASE,
+)
 
 
 def read_pnml(data: bytes, where: Location, dialect: Dialect) -> Model:
@@ -63,7 +74,16 @@ class _NetReader:
             for variable in sorted(transition.writes)
         )
         activities = tuple(each.activity for each in transitions if each.activity is not None)
+        self._note_unmarked(activities)
         return Model((net,), bindings, activities, (*self._notes, *notes))
+
+    def _note_unmarked(self, activities: tuple[str, ...]) -> None:
+        if labels := [each for each in dict.fromkeys(activities) if _LIKE_SILENT.fullmatch(each)]:
+            self._notes.append(
+                f"{self._where}: transitions that look silent are not marked so, and are read as "
+                "activities that a case must have; if they are silent, give the net a manifest "
+                f"with silent = {json.dumps(labels, ensure_ascii=False)}"
+            )
 
     def _variables(self) -> tuple[dict[str, Kind], dict[str, Value]]:
         kinds: dict[str, Kind] = {}

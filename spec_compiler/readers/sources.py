@@ -8,9 +8,14 @@ MAX_FILE_BYTES = 16 * 1024 * 1024
 
 
 class Sources:
-    """Keeps every file that is read, so that the specification can be read again without a disk."""
+    """Keeps every file that is read, so that the specification can be read again without a disk.
 
-    def __init__(self, kept: dict[str, bytes] | None = None) -> None:
+    `verbatim` is how the first release read them, and so what its stored cases mean: only straight
+    double quotes quote, and texts that differ in spacing or the encoding of accents are different.
+    """
+
+    def __init__(self, kept: dict[str, bytes] | None = None, *, verbatim: bool = False) -> None:
+        self.verbatim = verbatim
         self.files = {} if kept is None else kept
 
     def read(self, path: Path, named_at: Location | None = None) -> bytes:

@@ -3,7 +3,7 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from spec_compiler.errors import Location, SpecificationError
 
@@ -49,14 +49,16 @@ def decode(data: bytes, where: Location) -> str:
     return io.StringIO(text, newline=None).read()
 
 
-def statements(data: bytes, where: Location) -> Iterator[tuple[str, Location]]:
-    """Each line that says something, trimmed and without its comment."""
+def statements(
+    data: bytes, where: Location, prepare: Callable[[str], str] = str
+) -> Iterator[tuple[str, Location]]:
+    """Each line that says something: trimmed, prepared, and then without its comment."""
     for number, line in enumerate(decode(data, where).split("\n"), start=1):
         if len(line) > MAX_LINE_LENGTH:
             raise SpecificationError(
                 f"the line has more than {MAX_LINE_LENGTH:,} characters", where.at(number)
             )
-        if (statement := line.strip()) and not statement.startswith(("#", "//")):
+        if (statement := prepare(line.strip())) and not statement.startswith(("#", "//")):
             if statement.startswith(("<!", "<html")):
                 raise SpecificationError("this is an HTML page, not a model", where.at(number))
             comment = next((m for m in _COMMENT.finditer(statement) if m["comment"]), None)

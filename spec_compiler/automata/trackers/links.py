@@ -19,12 +19,18 @@ from spec_compiler.model.relations import (
     solution,
     typed,
 )
+from spec_compiler.model.spelling import canonical
 from spec_compiler.model.values import as_number, as_text
 
 _PRECISE = 2**53
 """From here on, a float is not the decimal that it is written as."""
 
-_spelled = lru_cache(maxsize=10_000)(as_number)
+
+@lru_cache(maxsize=10_000)
+def _spelled(text: str) -> str | float:
+    """The number that it spells, or else its one spelling."""
+    number = as_number(text := canonical(text))
+    return text if number is None else number
 
 
 class _Key(NamedTuple):
@@ -111,8 +117,8 @@ class Link:
             number = _spelled(value) if isinstance(value, str) else value
             if isinstance(as_text(value), bool):  # which has many spellings
                 solved.append(None)
-            elif number is None:
-                solved.append(value)
+            elif number is None or isinstance(number, str):
+                solved.append(number)
             else:
                 solved.append(float(number) if abs(number) < _PRECISE else None)
         return solved
@@ -130,8 +136,6 @@ def _sifted(
     found: Sequence[int], marks: Sequence[Mark], place: int, sign: str, value: Any
 ) -> list[int]:
     """Keeps every mark that could pass. Rounding a bound to a float loses none."""
-    if isinstance(value, str):
-        return [i for i in found if marks[i][place] == value]
     if sign == "<":
         return [i for i in found if (v := marks[i][place]) is not None and v <= value]
     if sign == ">":

@@ -1,13 +1,15 @@
 """Every version of the specification that a case is open under, or that an alert was made by."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from contextlib import suppress
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import msgpack
 
-from spec_compiler import CaseState, Monitor, StateError
+from spec_compiler import CaseState, Monitor, SpecificationError, StateError
 from spec_compiler.internal import OtherBehaviourError, compile_file
 from worker.events.topic_records import Contents, contents_of
 from worker.stream.cases.catalogue import FINGERPRINTED, KEPT, Catalogue
@@ -23,9 +25,11 @@ class Version:
         budget: int,
         due_soon: timedelta | None = None,
         files: dict[str, bytes] | None = None,
+        *,
+        verbatim: bool = False,
     ) -> None:
         files = files or {}
-        compiled = compile_file(path, files)
+        compiled = compile_file(path, files, verbatim=verbatim)
         self.monitor = Monitor(compiled, budget, due_soon)
         self.fhir = compiled.specification.fhir
         self.key = compiled.behaviour.hex().encode()
@@ -33,9 +37,22 @@ class Version:
         self.stored = msgpack.packb((FORMAT, path.as_posix(), packed_files))
 
     @staticmethod
-    def unpack(stored: bytes, budget: int, due_soon: timedelta | None = None) -> "Version":
+    def unpack(
+        stored: bytes,
+        budget: int,
+        due_soon: timedelta | None = None,
+        keys: Container[bytes] | None = None,
+    ) -> "Version":
+        """Read so that it has one of these `keys`, if it can be.
+
+        What is stored does not say which release stored it, but the digest of its behaviour does.
+        """
         path, files = files_in(stored)
-        return Version(Path(path), budget, due_soon, files)
+        read = partial(Version, Path(path), budget, due_soon, files)
+        with suppress(SpecificationError):  # then the first release cannot have stored it
+            if keys is not None and (first := read(verbatim=True)).key in keys:
+                return first
+        return read()
 
 
 def files_in(stored: bytes) -> tuple[str, dict[str, bytes]]:
@@ -58,7 +75,7 @@ def stored_versions(catalogue: Catalogue) -> Iterator[tuple[str, bytes]]:
             yield key.removeprefix(FINGERPRINTED).decode(), stored
     for key, stored in entries.items():
         if key.startswith(KEPT):
-            yield Version.unpack(stored, 0).monitor.fingerprint, stored
+            yield Version.unpack(stored, 0, keys=entries).monitor.fingerprint, stored
 
 
 class Versions:
@@ -99,4 +116,5 @@ class Versions:
                 f"a case began under version {key.decode()} of the specification, which is not in "
                 f"{self._catalogue.topic}; start a worker once with that version"
             )
-        return Version.unpack(stored, self._settings.budget, self._settings.due_soon).monitor
+        settings = self._settings
+        return Version.unpack(stored, settings.budget, settings.due_soon, [key]).monitor

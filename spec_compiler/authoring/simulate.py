@@ -51,7 +51,8 @@ class Simulator:
             if component.starts_on is not None:
                 starters |= dict.fromkeys(diagrams.bits(compiled.automata[slots[0]][0].moves_on))
         # Rules alone call for nothing until something happens.
-        if not starters and not any(isinstance(c.model.parts[0], Net) for c in compiled.components):
+        only_rules = not any(isinstance(c.model.parts[0], Net) for c in compiled.components)
+        if only_rules and (self._monitor.continuous or not starters):
             starters = dict.fromkeys(range(len(self._alphabet.activities)))
         self._starters = [activity for activity in starters if activity]
 

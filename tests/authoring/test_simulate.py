@@ -55,7 +55,7 @@ def test_in_continuous_mode_deviations_breach_again_and_overdue_care_is_done(wri
     rules = continuous(
         due="Response[a, b] | | |0,1,h", ban="Not Response[b, c]", on="Existence3[a]"
     )
-    path = write("s.toml", rules)
+    path = write("s.toml", f'{rules}\nstarts_on = "d"')
     assessments = replayed(load(path), simulated(path, deviations=0.3))
     closings = [each for each in assessments if each.closed]
     assert [each.cost_now for each in closings] == [0] * 150

@@ -20,7 +20,7 @@ RULES = continuous(
     ban="Absence[c]",
     rare="Response[y, z]",
 )
-STORIES = {"twice": "a x b a x b c", "kept": "x a", "other": "x", "owing": "a x"}
+STORIES = {"twice": "a x b a x b c", "kept": "x a", "other": "x", "owing": "x a"}
 
 
 def invoked(*arguments):
@@ -67,6 +67,15 @@ def test_the_table_and_the_file_agree(files, tmp_path, summary, options, breache
         ["due", "Soon, b", "warning", "5", "4", "3", "2", str(breaches), "33.3"],
         ["ban", "", "warning", "1", "4", "4", "1", "1", "75.0"],
         ["rare", "", "warning", "1", "4", "0", "0", "0", ""],
+    ]
+
+
+def test_a_summary_is_one_record_that_tells_of_a_deadline_after_the_last_event(monitor_of):
+    events = [event("a", {}, 0, "owing"), event("x", {}, 2 * HOUR, "other")]
+    summary = replaying.replayed(monitor_of("s.toml", RULES), events, only_last=True)
+    assert [[alert.kind for alert in each.alerts] for _, each in summary] == [
+        ["deadline", "violation"],
+        [],
     ]
 
 

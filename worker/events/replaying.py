@@ -3,8 +3,11 @@
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 
+from msgspec.structs import replace
+
 from spec_compiler import Assessment, CaseState, Event, Monitor
 from spec_compiler.internal import SECOND, microseconds, moment_at, parsed, readable, stamp
+from worker.advice import BREACHES
 from worker.events.event_clock import WITNESSES, believed
 from worker.events.options import Note
 
@@ -73,18 +76,26 @@ def replayed(
         assessments = ()
         if case_id in latest:
             state, assessments = monitor.step(*latest[case_id])
-        if clock is not None and not (only_last and close):
+        # In trace mode a deadline and a closing come to the same. Otherwise each is a breach.
+        if clock is not None and (monitor.continuous or not (only_last and close)):
             state, rung = monitor.advance(state, case_id, moment_at(clock))
             assessments += rung
         event = latest[case_id][1] if case_id in latest else Event(case_id, end=True)
         if close:
             state, closing = monitor.step(state, event)
-            assessments += closing
+            assessments = _as_one(assessments + closing) if only_last else assessments + closing
         for assessment in assessments:
             yield event, assessment
         ended(case_id, state)
     for case_id, state in closed.items():
         ended(case_id, state)
+
+
+def _as_one(assessments: Sequence[Assessment]) -> tuple[Assessment]:
+    """The last, with the breaches that the others report."""
+    *earlier, last = assessments
+    breaches = [alert for each in earlier for alert in each.alerts if alert.kind in BREACHES]
+    return (replace(last, alerts=(*breaches, *last.alerts)) if breaches else last,)
 
 
 def _keep_furthest(furthest: dict[str, int], case_id: str, time: int) -> None:

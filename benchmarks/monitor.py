@@ -165,7 +165,11 @@ def library(folder: Path) -> None:
 
 def deadlines(folder: Path) -> None:
     spec = shutil.copytree(EXAMPLE.with_name("sepsis"), folder / "sepsis") / "spec.toml"
-    say("the sepsis example, with its deadlines", whole_replay(spec, simulate(spec, 4_000))[2])
+    log, trace = simulate(spec, 4_000), spec.with_name("trace.toml")
+    trace.write_text(spec.read_text().replace('mode = "continuous"', ""))
+    seconds, _, words = whole_replay(spec, log)
+    ratio = seconds / whole_replay(trace, log)[0]
+    say("the sepsis example, with its deadlines", f"{words}; {ratio:.1f} times trace mode's time")
 
 
 def declare(folder: Path) -> None:

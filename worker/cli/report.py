@@ -6,18 +6,18 @@ from datetime import UTC, tzinfo
 
 from rich.text import Text
 
-from spec_compiler import Alert, Assessment, Evidence, Option, PlanStep, Verdict
-from spec_compiler.internal import lost_in, readable, total_cost
+from spec_compiler import Alert, Assessment, Evidence, Option, PlanStep
+from spec_compiler.internal import lost_in, readable
 from worker.advice import (
     Advice,
     changes,
     further_evidence,
     held_back,
-    longest_first,
     seconds_between,
     wait,
 )
 from worker.cli.audit import table
+from worker.cli.standing import standing
 from worker.cli.terminal import line, show
 from worker.events.audit import Audit
 from worker.events.replaying import Story
@@ -27,7 +27,6 @@ Piece = str | tuple[str, str]
 
 _INDENT = " " * 7
 _COLUMN = 58
-_OVERDUE_NAMED = 3
 _STEPS_SHOWN = 6
 _STYLES = {"Do next": "green", "Avoid": "yellow", "Banned": "red"}
 _SEVERITIES = {"critical": ("Critical: ", "bold red"), "info": ("For information: ", "cyan")}
@@ -65,7 +64,7 @@ class Report:
             what = f"{_INDENT}case closed"
         elif assessment.activity is None:
             what = _INDENT + self._time("time passes:", assessment.timestamp)
-        yield line((prefix, "bold"), f"{what:<{_COLUMN}}  ", *_standing(assessment))
+        yield line((prefix, "bold"), f"{what:<{_COLUMN}}  ", *standing(assessment))
         for alert in assessment.alerts:
             severity = "" if alert.kind == "resolved" else _SEVERITIES.get(alert.severity or "", "")
             title = alert.kind.upper().replace("_", " ")
@@ -195,47 +194,6 @@ def _style(alert: Alert) -> str:
     if alert.severity == "info":
         return "bold cyan"
     return "bold yellow" if alert.kind in ("at_risk", "due_soon") else "bold red"
-
-
-def _standing(assessment: Assessment) -> Iterator[Piece]:
-    if prospect := _prospect(assessment):
-        yield prospect
-    if assessment.overdue:
-        yield f"{'; ' if prospect else ''}overdue: {_overdue(assessment)}", "bold red"
-    if assessment.breaches:
-        breaches = counted(sum(assessment.breaches.values()), "breach", "breaches")
-        spent = "" if assessment.closed else f" so far, cost {assessment.cost_spent}"
-        yield f"; {breaches}{spent}", "dim"
-
-
-def _overdue(assessment: Assessment) -> str:
-    named = [
-        f"{name} for {lasting(seconds)}"
-        if (seconds := seconds_between(due, assessment.timestamp))
-        else name
-        for name, due in longest_first(assessment.overdue)
-    ]
-    more = len(named) - _OVERDUE_NAMED
-    return ", ".join(named[:_OVERDUE_NAMED]) + (f" and {more} more" if more > 0 else "")
-
-
-def _prospect(assessment: Assessment) -> tuple[str, str] | None:
-    """`None` if all there is to say is that care is overdue."""
-    lost = assessment.verdict is Verdict.PERMANENTLY_VIOLATED
-    if assessment.closed:
-        final = f"final cost {total_cost(assessment)}"
-        return (final, "bold red") if lost or assessment.breaches else ("all met", "green")
-    if not assessment.exact:
-        return f"not proven; cost at least {assessment.cost_best}", "magenta"
-    if lost:
-        state = "in conflict" if assessment.conflicts else "violated"
-        return f"{state}, best cost {assessment.cost_best}", "red"
-    if assessment.overdue:
-        return None
-    unfinished = assessment.verdict is Verdict.TEMPORARILY_VIOLATED
-    if assessment.breaches:
-        return ("still to do", "") if unfinished else ("nothing owed", "green")
-    return "on track" if unfinished else "all met so far", "green"
 
 
 def _aim(advice: Advice) -> str:

@@ -11,6 +11,7 @@ from spec_compiler.automata.stepper import Letter, Stepper
 from spec_compiler.automata.triggers import Triggers
 from spec_compiler.monitor.alerts import News
 from spec_compiler.monitor.case import Position
+from spec_compiler.monitor.letter_case import LetterCase
 from spec_compiler.monitor.records import Alert
 from spec_compiler.monitor.timers import Timers
 from spec_compiler.monitor.warnings import Warnings
@@ -39,6 +40,7 @@ class Assessor:
         self._situations = situations = self._planner.situations
         self._news = News(compiled, self._planner)
         self._warnings = Warnings(compiled, stepper)
+        self.letter_case = LetterCase(compiled, triggers)
         self.timers = Timers(situations, self._news, lead)
         self._letter_is_all = not compiled.trackers
         self._of_letter = lru_cache(maxsize=2_000)(self._assess_letter)

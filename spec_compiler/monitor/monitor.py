@@ -138,6 +138,12 @@ class Monitor:
             )
             if not quiet:
                 record = self._record(event, episode, seq, False, found, trail)
+                if event.attributes and (
+                    miscased := self._assessor.letter_case.warnings(
+                        event.activity, event.attributes
+                    )
+                ):
+                    record = replace(record, warnings=record.warnings + miscased)
                 if time is not None and state.time is not None and time < state.time:
                     record = replace(record, warnings=(*record.warnings, LATE))
                 assessments += (record,)

@@ -1,17 +1,29 @@
 """Everything that `guidewatch check` reports."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 from msgspec import Struct
 
 from spec_compiler.authoring.histories import Histories
 from spec_compiler.authoring.lint import lint
+from spec_compiler.authoring.pairs import Pairs
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.model.times import stamp
 from spec_compiler.monitor.continuing import assessor_for
 from spec_compiler.monitor.monitor import Monitor
 from spec_compiler.monitor.records import Event
 from spec_compiler.planner.records import Option, PlanStep
+from spec_compiler.planner.search import Move
+
+_FALLS_SILENT = (
+    "in trace mode a component alerts once, and is silent after its first violation; to have every "
+    'breach reported and overdue care stay owed, put mode = "continuous" at the top of the manifest'
+)
+_NAMES_SHOWN = 5
+_MAX_RIVALS = 50
+
+Names = tuple[str, ...]
+Progress = Callable[[Sequence[int]], Iterable[int]]
 
 
 class ComponentSummary(Struct):
@@ -26,7 +38,7 @@ class PossibleConflict(Struct):
     history: list[PlanStep]
 
 
-class Report(Struct):
+class Report(Struct, omit_defaults=True):
     name: str
     spec: str
     components: list[ComponentSummary]
@@ -36,35 +48,18 @@ class Report(Struct):
     options: tuple[Option, ...]
     possible_conflicts: list[PossibleConflict]
     warnings: list[str]
+    notes: tuple[str, ...] = ()
+    """What is worth knowing, but need not be a mistake."""
 
 
-def check(
-    compiled: Compiled, budget: int, progress: Callable[[Sequence[int]], Iterable[int]] = iter
-) -> Report:
+def check(compiled: Compiled, budget: int, progress: Progress = iter) -> Report:
     monitor = Monitor(compiled, budget)
     start = assessor_for(compiled, budget).at_start()
     warnings = [*monitor.notes, *lint(compiled, start)]
 
-    histories, alphabet = Histories(compiled), compiled.alphabet
-    possible: dict[tuple[str, ...], list[PlanStep]] = {}
-    for rule in progress(histories.rules):
-        found, complete = histories.of_rule(rule)
-        if not complete:
-            component = compiled.components[rule]
-            warnings.append(
-                f"{component.where}: {component.name!r} links too much to search in full, "
-                "so it may have more possible conflicts than are shown"
-            )
-        for conflict, moves in found.items():
-            names = tuple(compiled.components[number].name for number in conflict)
-            steps = [
-                PlanStep(alphabet.activities[m.activity], alphabet.attributes(*m)) for m in moves
-            ]
-            # Where one constraint stood for its file, or a relaxation for a tracker, the true
-            # conflict may be a smaller one.
-            certain = len(compiled.slots[rule]) == 1 and not compiled.trackers
-            if steps and (certain or _arises(monitor, names, steps)):
-                possible.setdefault(names, steps)
+    possible, unfinished = _possible_conflicts(compiled, monitor, start.conflicts, progress)
+    if unfinished:
+        warnings.append(_searched_in_part(unfinished))
 
     states = {
         component.name: sum(len(compiled.automata[slot]) for slot in slots)
@@ -83,10 +78,54 @@ def check(
         options=start.options,
         possible_conflicts=[PossibleConflict(*each) for each in possible.items()],
         warnings=warnings,
+        notes=() if monitor.continuous else (_FALLS_SILENT,),
     )
 
 
-def _arises(monitor: Monitor, conflict: tuple[str, ...], history: list[PlanStep]) -> bool:
+def _searched_in_part(rules: Sequence[str]) -> str:
+    names = ", ".join(map(repr, rules[:_NAMES_SHOWN]))
+    more = f" and {len(rules) - _NAMES_SHOWN:,} more" if rules[_NAMES_SHOWN:] else ""
+    return (
+        f"more conflicts may arise than are shown for {names}{more}, which link too many or too "
+        "large guidelines to search in full; the monitoring of cases is not affected, and a story "
+        "for `guidewatch test` can try the cases that matter"
+    )
+
+
+def _possible_conflicts(
+    compiled: Compiled, monitor: Monitor, at_start: Collection[Names], progress: Progress
+) -> tuple[dict[Names, list[PlanStep]], list[str]]:
+    """Each with a history. Also the rules that could not be searched in full."""
+    histories, pairs, alphabet = Histories(compiled), Pairs(compiled), compiled.alphabet
+    names = [each.name for each in compiled.components]
+    possible: dict[Names, list[PlanStep]] = {}
+    unfinished = []
+
+    def steps(moves: list[Move]) -> list[PlanStep]:
+        return [PlanStep(alphabet.activities[m.activity], alphabet.attributes(*m)) for m in moves]
+
+    for rule in progress(histories.rules):
+        found, complete = histories.of_rule(rule)
+        # Where one constraint stood for its file, or a relaxation for a tracker, the true conflict
+        # may be a smaller one. In continuous mode a component outlives its automaton.
+        certain = len(compiled.slots[rule]) == 1 and not (compiled.trackers or monitor.continuous)
+        for numbers, moves in found.items():
+            conflict = tuple(names[number] for number in numbers)
+            if moves and (certain or _arises(monitor, conflict, steps(moves))):
+                possible.setdefault(conflict, steps(moves))
+        rivals = pairs.rivals(rule)
+        for rival in rivals[:_MAX_RIVALS]:
+            conflict = tuple(names[number] for number in sorted((rule, rival)))
+            if conflict not in possible and conflict not in at_start:
+                guesses = map(steps, pairs.histories(rule, rival))
+                if history := next((h for h in guesses if _arises(monitor, conflict, h)), None):
+                    possible[conflict] = history
+        if not complete or len(rivals) > _MAX_RIVALS:
+            unfinished.append(names[rule])
+    return possible, unfinished
+
+
+def _arises(monitor: Monitor, conflict: Names, history: list[PlanStep]) -> bool:
     *earlier, last = [Event("", step.activity, step.attributes, stamp(0)) for step in history]
     state = None
     for event in earlier:

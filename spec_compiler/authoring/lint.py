@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
 
+from spec_compiler.authoring.misreadings import meets_itself, misreadings
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.from_net import reachability_graph
@@ -18,7 +19,7 @@ _SHORT = 3
 
 
 def lint(compiled: Compiled, start: Outlook) -> list[str]:
-    warnings = [*_pointless_components(compiled, start)]
+    warnings = [*_pointless_components(compiled, start), *misreadings(compiled)]
     for component in compiled.specification.components:
         for part in component.model.parts:
             if isinstance(part, Net):
@@ -33,7 +34,9 @@ def _pointless_components(compiled: Compiled, start: Outlook) -> Iterator[str]:
         if number in start.lost or (number,) in start.conflict_numbers:
             yield f"{subject} can never be met"
         elif all(state.settled for state in initial):
-            yield f"{subject} can never be violated"
+            parts = [each for each in component.model.parts if isinstance(each, Constraint)]
+            if not any(meets_itself(each, compiled.alphabet) for each in parts):  # that says why
+                yield f"{subject} can never be violated"
         elif component.starts_on is not None and _doomed_by_starting(compiled, number):
             yield f"{subject} can never be met once it has started"
 

@@ -103,6 +103,25 @@ def test_an_expectation_holds_only_if_it_is_right(played, steps, right, wrong, s
         assert played(f"{steps}\n{came}").exit_code == 0
 
 
+def test_in_continuous_mode(played):
+    ban = {"declare": "Absence[Heparin]", "starts_on": "Bleed", "stops_on": "Dry", "cost": 9}
+    top = {"mode": "continuous", "unplanned": ["Dry"]}
+    spec = manifest(top, treat="Response[Clot, Heparin] | | |0,1,h", bleeding=ban)
+    steps = """0h Clot
+        2h wait
+            deadline: treat
+            overdue: Heparin, due 1h
+            cost spent: 1
+        3h Bleed
+            conflict: bleeding + treat
+        4h Dry
+            resolved: bleeding + treat
+        5h Heparin
+            overdue: nothing"""
+    assert played(steps, spec).exit_code == 0
+    assert "but got   resolved:" in played(steps.replace("resolved:", "#"), spec).output
+
+
 def test_an_answer_that_is_not_proven_fails_unless_foreseen(write):
     spec = ROOT / "examples" / "comorbidity" / "spec.toml"
     story = "story: t\n0h Helicobacter pylori test\n"

@@ -6,6 +6,7 @@ from spec_compiler.authoring.check import Report as CheckReport
 from spec_compiler.authoring.check import check
 from spec_compiler.authoring.mismatches import noting_mismatches
 from spec_compiler.authoring.simulate import Simulator
+from spec_compiler.authoring.sketches import Shape, Sketch, clash_sketches, net_sketches
 from spec_compiler.authoring.stories.model import Story
 from spec_compiler.authoring.stories.playing import Failure, play
 from spec_compiler.authoring.stories.reading import read_stories
@@ -31,10 +32,14 @@ __all__ = [  # noqa: RUF022
     "Compiled",
     "DEFAULT_BUDGET",
     "Failure",
+    "Shape",
     "Simulator",
+    "Sketch",
     "Story",
     "check",
+    "clash_sketches",
     "compile_file",
+    "net_sketches",
     "noting_mismatches",
     "play",
     "read_stories",

@@ -24,6 +24,8 @@ class Transition:
     guard: Formula
     writes: frozenset[str]
     where: Location
+    guard_text: str = ""
+    """As the file has it."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -161,6 +161,7 @@ class _NetReader:
             guard=parse("guard", guard, where) if guard else TRUE,
             writes=frozenset(map(content, element.all("writeVariable"))),
             where=where,
+            guard_text=guard,
         )
 
     def _weight(self, arc: Element) -> int:

@@ -3,13 +3,14 @@
 import json
 import re
 import subprocess
+from html import escape
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from spec_compiler import load
 from tests.brokers.deployment import GUIDEWATCH, eventually, fetch
-from tests.cases import EXAMPLE, ROOT, SEPSIS, continuous, manifest, program, run
+from tests.cases import EXAMPLE, ROOT, SEPSIS, continuous, manifest, pnml, program, run
 from tests.cli.told import assert_told, by_case
 from tests.tracking.cases import HOUR, at, last
 from worker.web import pages
@@ -282,3 +283,35 @@ def test_the_demo_serves_simulated_patients(page):
     assert demo.returncode == 0
     with pytest.raises(OSError, match="refused"):
         fetch(address)
+
+
+def test_the_pictures_of_check(page, write, tmp_path):
+    loop = [("a", "start", "p"), (escape(NASTY), "p", "p"), ("again", "p", "start")]
+    write("n.pnml", pnml(*loop, ("b", "p", "end", 'guard="x\' &gt; 1"'), ("", "start", "end")))
+    rules = {"N": {"file": "n.pnml"}, NASTY: "Absence[b]"}
+    example = {"include": [str(EXAMPLE / "spec.toml")]}
+    command = [*GUIDEWATCH, "check", write("s.toml", manifest(example, **rules)), "--html"]
+    refused = subprocess.run([*command, tmp_path / "n.pnml"], capture_output=True, text=True)
+    assert "is an input" in refused.stderr
+    subprocess.run([*command, tmp_path / "c.html"], capture_output=True, check=True)
+    page.goto((tmp_path / "c.html").as_uri())
+
+    assert page.locator("script, img").count() == 0
+    assert "C + PU + VT\nafter Helicobacter pylori test →" in page.inner_text("body")
+    net = page.get_by_label("The net of N")
+    counts = [net.locator(each).count() for each in ("rect", "circle", "path[marker-end]")]
+    assert counts == [5, 4, 10]  # the end has two circles
+    assert "if x' > 1" in net.text_content()
+    # No shape covers another, leaves the picture, or is too small for its words.
+    faults = page.evaluate("""() => [...document.querySelectorAll('svg')].flatMap(svg => {
+      const box = each => each.getBoundingClientRect(), shapes = [...svg.querySelectorAll('g > g')];
+      const inside = (a, b) =>
+        a.left >= b.left && a.right <= b.right && a.top >= b.top && a.bottom <= b.bottom;
+      const meet = (a, b) =>
+        a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+      return shapes.filter(shape => !inside(box(shape), box(svg))
+        || shapes.some(other => other !== shape && meet(box(shape), box(other)))
+        || [...shape.parentNode.querySelectorAll('text')].some(t => !inside(box(t), box(shape)))
+      ).map(shape => shape.parentNode.textContent);
+    })""")
+    assert faults == []

@@ -9,6 +9,7 @@ from rich.text import Text
 
 from spec_compiler import internal
 from worker.cli.inputs import budget_option, compiled_from, json_option, spec_argument
+from worker.cli.outputs import check_destination, write_file
 from worker.cli.report import Report
 from worker.cli.terminal import line, progress, show, show_json
 from worker.text import counted, with_values
@@ -17,17 +18,30 @@ from worker.text import counted, with_values
 @click.command()
 @spec_argument
 @json_option
+@click.option(
+    "--html",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    help="Also write a page with pictures of the conflicts and of each net to this file.",
+)
 @budget_option
-def check(spec: Path, as_json: bool, budget: int) -> None:
+def check(spec: Path, as_json: bool, html: Path | None, budget: int) -> None:
     """Report a specification's conflicts and likely mistakes.
 
     SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file.
     """
-    findings = internal.check(compiled_from(spec), budget, _with_progress)
+    files: dict[str, bytes] = {}
+    compiled = compiled_from(spec, files)
+    if html is not None:
+        check_destination("--html", html, list(map(Path, files)))
+    findings = internal.check(compiled, budget, _with_progress)
     if as_json:
         show_json([msgspec.json.encode(findings)])
     else:
         show(_readable(findings))
+    if html is not None:
+        from worker.web.findings import findings_page  # Jinja and the layout are slow to import
+
+        write_file("--html", html, findings_page(findings, compiled))
 
 
 def _with_progress(rules: Sequence[int]) -> Iterator[int]:
@@ -73,7 +87,9 @@ def _readable(findings: internal.CheckReport) -> Iterator[Text]:
         steps = [with_values(step.activity, step.attributes) for step in possible.history]
         yield line("    after ", " → ".join(steps))
 
-    if findings.warnings:
+    if findings.warnings or findings.notes:
         yield line()
     for warning in findings.warnings:
         yield line(("warning: ", "yellow"), warning)
+    for text in findings.notes:
+        yield line(("note: ", "cyan"), text)

@@ -57,9 +57,10 @@ def compiling() -> Iterator[None]:
     gc.freeze()
 
 
-def compiled_from(spec: Path) -> Compiled:
+def compiled_from(spec: Path, files: dict[str, bytes] | None = None) -> Compiled:
+    """Adds the files that it reads to `files`."""
     with compiling():
-        return compile_file(spec)
+        return compile_file(spec, files)
 
 
 def warn(*messages: str) -> None:

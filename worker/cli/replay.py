@@ -23,8 +23,9 @@ from worker.cli.inputs import (
     warn,
 )
 from worker.cli.log_options import log_options
+from worker.cli.outputs import check_destination, write_file
 from worker.cli.report import tell
-from worker.cli.terminal import note, show_json
+from worker.cli.terminal import show_json
 from worker.events.audit import Audit
 from worker.events.logs import mapped
 from worker.events.options import LogOptions
@@ -80,7 +81,7 @@ def replay(
         raise click.UsageError("--html and --audit name the same file")
     for option, path in (("--html", html), ("--audit", csv)):
         if path is not None:
-            _check_destination(option, path, [spec, Path(log)])
+            check_destination(option, path, [spec, Path(log)])
     with opened(log) as stream, blaming(log):
         compiled = compiled_from(spec)
         monitor = Monitor(compiled, budget, due_soon)
@@ -103,26 +104,19 @@ def replay(
         shown = {*specification.tested(), *specification.attribute_aliases}
         if html is not None:
             told = stories(_echoed(assessed) if as_json else assessed, shown)
-            _write("--html", html, _report(monitor, log, told, audit))
+            write_file("--html", html, _report(monitor, log, told, audit))
         elif as_json:
             show_json(assessment.to_json() for _, assessment in assessed)
         else:
             tell(stories(assessed, shown), monitor.descriptions, monitor.timezone, audit)
         if csv is not None:
-            _write("--audit", csv, [as_csv(audit)])
+            write_file("--audit", csv, [as_csv(audit)])
 
 
 def _echoed(assessed: Iterable[tuple[Event, Assessment]]) -> list[tuple[Event, Assessment]]:
     kept = list(assessed)
     show_json(assessment.to_json() for _, assessment in kept)
     return kept
-
-
-def _check_destination(option: str, path: Path, inputs: list[Path]) -> None:
-    if not path.parent.is_dir():
-        raise click.BadParameter(f"there is no folder {path.parent}", param_hint=option)
-    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-        raise click.BadParameter(f"{path} is an input", param_hint=option)
 
 
 def _report(monitor: Monitor, log: str, told: Iterable[Story], audit: Audit) -> Iterable[str]:
@@ -132,12 +126,3 @@ def _report(monitor: Monitor, log: str, told: Iterable[Story], audit: Audit) -> 
     for story in told:
         report.add(story)
     return report.text(audit)
-
-
-def _write(option: str, path: Path, text: Iterable[str]) -> None:
-    try:
-        with path.open("w", encoding="utf-8", newline="") as stream:
-            stream.writelines(text)
-    except OSError as error:
-        raise click.BadParameter(f"{path}: {error.strerror}", param_hint=option) from None
-    note("wrote", str(path))

@@ -7,8 +7,8 @@ import click
 from rich.text import Text
 
 from spec_compiler import Monitor, SpecificationError
-from spec_compiler.internal import Compiled, Failure, Story, compile_file, play, read_stories
-from worker.cli.inputs import budget_option, compiled_from, compiling, spec_argument
+from spec_compiler.internal import Compiled, Failure, Story, play, read_stories
+from worker.cli.inputs import budget_option, compiled_from, spec_argument
 from worker.cli.terminal import line, show
 from worker.text import counted
 
@@ -53,8 +53,7 @@ def test(spec: Path, stories: tuple[Path, ...], budget: int) -> None:
 
 def _suites_of(spec: Path) -> list[Suite]:
     files: dict[str, bytes] = {}
-    with compiling():
-        whole = compile_file(spec, files)
+    whole = compiled_from(spec, files)
     included = [path for path in map(Path, files) if path.suffix.lower() == ".toml"]
     manifests = {path.resolve(): path for path in (*included, spec)}.values()
     suites: list[Suite] = [

@@ -16,8 +16,9 @@ from spec_compiler.automata.compiler import compile_specification
 from spec_compiler.errors import EventError, GuidewatchError, SpecificationError, StateError
 from spec_compiler.model.formulas import Verdict
 from spec_compiler.monitor.case import CaseState
+from spec_compiler.monitor.history.reviser import DEFAULT_HISTORY_AGE, DEFAULT_HISTORY_EVENTS
 from spec_compiler.monitor.monitor import DEFAULT_BUDGET, Monitor
-from spec_compiler.monitor.records import Alert, Assessment, Event, Evidence
+from spec_compiler.monitor.records import Alert, Assessment, Event, Evidence, Override
 from spec_compiler.planner.records import Avoidance, Ban, Option, Outcome, PlanStep, Recommendation
 from spec_compiler.readers.specification import read_specification
 
@@ -34,6 +35,7 @@ __all__ = [
     "Monitor",
     "Option",
     "Outcome",
+    "Override",
     "PlanStep",
     "Recommendation",
     "SpecificationError",
@@ -44,12 +46,19 @@ __all__ = [
 
 
 def load(
-    path: str | os.PathLike[str], *, budget: int = DEFAULT_BUDGET, due_soon: timedelta | None = None
+    path: str | os.PathLike[str],
+    *,
+    budget: int = DEFAULT_BUDGET,
+    due_soon: timedelta | None = None,
+    history_age: timedelta = DEFAULT_HISTORY_AGE,
+    history_events: int = DEFAULT_HISTORY_EVENTS,
 ) -> Monitor:
     """Reads and compiles a manifest, a cost model or one model file.
 
     `budget` is the number of search steps after which planning stops and an assessment says
-    `exact=False`. `due_soon` is how long before a deadline to raise an alert. Raises
+    `exact=False`. `due_soon` is how long before a deadline to raise an alert. In continuous mode a
+    case can be revised back to `history_age` before its latest event, and `history_events`. Raises
     `SpecificationError`, which names the file, the line and the cause.
     """
-    return Monitor(compile_specification(read_specification(Path(path))), budget, due_soon)
+    compiled = compile_specification(read_specification(Path(path)))
+    return Monitor(compiled, budget, due_soon, history_age, history_events)

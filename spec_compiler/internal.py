@@ -18,8 +18,16 @@ from spec_compiler.model.times import microseconds, moment_at, parsed, readable,
 from spec_compiler.model.values import Kind, Value, as_number, read_as
 from spec_compiler.monitor.arrival import LATE
 from spec_compiler.monitor.case import OtherBehaviourError
-from spec_compiler.monitor.monitor import DEFAULT_BUDGET, applied, cache_counts, warned
+from spec_compiler.monitor.history.chart import TooOldError
+from spec_compiler.monitor.history.entries import BREACHES, NEVER, Entry, Told
+from spec_compiler.monitor.history.merges import events_in, given_up, taken_in
+from spec_compiler.monitor.history.pages import Shelf, index_of
+from spec_compiler.monitor.history.reassessment import reassessed
+from spec_compiler.monitor.history.review import Timeline, beginnings, timeline
+from spec_compiler.monitor.history.reviser import DEFAULT_HISTORY_AGE, DEFAULT_HISTORY_EVENTS
+from spec_compiler.monitor.monitor import DEFAULT_BUDGET, applied, cache_counts, reviser_of
 from spec_compiler.monitor.records import AlertKind, lost_in, total_cost
+from spec_compiler.monitor.steps import warned
 from spec_compiler.readers.manifest import timezone_named
 from spec_compiler.readers.sources import Sources
 from spec_compiler.readers.specification import read_specification
@@ -52,6 +60,24 @@ __all__ = [  # noqa: RUF022
     "lost_in",
     "total_cost",
     "warned",
+    # Histories.
+    "BREACHES",
+    "DEFAULT_HISTORY_AGE",
+    "DEFAULT_HISTORY_EVENTS",
+    "Entry",
+    "NEVER",
+    "Shelf",
+    "Timeline",
+    "Told",
+    "TooOldError",
+    "beginnings",
+    "events_in",
+    "given_up",
+    "index_of",
+    "reassessed",
+    "reviser_of",
+    "taken_in",
+    "timeline",
     # Times.
     "SECOND",
     "SECONDS_IN",

@@ -8,7 +8,8 @@ from jsonschema import Draft202012Validator
 
 from spec_compiler import EventError, load
 from tests.cases import EXAMPLE, ROOT, SEPSIS, continuous, manifest, read, replayed, run
-from tests.tracking.cases import stepped
+from tests.revisions.cases import Case
+from tests.tracking.cases import HOUR, at, stepped
 from worker.events.record import keyed_event
 
 
@@ -35,6 +36,10 @@ def test_real_assessments_have_the_schemas_fields_and_no_other(monitor_of):
     found += stepped(monitor_of("s.toml", waits), [("a", {}, 0), ("b", {}, 0)])[1]
     clash = continuous(needs="Response[a, b]", ban="Not Response[a, b]")
     found += run(monitor_of("s.toml", clash), ["a"])
+    case = Case(monitor_of("s.toml", continuous(ban="Absence[b]")))
+    override = {"component": "ban", "reason": "agreed", "by": "u1", "until": at(9 * HOUR)}
+    found += [case.chart(2, "b"), case.chart(1, override=override, id="o")]
+    found += [Case(case.monitor).chart(0, retracts="a")]
 
     strict = schema("assessment")
     objects = [each for each in (strict, *strict["$defs"].values()) if "properties" in each]
@@ -74,6 +79,12 @@ def test_a_record_without_the_optional_fields_is_valid():
         {"activity": "a", "timestamp": 1773238778},
         {"activity": "a", "timestamp": "yesterday"},
         {"end": "true"},
+        {"retracts": 5},
+        {"retracts": ""},
+        {"replaces": "e5"},
+        {"override": "C"},
+        {"merge_into": ["p9"]},
+        {"activity": "a", "replaces": [1], "retracts": "", "override": True, "merge_into": 1.5},
     ],
 )
 def test_the_event_schema_accepts_what_a_worker_does(record):

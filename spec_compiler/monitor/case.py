@@ -10,34 +10,33 @@ It is a MessagePack array, in which each position is a packed array of its own:
 A position's last five, or last two, are left out while they are empty, and so are the values. Only
 a state that has either of the last two, or values, has format 2; any other has format 1.
 
-A case in continuous mode has format 3, with its `Trail` after `last`. There the `Ledger` stands in
-the place of a position's states, and `last` ends with the alerts and what was done late, as JSON.
+A case in continuous mode has format 3. There the `Ledger` stands in the place of a position's
+states, and `last` ends with the alerts and what was done late, as JSON. After it come
 
-A number that MessagePack cannot hold is the extension type 1, with `numerator/denominator` in
-hexadecimal.
+    trail, overrides, revisions, nil or the fields of `History`, nil or its closed pages by number
 
 `behaviour` is the digest of the automata, so state is never read against other automata than
 those it was written for.
 """
 
-from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import msgpack
 import msgspec
+from msgspec.structs import astuple
 
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.continuous.turns import Ledger, Views
 from spec_compiler.automata.situations import Situation, Track
 from spec_compiler.automata.states import Product
 from spec_compiler.errors import StateError
-from spec_compiler.model.relations import plainest
+from spec_compiler.monitor.history.pages import History, Shelf
+from spec_compiler.monitor.overrides import Held
+from spec_compiler.monitor.packing import READING, packed
 from spec_compiler.monitor.trail import Trail
 
 FORMAT = 3
-
-_RATIO = 1
 
 
 class Position(NamedTuple):
@@ -88,6 +87,10 @@ class CaseState(msgspec.Struct, frozen=True, gc=False):
     """Digests of the ids of the latest events, end to end."""
     last: Last | None = None
     trail: Trail = ()
+    overrides: tuple[Held, ...] = ()
+    revisions: int = 0
+    history: History | None = None
+    shelf: Shelf | None = None
 
 
 class OtherBehaviourError(StateError):
@@ -101,7 +104,6 @@ class Codec:
         self._compiled = compiled
         self._is_continuous = compiled.specification.continuous
         self._views = Views(compiled)
-        self._pack = msgpack.Packer(default=_packed_ratio, unicode_errors="surrogatepass").pack
         self._packed = lru_cache(maxsize=2_000)(self._pack_position)
         self._unpacked = lru_cache(maxsize=2_000)(self._unpack_position)
 
@@ -109,7 +111,7 @@ class Codec:
         last: Any = state.last
         if last and last[3]:
             last = (*last[:3], self._packed(last[3]), *last[4:])
-        return self._pack(
+        return packed(
             (
                 FORMAT if self._is_continuous else 2 if _needs_format_2(state) else 1,
                 self._compiled.behaviour,
@@ -120,27 +122,26 @@ class Codec:
                 state.recent_ids,
                 self._packed(state.position),
                 last,
-                *([state.trail] if self._is_continuous else []),
+                *(_continuous_fields(state) if self._is_continuous else ()),
             )
         )
 
     def unpack(self, data: bytes) -> CaseState:
         try:
-            fields = msgpack.unpackb(
-                data, use_list=False, ext_hook=_unpacked_ratio, unicode_errors="surrogatepass"
-            )
+            fields = msgpack.unpackb(data, **READING)
             if fields[0] > FORMAT:
                 raise StateError(f"the state has format {fields[0]}, which a later release wrote")
-            _, behaviour, episode, seq, closed, time, recent_ids, packed, last, *trail = fields
+            _, behaviour, episode, seq, closed, time, recent_ids, position, last, *more = fields
+            rest = _continuous_values(*more) if more else ()
             if behaviour != self._compiled.behaviour:
                 if not closed:
                     raise OtherBehaviourError(behaviour)
                 # Nothing else in a closed case depends on the automata.
-                return CaseState(START, seq, closed, episode, time, recent_ids)
+                return CaseState(START, seq, closed, episode, time, recent_ids, None, *rest)
             if last and last[3]:
                 last = (*last[:3], self._unpacked(last[3]), *last[4:])
-            position = self._unpacked(packed)
-            return CaseState(position, seq, closed, episode, time, recent_ids, last, *trail)
+            position = self._unpacked(position)
+            return CaseState(position, seq, closed, episode, time, recent_ids, last, *rest)
         except (ValueError, TypeError, LookupError, ZeroDivisionError) as error:
             raise StateError(f"the stored state is damaged: {error}") from None
 
@@ -151,12 +152,10 @@ class Codec:
         else:
             flat = [number for state in position.product for number in (state.slot, state.number)]
         kept = 8 if position.tipping is not None else 6 if any(position[3:]) else 3
-        return self._pack((flat, *position[1:kept]))
+        return packed((flat, *position[1:kept]))
 
-    def _unpack_position(self, packed: bytes) -> Position:
-        flat, lost, conflicts, *more = msgpack.unpackb(
-            packed, use_list=False, ext_hook=_unpacked_ratio, unicode_errors="surrogatepass"
-        )
+    def _unpack_position(self, data: bytes) -> Position:
+        flat, lost, conflicts, *more = msgpack.unpackb(data, **READING)
         risks, tracks, *times = more or START[3:6]
         position = Position((), lost, conflicts, risks, tuple(map(Track._make, tracks)), *times)
         if self._is_continuous:
@@ -166,17 +165,22 @@ class Codec:
         return position._replace(product=tuple([automata[slot][number] for slot, number in pairs]))
 
 
+def _continuous_fields(state: CaseState) -> tuple[Any, ...]:
+    """Whoever stores a shelf elsewhere has its pages."""
+    history, shelf = state.history, state.shelf
+    pages = shelf.pages or None if shelf and shelf.stored is None else None
+    return state.trail, state.overrides, state.revisions, history and astuple(history), pages
+
+
+def _continuous_values(
+    trail: Trail, overrides: Any, revisions: int, history: Any, pages: Any
+) -> tuple[Any, ...]:
+    held = tuple(map(Held._make, overrides))
+    return trail, held, revisions, history and History(*history), pages and Shelf.of(pages)
+
+
 def _needs_format_2(state: CaseState) -> bool:
     last = state.last
     if last and last[3] and (len(last) > 5 or last[3].tipping is not None):
         return True
     return state.position.tipping is not None
-
-
-def _packed_ratio(number: int | Fraction) -> msgpack.ExtType:
-    return msgpack.ExtType(_RATIO, f"{number.numerator:x}/{number.denominator:x}".encode())
-
-
-def _unpacked_ratio(_code: int, data: bytes) -> object:
-    numerator, denominator = data.split(b"/")
-    return plainest(Fraction(int(numerator, 16), int(denominator, 16)))

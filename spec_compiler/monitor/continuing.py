@@ -98,6 +98,18 @@ class ContinuingAssessor(Assessor):
         before = before._replace(tipping_warned=warned)
         return self._told(before, turn, alerts, (), by_waiting=is_past)
 
+    def excuse(self, before: Position, excused: Sequence[int], time: int) -> Findings:
+        """From `time` on, before which no timer may lie, just these components are excused."""
+        ledger = before.ledger._replace(excused=tuple(excused))
+        situation = before._replace(ledger=ledger, now=max(time, before.now)).situation
+        return self._told(before, Turn(situation, ledger, (), {}, {}, []), (), ())
+
+    def retell(self, told: Position, position: Position, breached: Sequence[int]) -> Findings:
+        """The conflicts and risks of a revised case, as news to whoever knew it at `told`."""
+        before = position._replace(conflicts=told.conflicts, risks=told.risks)
+        ledger = position.ledger._replace(announced=told.ledger.announced, untold=tuple(breached))
+        return self._told(before, Turn(position.situation, ledger, (), {}, {}, []), (), ())
+
     def _assess_letter(self, before: Position, letter: Letter) -> Findings:
         return self._assess(before, Step(letter, self._stepper.stand_ins(letter), 0))
 

@@ -17,7 +17,8 @@ class Event(Struct, frozen=True, omit_defaults=True):
     """Something that happened in a case.
 
     With `end`, the case closes after the activity, or at once if there is none. Without `end`,
-    an `activity` of `None` is one that no component names, as in a plan.
+    an `activity` of `None` is one that no component names, as in a plan, unless the record
+    `retracts`, is an `override` or is a merge. The manual's page on revisions describes those.
     """
 
     case_id: str
@@ -26,9 +27,15 @@ class Event(Struct, frozen=True, omit_defaults=True):
     timestamp: str | None = None
     id: str | None = None
     end: bool = False
+    replaces: str | None = None
+    retracts: str | None = None
+    override: Mapping[str, Any] | None = None
+    merge_into: str | None = None
 
 
-AlertKind = Literal["deadline", "conflict", "violation", "at_risk", "due_soon", "resolved"]
+AlertKind = Literal[
+    "deadline", "conflict", "violation", "at_risk", "due_soon", "withdrawn", "resolved"
+]
 """The most urgent first."""
 
 
@@ -54,6 +61,18 @@ class Alert(Struct, frozen=True, gc=False, omit_defaults=True):
     """The highest of its components'. Only a record of an earlier release has none."""
     sources: tuple[str, ...] = ()
     evidence: tuple[Evidence, ...] = ()
+    key: str | None = None
+    """In continuous mode. It stays the same when the case is revised."""
+
+
+class Override(Struct, frozen=True, gc=False, omit_defaults=True):
+    """Why a component has no breach, and no part in costs, conflicts or advice."""
+
+    reason: str
+    by: str | None = None
+    since: str | None = None
+    until: str | None = None
+    id: str | None = None
 
 
 class Assessment(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -84,6 +103,8 @@ class Assessment(Struct, frozen=True, gc=False, omit_defaults=True):
     cost_spent: int = 0
     breaches: Mapping[str, int] = {}
     done_late: Mapping[str, str] = {}
+    overridden: Mapping[str, Override] = {}
+    revised: bool = False
 
     def to_json(self) -> bytes:
         """One line of UTF-8, as on the alerts topic."""

@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from spec_compiler import Event, EventError
 from spec_compiler.internal import Location, parsed
@@ -18,6 +19,7 @@ MAX_NESTING = 32
 MAX_NAME_LENGTH = 1_000
 """For case ids, activities and event ids, which every assessment or stored state repeats."""
 
+_REVISING = ("replaces", "retracts", "override", "merge_into")
 _TOO_DEEP = f"the record nests more than {MAX_NESTING} levels deep"
 _MESSAGEPACK_MAPS = frozenset([*range(0x80, 0x90), 0xDE, 0xDF])
 _decode_map = msgspec.msgpack.Decoder(dict[str, Any]).decode
@@ -88,12 +90,26 @@ def _event(fields: dict[str, Any]) -> Event:
         raise EventError("the event has no case_id")
     if end is not None and not isinstance(end, bool):
         raise _wrong("end", "true or false", end)
-    if activity is None and not end:
+    happens = activity is not None or end
+    if not happens and all(fields.get(name) is None for name in _REVISING[1:]):
         raise EventError('the event has no activity (to close a case, send "end": true)')
     if attributes is not None and not isinstance(attributes, dict):
         raise _wrong("attributes", "an object", attributes)
     timestamp = _timestamp(fields.get("timestamp"))
-    return Event(case_id, activity, attributes or {}, timestamp, _name(fields, "id"), bool(end))
+    event = Event(case_id, activity, attributes or {}, timestamp, _name(fields, "id"), bool(end))
+    if fields.keys().isdisjoint(_REVISING):
+        return event
+    return replace(event, **{name: _revising(fields, name, not happens) for name in _REVISING})
+
+
+def _revising(fields: dict[str, Any], field: str, is_alone: bool) -> Any:
+    """Beside an activity it may be a producer's own, which trace mode allows. The monitor knows."""
+    value = fields.get(field)
+    if field != "override":
+        return _name(fields, field) if is_alone or type(value) is int else value
+    if is_alone and value is not None and not isinstance(value, dict):
+        raise _wrong(field, 'an object with "component" and "reason"', value)
+    return value
 
 
 def encode_event(event: Event) -> bytes:

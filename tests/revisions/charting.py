@@ -1,0 +1,116 @@
+"""Clean cases, the same cases as a ward would chart them, and what has to come of both."""
+
+from collections import Counter
+from itertools import count
+
+from msgspec.structs import replace
+
+from spec_compiler import Event
+from tests.cases import pnml
+from tests.continuous.cases import continuous
+from tests.tracking.cases import MINUTE, at, seconds_at
+
+PATHWAY = pnml(("Triage", "start", "a"), ("Culture", "a", "b"), ("Antibiotics", "b", "end"))
+UNTIMED = {
+    "pathway": {"file": "pathway.pnml", "starts_on": "Triage", "cost": 2},
+    "allergy": {
+        "declare": "Not Response[Allergy, Antibiotics]",
+        "stops_on": "Cleared",
+        "cost": 50,
+        "severity": "critical",
+    },
+    "order": {"declare": "Precedence[Culture, Antibiotics]", "cost": 3},
+    "review": {"formula": "G(breached(allergy) -> F Review)", "cost": 4},
+}
+TIMED = UNTIMED | {
+    "antibiotics": {"declare": "Response[Triage, Antibiotics] | | |0,1,h", "cost": 20},
+    "potassium": {"declare": "Response[Potassium, ECG] |A.value > 6 | |0,2,h", "cost": 10},
+    "gap": {"declare": "Not Response[Antibiotics, Antibiotics] | | |0,90,m", "cost": 7},
+}
+ACTIVITIES = [
+    "Triage",
+    "Culture",
+    "Antibiotics",
+    "Allergy",
+    "Cleared",
+    "Potassium",
+    "ECG",
+    "Review",
+]
+BREACHES = ("violation", "deadline")
+
+
+def write_ward(folder, components=TIMED, name="ward.toml"):
+    (folder / "pathway.pnml").write_text(PATHWAY)
+    (folder / name).write_text(continuous(**components))
+    return folder / name
+
+
+def charted(random, case_id, length, *, ends=True):
+    """The clean log, and its records with all their mistakes, in their order of arrival."""
+    ids, seconds = (f"e{n}" for n in count()), count(1)
+
+    def anything(time):
+        fields = {"timestamp": at(time), "id": next(ids)}
+        if random.random() < 0.06:
+            override = {"component": random.choice(list(UNTIMED)), "reason": "agreed"}
+            if random.random() < 0.8:
+                override["until"] = at(time + random.randrange(1, 300) * MINUTE + 0.5)
+            return Event(case_id, override=override, **fields)
+        if ends and random.random() < 0.03:
+            return Event(case_id, end=True, **fields)
+        activity = random.choice(ACTIVITIES)
+        values = {"value": random.choice([4.1, 7.1])} if activity == "Potassium" else {}
+        return Event(case_id, activity, values, **fields)
+
+    times, time = [], 0
+    for _ in range(length):
+        times.append(time := time + random.choice([0, 10, 10, 30, 60, 90]) * MINUTE)
+    pairs, records = [], []
+    for time in times:
+        versions = [anything(time)]
+        while random.random() < 0.2:  # a wrong time has a second of its own, so it never ties
+            is_mistimed = times.count(time) == 1 and random.random() < 0.5
+            wrong = time + is_mistimed * (random.randint(-200, 200) * MINUTE + next(seconds) / 100)
+            versions.insert(0, anything(wrong))
+        right = versions[-1]
+        for number in range(1, len(versions)):
+            versions[number] = replace(versions[number], replaces=versions[number - 1].id)
+        pairs.append((right, versions[0]))
+        records += versions
+        if random.random() < 0.15:
+            stray = anything(time + random.randint(-100, 100) * MINUTE)
+            when = random.choice([None, stray.timestamp, at(time)])
+            records += [stray, Event(case_id, retracts=stray.id, timestamp=when)]
+        if random.random() < 0.1:
+            records.append(random.choice(records))
+    delay = random.choice([0, 3, 10, 1_000])
+    places = [n + delay * random.random() * (random.random() < 0.4) for n in range(len(records))]
+    records = [records[n] for n in sorted(range(len(records)), key=places.__getitem__)]
+    pairs.sort(key=lambda pair: (seconds_at(pair[0].timestamp), records.index(pair[1])))
+    return [right for right, _ in pairs], records
+
+
+def horizon(records):
+    """In seconds. No clock can have gone further."""
+    return max(seconds_at(each.timestamp) for each in records if each.timestamp) + 1
+
+
+def standing(assessments):
+    """The breaches raised less those withdrawn. Nothing that stands is raised again."""
+    alerts, others = {}, set()
+    for alert in (alert for each in assessments for alert in each["alerts"]):
+        if alert["kind"] == "withdrawn":
+            assert alerts.pop(alert["key"])["components"] == alert["components"]
+        elif alert["kind"] in BREACHES:
+            assert alerts.setdefault(alert["key"], alert) is alert
+        else:
+            assert alert["key"] not in others
+            others.add(alert["key"])
+    return Counter((a["kind"], *a["components"], a.get("due")) for a in alerts.values())
+
+
+def findings(assessment):
+    """All that it says of the case, as opposed to its own event."""
+    own = ("id", "activity", "timestamp", "alerts", "warnings", "revised", "done_late")
+    return {name: value for name, value in assessment.items() if name not in own}

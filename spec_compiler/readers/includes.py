@@ -60,6 +60,8 @@ class _Reader:
             return
         self._seen.add((name, data))
         top = read_toml(decode(data, where), where)
+        if above and not top.values:  # or a guideline would go unmonitored without a word
+            raise SpecificationError(f"the included file {path} is empty", named_at)
         self._check(top)
         for other, at in top.places("include").items():
             _check_name(other, at)

@@ -10,6 +10,7 @@ _ASSIGNED = r"\s*([\w.-]+)\s*=\s*"
 
 # The first that matches the whole line counts.
 _IN_LINES = [
+    (r"[^\"'#]*\u00a0.*", "the line has a non-breaking space, so type its spaces again"),
     (
         rf"{_ASSIGNED}\[?\s*[\u201c\u201d\u2018\u2019].*",
         'write straight quotes, "...", not curly ones',

@@ -78,6 +78,7 @@ MAIN = (
         ('\ninclude = ["../s.toml"]', "g/b.toml:2", "each other: s.toml -> g/b.toml -> s.toml"),
         ('include = ["b.toml"]', "g/b.toml:1", "each other: g/b.toml -> g/b.toml"),
         ('\ninclude = ["gone.toml"]', "g/b.toml:2", "cannot read g/gone.toml"),
+        ("# to do", "s.toml:1", "g/b.toml is empty"),
         ('include = ["*.toml"]', "g/b.toml:1", "name each file"),
         ('include = ["a.pnml"]', "g/b.toml:1", "the file of a [[component]]"),
         ("\n\nnmae = 1", "g/b.toml:3", "unknown key 'nmae'"),

@@ -99,6 +99,7 @@ def test_a_slip_in_a_rule(refusal, key, text, advice):
         (RULE + 'starts_on = ["a", "b"]', '"A" or "B"'),
         (RULE + "split = True", "in lower case"),
         (RULE + 'name = "B"', "[[component]] missing above"),
+        (RULE + "split\u00a0= true", "non-breaking space"),
         (RULE + "// why", "starts with #"),
         (RULE + '[aliases.activities]\nold name = "a"', 'needs quotes: "old name"'),
         (RULE.replace("= 1", '= "1"'), "leave out the quotes"),

@@ -14,6 +14,7 @@ from spec_compiler.automata.compiler import Compiled, compile_specification
 from spec_compiler.errors import Location
 from spec_compiler.model.fhir import RESOURCES, CodeRule, FhirMapping
 from spec_compiler.model.pairings import SECOND, SECONDS_IN
+from spec_compiler.model.spelling import canonical
 from spec_compiler.model.times import microseconds, moment_at, parsed, readable, stamp
 from spec_compiler.model.values import Kind, Value, as_number, read_as
 from spec_compiler.monitor.arrival import LATE
@@ -96,6 +97,7 @@ __all__ = [  # noqa: RUF022
     "RESOURCES",
     "Value",
     "as_number",
+    "canonical",
     "encoding_of",
     "read_as",
     "top_level_elements",

@@ -11,6 +11,14 @@ class BrokerError(Exception):
     """Kafka cannot be reached, or refuses. Unlike bad input, this may pass."""
 
 
+class NoRoomError(GuidewatchError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(
+            f"cannot write the temporary files that a large log needs ({reason}); "
+            "set TMPDIR to a folder with more room"
+        )
+
+
 class ChangelogLostError(GuidewatchError):
     """To go on as if nothing had happened would drop every timer, or repeat every alert."""
 

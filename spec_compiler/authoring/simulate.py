@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.domains import Domain
+from spec_compiler.automata.states import State
 from spec_compiler.automata.triggers import Triggers
 from spec_compiler.model.nets import Net
 from spec_compiler.model.times import microseconds, parsed, stamp
@@ -35,6 +36,15 @@ Proposal = tuple[str | None, Mapping[str, Value]]
 Story = Iterator[tuple[datetime, Event]]
 
 
+def _openings(compiled: Compiled) -> Iterator[int]:
+    """The activities with which some part can begin."""
+    for initial, *_ in compiled.automata:
+        for activity, branch in initial.on.items():
+            targets = [each for each in diagrams.parts(branch) if isinstance(each, State)]
+            if not all(target.dead for target in targets):
+                yield activity
+
+
 class Simulator:
     def __init__(self, compiled: Compiled, budget: int, seed: int, deviations: float) -> None:
         self._alphabet = compiled.alphabet
@@ -54,6 +64,8 @@ class Simulator:
         only_rules = not any(isinstance(c.model.parts[0], Net) for c in compiled.components)
         if only_rules and (self._monitor.continuous or not starters):
             starters = dict.fromkeys(range(len(self._alphabet.activities)))
+        if not starters and not self._start.plan:  # the nets accept a case without events
+            starters = dict.fromkeys(_openings(compiled))
         self._starters = [activity for activity in starters if activity]
 
     def events(

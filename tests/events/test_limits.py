@@ -54,11 +54,12 @@ def test_huge_files(write):
             stream.truncate(300 * MB)  # sparse, so it takes no room
         return stream.name
 
-    def read_huge_csv():
-        with open(huge("log.csv", "case,activity\n"), "rb") as stream:  # noqa: PTH123
+    def read_huge(start):
+        with open(huge("log", start), "rb") as stream:  # noqa: PTH123
             list(read_log(stream, "log", LogOptions(), print))
 
-    refused(read_huge_csv, "split the file", megabytes=2)
+    refused(lambda: read_huge("case,activity\n"), "log:2: the line has more", megabytes=20)
+    refused(lambda: read_huge("{\n"), "split the file", megabytes=2)
     refused(lambda: load(huge("m.decl", "Init[a]\n")), "more than 16,777,216 bytes", megabytes=20)
     refused(lambda: load(write("m.decl", "Init[a]" + "|" * MB)), "100,000 characters", megabytes=20)
     trace = b"<log><trace>" + b" " * 17 * MB

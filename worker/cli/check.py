@@ -1,6 +1,7 @@
 """`guidewatch check`"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import click
@@ -11,7 +12,7 @@ from spec_compiler import internal
 from worker.cli.inputs import budget_option, compiled_from, json_option, spec_argument
 from worker.cli.outputs import check_destination, write_file
 from worker.cli.report import Report
-from worker.cli.terminal import line, progress, show, show_json
+from worker.cli.terminal import line, show, show_json, tracked
 from worker.text import counted, with_values
 
 
@@ -33,7 +34,9 @@ def check(spec: Path, as_json: bool, html: Path | None, budget: int) -> None:
     compiled = compiled_from(spec, files)
     if html is not None:
         check_destination("--html", html, list(map(Path, files)))
-    findings = internal.check(compiled, budget, _with_progress)
+    findings = internal.check(
+        compiled, budget, partial(tracked, description="Looking for conflicts")
+    )
     if as_json:
         show_json([msgspec.json.encode(findings)])
     else:
@@ -42,13 +45,6 @@ def check(spec: Path, as_json: bool, html: Path | None, budget: int) -> None:
         from worker.web.findings import findings_page  # Jinja and the layout are slow to import
 
         write_file("--html", html, findings_page(findings, compiled))
-
-
-def _with_progress(rules: Sequence[int]) -> Iterator[int]:
-    with progress("Looking for conflicts", len(rules)) as report:
-        for done, rule in enumerate(rules):
-            report(done)
-            yield rule
 
 
 def _readable(findings: internal.CheckReport) -> Iterator[Text]:

@@ -2,12 +2,10 @@
 
 import gc
 import io
-import os
-import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -18,13 +16,15 @@ from spec_compiler.internal import (
     DEFAULT_BUDGET,
     Compiled,
     Location,
+    canonical,
     compile_file,
 )
 from worker.cli.durations import Duration
 from worker.cli.terminal import note, progress
+from worker.events import scratch
 from worker.events.fhir.resources import Entry
 from worker.events.logs import read_log
-from worker.events.options import LogOptions, Note
+from worker.events.options import Compared, LogOptions, Note
 
 spec_argument = click.argument("spec", type=click.Path(path_type=Path), envvar="GUIDEWATCH_SPEC")
 due_soon_option = click.option(
@@ -75,14 +75,8 @@ def opened(log: str, *, rereadable: bool = False) -> Iterator[io.BufferedReader]
         stream = open(sys.stdin.fileno() if log == "-" else log, "rb", closefd=log != "-")  # noqa: SIM115
     except OSError as error:
         raise EventError(f"cannot read {log}: {error.strerror}") from None
-    with stream:
-        if stream.seekable() or not rereadable:
-            yield stream
-            return
-        with tempfile.TemporaryFile() as copy:
-            shutil.copyfileobj(stream, copy)
-            copy.seek(0)
-            yield io.BufferedReader(copy.raw)
+    with stream, scratch.rereadable(stream) if rereadable else nullcontext(stream) as readable:
+        yield readable
 
 
 @contextmanager
@@ -101,13 +95,23 @@ def _name(log: str) -> str:
 def contents(
     stream: io.BufferedReader, log: str, reading: LogOptions, doing: str, tell: Note = warn
 ) -> Iterator[Event | Entry]:
-    name = _name(log)
-    size = os.fstat(stream.fileno()).st_size if stream.seekable() else None
-    with progress(doing, size) as report:
-        count = 0
-        for count, event in enumerate(read_log(stream, name, reading, tell), start=1):
-            if size and not count % 256:
-                report(stream.tell())
+    name, count = _name(log), 0
+    with progress(doing) as report:
+        for event in read_log(stream, name, reading, tell, report):
+            count += 1
             yield event
     if not count:
         tell(f"{name} holds no events")
+
+
+def suited(reading: LogOptions, compiled: Compiled, *, closes: bool) -> LogOptions:
+    """With what the specification says of how to read a log."""
+    specification = compiled.specification
+    texts, numeric = specification.texts(), specification.numeric()
+    compared = {
+        name: Compared(frozenset(map(canonical, texts.get(name, ()))), name in numeric)
+        for name in specification.tested()
+    }
+    aliases = specification.attribute_aliases.items()
+    compared |= {alias: compared[name] for alias, name in aliases if name in compared}
+    return replace(reading, timezone=specification.timezone, compared=compared, closes=closes)

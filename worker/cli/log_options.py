@@ -17,6 +17,14 @@ def _separator(_context: click.Context, _option: click.Parameter, value: str | N
     return value
 
 
+def _at_most_two(
+    _context: click.Context, _option: click.Parameter, names: tuple[str, ...]
+) -> tuple[str, ...]:
+    if len(names := tuple(dict.fromkeys(names))) > 2:
+        raise click.BadParameter("expected one column, or a date and a time of day")
+    return names
+
+
 _OPTIONS = [
     click.argument("log", type=click.Path(allow_dash=True)),
     click.option(
@@ -27,11 +35,26 @@ _OPTIONS = [
     ),
     *(
         click.option(f"--{role}-column", metavar="NAME", help=f"CSV: the column with the {role}.")
-        for role in ("case", "activity", "time", "lifecycle")
+        for role in ("case", "activity", "lifecycle")
+    ),
+    click.option(
+        "--time-column",
+        metavar="NAME",
+        multiple=True,
+        callback=_at_most_two,
+        help="CSV: the column with the time. Give it twice for a date and a time of day.",
+    ),
+    click.option(
+        "--text-column",
+        metavar="NAME",
+        multiple=True,
+        help="CSV: a column whose cells stay as they are, such as 3,4 or NA. May be repeated.",
     ),
     click.option("--encoding", metavar="NAME", help="CSV: the text encoding, such as cp1250."),
     click.option("--separator", metavar="CHAR", callback=_separator, help="CSV: between cells."),
-    click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="CSV: for 01/02/2026."),
+    click.option(
+        "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="CSV: for 01/02/03."
+    ),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="CSV: for 1,234."),
 ]
 

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from spec_compiler import GuidewatchError
-from worker.cli.terminal import report_failure
+from worker.cli.terminal import CANNOT_GO_ON, note, report_failure
 from worker.errors import BrokerError
 
 COMMANDS = (
@@ -46,6 +46,10 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except (GuidewatchError, BrokerError) as error:
             ctx.exit(report_failure(error))
+        except MemoryError as error:
+            error.__traceback__ = error.__context__ = None  # their frames hold what filled it
+            note("error", "out of memory; allow more, or split the input")
+            ctx.exit(CANNOT_GO_ON)
         finally:
             gc.freeze()  # or Python takes every cache apart before it exits
 

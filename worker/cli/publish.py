@@ -1,5 +1,7 @@
 """`guidewatch publish`"""
 
+from dataclasses import replace
+
 import click
 
 from spec_compiler.internal import timezone_named
@@ -43,6 +45,7 @@ def publish(
     LOG is XES, CSV, JSON Lines or FHIR, gzipped or not; - is standard input. The whole log is read
     first, so one with a fault publishes nothing.
     """
+    reading = replace(reading, closes=close)
     with opened(log, rereadable=True) as stream:
         start = stream.tell()
         for _ in records_for(contents(stream, log, reading, "Checking"), note=warn):

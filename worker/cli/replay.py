@@ -1,7 +1,6 @@
 """`guidewatch replay`"""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -20,6 +19,7 @@ from worker.cli.inputs import (
     json_option,
     opened,
     spec_argument,
+    suited,
     warn,
 )
 from worker.cli.log_options import log_options
@@ -87,7 +87,7 @@ def replay(
         monitor = Monitor(compiled, budget, due_soon)
         warn(*monitor.notes)
         specification = compiled.specification
-        reading = replace(reading, timezone=monitor.timezone)
+        reading = suited(reading, compiled, closes=not keep_open)
         events = mapped(contents(stream, log, reading, "Replaying"), specification.fhir, warn)
         events = noting_mismatches(events, specification, warn)
         audit = Audit(monitor)

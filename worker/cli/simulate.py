@@ -8,7 +8,7 @@ import click
 
 from spec_compiler import Event
 from spec_compiler.internal import Simulator
-from worker.cli.inputs import budget_option, compiled_from, spec_argument
+from worker.cli.inputs import budget_option, compiled_from, spec_argument, warn
 from worker.cli.kafka_options import kafka_options
 from worker.cli.terminal import progress
 from worker.cli.traffic import live
@@ -67,6 +67,7 @@ def simulate(
         click.echo(f"published {counted(sent, 'event')} to {topics.events}", err=True)
     else:
         stream = output or click.get_binary_stream("stdout")
+        stream.flush()  # opens the file, so that old events never pass for new ones
         for event in events:
             stream.write(encode_event(event) + b"\n")
             if rate is not None:
@@ -74,9 +75,16 @@ def simulate(
 
 
 def _with_progress(events: Iterable[Event], cases: int) -> Iterator[Event]:
-    with progress("Simulating", cases) as report:
-        begun = 0
+    begun = 0
+    with progress("Simulating") as report:
         for event in events:
             if event.id == f"{event.case_id}/1":
-                report(begun := begun + 1)
+                report(begun := begun + 1, cases)
             yield event
+    if not cases:
+        warn("--cases is 0, so there are no events")
+    elif begun < cases:
+        warn(
+            f"{cases - begun:,} of {counted(cases, 'case')} have no events and are left out: "
+            "the specification called for none, and those that were tried would have violated it"
+        )

@@ -3,18 +3,21 @@
 import logging
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Protocol, TypeVar
 
 from rich.console import Console
 from rich.text import Text
 
 from spec_compiler import GuidewatchError
-from worker.errors import BrokerError
+from worker.errors import BrokerError, NoRoomError
 from worker.text import plain
 
 CANNOT_GO_ON = 1
 BAD_INPUT = 2
+
+T = TypeVar("T")
 
 
 def line(*pieces: str | tuple[str, str]) -> Text:
@@ -58,22 +61,46 @@ def note(kind: str, message: str) -> None:
 def report_failure(error: GuidewatchError | BrokerError) -> int:
     """Returns the exit status."""
     note("error", str(error))
-    return BAD_INPUT if isinstance(error, GuidewatchError) else CANNOT_GO_ON
+    return CANNOT_GO_ON if isinstance(error, BrokerError | NoRoomError) else BAD_INPUT
+
+
+class Bar(Protocol):
+    def __call__(self, done: int, total: int | None = None, stage: str | None = None, /) -> None:
+        """Takes how much is done, of all or of a stage that has another name."""
 
 
 @contextmanager
-def progress(description: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
-    """Yields a function that takes how much is done. Draws only on a terminal."""
+def progress(description: str) -> Iterator[Bar]:
+    """Draws only on a terminal. Without a total it shows the count."""
     if not sys.stderr.isatty():
-        yield lambda _done: None
+        yield lambda *_: None
         return
-    from rich.progress import Progress  # slow to import, and batch runs never need it
+    from rich.progress import Progress, TextColumn  # slow to import, and batch runs never need it
 
     with Progress(
-        console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+        *Progress.get_default_columns(),
+        TextColumn("{task.fields[count]}"),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+        refresh_per_second=4,
     ) as bar:
-        task = bar.add_task(description, total=total)
-        yield lambda done: bar.update(task, completed=done)
+        task, shown = bar.add_task(description, total=None, count=""), description
+
+        def report(done: int, total: int | None = None, stage: str | None = None, /) -> None:
+            nonlocal shown
+            if shown != (shown := stage or description):  # each has its own time remaining
+                bar.reset(task, total=total, description=shown)
+            bar.update(task, completed=done, total=total, count="" if total else f"{done:,}")
+
+        yield report
+
+
+def tracked(items: Collection[T], description: str) -> Iterator[T]:
+    with progress(description) as report:
+        for done, item in enumerate(items):
+            report(done, len(items))
+            yield item
 
 
 def log_to_stderr(level: str) -> None:

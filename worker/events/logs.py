@@ -4,7 +4,7 @@ import io
 import re
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import tzinfo
 
 from spec_compiler import Event, EventError
@@ -14,9 +14,9 @@ from worker.events.fhir.mapping import events_of
 from worker.events.fhir.resources import Entry, entries, standalone
 from worker.events.json_files import json_objects
 from worker.events.lifecycle import once_each
-from worker.events.options import LogOptions, Note, commonest
+from worker.events.options import LogOptions, Note, Progress, commonest
 from worker.events.record import checked_event
-from worker.events.streams import unzipped, whole
+from worker.events.streams import size_of, unzipped
 from worker.events.xes import read_xes
 
 _ARCHIVES = {
@@ -26,25 +26,44 @@ _ARCHIVES = {
 
 
 def read_log(
-    stream: io.BufferedReader, name: str, options: LogOptions, note: Note
+    stream: io.BufferedReader,
+    name: str,
+    options: LogOptions,
+    note: Note,
+    progress: Progress = lambda *_: None,
 ) -> Iterator[Event | Entry]:
     """Tells XES, JSON and CSV apart by content. FHIR resources are not yet mapped."""
     where = Location(name)
     try:
+        tracked = _by_position(stream, progress)
         stream = unzipped(stream, where)
         start = stream.peek(4_096)
         if archive := _ARCHIVES.get(start[:4]):
             raise EventError(f"this is {archive}; unpack it, or save it as CSV", where)
         text = start.decode(encoding_of(start), errors="ignore").lstrip()
         if text.startswith("<"):
-            yield from once_each(read_xes(stream, where, note), options.lifecycle, note)
+            yield from tracked(once_each(read_xes(stream, where, note), options, note))
         elif re.match(r"(\[\s*)?\{|$", text):
-            yield from _read_json(stream, where, options.timezone)
+            yield from tracked(_read_json(stream, where, options.timezone))
         else:
-            events = read_csv(whole(stream, where), where, options, note)
-            yield from once_each(events, options.lifecycle, note)
+            yield from read_csv(stream, where, options, note, progress)
     except (OSError, EOFError, zlib.error) as error:
         raise EventError(f"cannot read the log: {error}", where) from None
+
+
+def _by_position(
+    stream: io.BufferedReader, progress: Progress
+) -> Callable[[Iterable[Event | Entry]], Iterator[Event | Entry]]:
+    """For formats that are read in one go. Of a pipe, only the count of events is known."""
+    size = size_of(stream)
+
+    def tracked(items: Iterable[Event | Entry]) -> Iterator[Event | Entry]:
+        for count, item in enumerate(items):
+            if not count % 256:
+                progress(stream.tell() if size else count, size, None)
+            yield item
+
+    return tracked
 
 
 def _read_json(stream: io.BufferedReader, where: Location, zone: tzinfo) -> Iterator[Event | Entry]:

@@ -1,14 +1,24 @@
 """What a log does not say about itself, and so its user has to."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Lifecycle = Literal["complete", "start", "all"]
 Note = Callable[[str], None]
 """Tells the user what was assumed or left out."""
+
+Progress = Callable[[int, int | None, str | None], None]
+"""Takes how much is done, of how much if that is known, and the name of any preparatory stage."""
+
+
+class Compared(NamedTuple):
+    """What the rules compare an attribute with."""
+
+    texts: frozenset[str]
+    as_number: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,12 +30,18 @@ class LogOptions:
     separator: str | None = None
     case_column: str | None = None
     activity_column: str | None = None
-    time_column: str | None = None
+    time_column: str | Sequence[str] | None = None
+    """One, or a date and a time of day."""
     lifecycle_column: str | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
     timezone: tzinfo = UTC
     """Of times without an offset, to put them in order. Their text stays as it is."""
+    text_column: Sequence[str] = ()
+    compared: Mapping[str, Compared] | None = None
+    """By the log's name for each attribute that a rule tests. `None` without a specification."""
+    closes: bool = True
+    """Whether cases are closed when the log ends. Only then can one without events be told."""
 
 
 def commonest(counts: Counter[str]) -> str:

@@ -50,15 +50,18 @@ def unzipped(stream: io.BufferedReader, where: Location) -> io.BufferedReader:
     return io.BufferedReader(_Unzipped(stream, where)) if stream.peek(2)[:2] == _GZIP else stream
 
 
+def size_of(stream: io.BufferedReader) -> int | None:
+    if not stream.seekable():
+        return None
+    position, size = stream.tell(), stream.seek(0, os.SEEK_END)
+    stream.seek(position)
+    return size
+
+
 def whole(stream: io.BufferedReader, where: Location) -> bytes:
     """For formats that cannot be streamed."""
     chunks: list[bytes] = []
-    size = 0
-    if stream.seekable():
-        position = stream.tell()
-        size = stream.seek(0, os.SEEK_END) - position
-        stream.seek(position)
-    read = 0
+    size, read = size_of(stream) or 0, 0
     while max(size, read) <= MAX_WHOLE_FILE_BYTES:
         if not (chunk := stream.read(1 << 20)):
             return b"".join(chunks)
@@ -69,7 +72,7 @@ def whole(stream: io.BufferedReader, where: Location) -> bytes:
 
 def too_large(where: Location) -> EventError:
     return EventError(
-        f"CSV, FHIR and JSON documents are read whole, so they may have {MAX_WHOLE_FILE_BYTES:,} "
+        f"FHIR and JSON documents are read whole, so they may have {MAX_WHOLE_FILE_BYTES:,} "
         "bytes at most; split the file by case",
         where,
     )

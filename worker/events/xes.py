@@ -15,7 +15,10 @@ _NO_NUMBERS = ("nan", "inf", "infinity")
 
 
 def read_xes(stream: IO[bytes], where: Location, note: Note) -> Iterator[Event]:
-    """A trace's name is its case id; one without a name is called by its position."""
+    """A trace's name is its case id; one without a name is called by its position.
+
+    A trace without events gives one without an activity.
+    """
     taken: Counter[str] = Counter()
     traces = renamed = 0
     for element in top_level_elements(stream, "log", where, EventError):
@@ -29,7 +32,9 @@ def read_xes(stream: IO[bytes], where: Location, note: Note) -> Iterator[Event]:
                 taken[name] += 1
                 case_id = f"{name} #{taken[name]}"
             taken[case_id] += 1
-            for event in element.all("event"):
+            if not (events := element.all("event")):
+                yield Event(case_id)
+            for event in events:
                 yield _event(case_id, event, where)
     if renamed:
         note(f"{where}: traces that repeat a name ({renamed:,}) are called `name #2` and so on")

@@ -1,101 +1,96 @@
-"""From a CSV file to events in order of time. Sorting needs the whole file in memory."""
+"""From a CSV file to events in order of time, without holding the file in memory.
 
-from collections.abc import Iterator
+The file is read twice: to see how each column is written, and to sort its rows on disk.
+"""
 
-from spec_compiler import Event, EventError
+import io
+import pickle
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from spec_compiler import Event
 from spec_compiler.internal import Location
-from worker.events.csv.dates import read_dates
-from worker.events.csv.layout import Columns, Row, decoded, table
-from worker.events.csv.numbers import evident_styles, is_numeric, plain_number
-from worker.events.lifecycle import SPELLINGS, TRANSITION
-from worker.events.options import LogOptions, Note
+from worker.events import scratch
+from worker.events.csv.attributes import Attributes
+from worker.events.csv.dates import Dates, Moment, joined, shape_of
+from worker.events.csv.layout import Row, Table
+from worker.events.csv.time_columns import Time, time_columns
+from worker.events.lifecycle import once_each
+from worker.events.options import LogOptions, Note, Progress
 from worker.events.record import checked_event
 
-_MISSING = frozenset(("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", r"\N"))
+_BATCH = 1_000
+_TIMELESS = Moment((0, 0), None)
 
 
-def read_csv(data: bytes, where: Location, options: LogOptions, note: Note) -> Iterator[Event]:
-    columns, lines = table(decoded(data, options, where, note), options, where)
-    # Files that were joined end to end repeat their header.
-    rows = [_full(row, columns, where) for row in lines if row[1] != columns.names]
-    if columns.lifecycle is None and (found := _lifecycle_by_content(rows, columns)) is not None:
-        note(f"{where}: {columns.names[found]!r} holds start and complete, so it is the lifecycle")
-        columns = columns._replace(lifecycle=found)
-    values = _values(rows, columns, options, where)
-    timestamps: list[str | None] = [None] * len(rows)
-    order = list(range(len(rows)))
-    if columns.time:
-        cells = [(" ".join(row[i] for i in columns.time).strip(), line) for line, row in rows]
-        moments = read_dates(cells, options, where, note)
-        timestamps = [moment.timestamp for moment in moments]
-        order.sort(key=lambda index: moments[index].order)
-    else:
-        note(
-            f"{where} has no time column, so events keep the file's order; --time-column names one"
-        )
+def read_csv(
+    stream: io.BufferedReader, where: Location, options: LogOptions, note: Note, progress: Progress
+) -> Iterator[Event]:
+    with scratch.rereadable(stream) as copy:
+        table = Table(copy, options, where, note)
+        time = time_columns(table, options, note)
+        attributes = Attributes(table, time.columns if time else (), options, note)
+        dates = Dates(options, where, note)
+        for rows in _batches(table, progress, "Reading"):
+            attributes.see(rows)
+            if time:
+                dates.see((_time_in(cells, time), line) for line, cells in rows)
+        attributes.settle()
+        if time:
+            dates.settle()
 
-    for index in order:
-        line, row = rows[index]
-        fields = {
-            "case_id": row[columns.case] or None,
-            "activity": row[columns.activity] or None,
-            "timestamp": timestamps[index],
-            "attributes": {name: read[row[i]] for name, i, read in values if row[i] in read},
-        }
-        yield checked_event(fields, where.at(line))
+        rows_again = (row for rows in _batches(table, progress, "Sorting") for row in rows)
+        timed = _timed(rows_again, time, dates, where, note)
+        events = _in_order(timed, table, attributes, progress)
+        yield from events if attributes.lifecycle is None else once_each(events, options, note)
 
 
-def _full(row: Row, columns: Columns, where: Location) -> Row:
-    """Some programs leave out the empty cells at the end of a row."""
-    line, cells = row
-    width = len(columns.names)
-    if any(cells[width:]):
-        raise EventError(
-            f"the row has {len(cells)} cells and the header {width}; "
-            "a value with the separator in it needs quotes",
-            where.at(line),
-        )
-    cells += [""] * (width - len(cells))
-    for role, index in (("case", columns.case), ("activity", columns.activity)):
-        if not cells[index]:
-            raise EventError(f"the row has no {role} in {columns.names[index]!r}", where.at(line))
-    return row
+def _batches(table: Table, progress: Progress, stage: str) -> Iterator[list[Row]]:
+    rows = table.rows()
+    while batch := list(islice(rows, _BATCH)):
+        progress(table.position(), table.size, stage)
+        yield batch
 
 
-def _lifecycle_by_content(rows: list[Row], columns: Columns) -> int | None:
-    for index in range(len(columns.names)):
-        steps = {SPELLINGS.get(cell.lower()) for cell in {row[index] for _, row in rows} - {""}}
-        if steps == {"start", "complete"} and index not in (columns.case, columns.activity):
-            return index
-    return None
+def _time_in(cells: list[str], time: Time) -> str:
+    first, *clock = time.columns
+    return joined(cells[first], cells[clock[0]]) if clock else cells[first]
 
 
-def _values(
-    rows: list[Row], columns: Columns, options: LogOptions, where: Location
-) -> list[tuple[str, int, dict[str, str]]]:
-    """Each attribute's name and column, and what each of its cells that is not missing means."""
-    own = (columns.case, columns.activity, *columns.time)
-    first_lines = {
-        index: {row[index]: line for line, row in reversed(rows) if row[index] not in _MISSING}
-        for index, name in enumerate(columns.names)
-        if name and index not in own
-    }
-    evidence = {
-        index: {str(options.decimal)} if options.decimal else evident_styles(cells)
-        for index, cells in first_lines.items()
-        if is_numeric(list(cells))
-    }
-    in_file = set[str]().union(*evidence.values())
-    return [
-        (
-            TRANSITION if index == columns.lifecycle else columns.names[index],
-            index,
-            {
-                cell: plain_number(cell, evidence[index] or in_file, where.at(line))
-                if index in evidence
-                else cell
-                for cell, line in cells.items()
-            },
-        )
-        for index, cells in first_lines.items()
-    ]
+def _timed(
+    rows: Iterable[Row], time: Time | None, dates: Dates, where: Location, note: Note
+) -> Iterator[tuple[Moment, Row]]:
+    overnight = 0
+    for line, cells in rows:
+        moment = dates.read(_time_in(cells, time), line) if time else _TIMELESS
+        if time and time.began is not None and cells[time.columns[1]]:
+            began = joined(cells[time.columns[0]], cells[time.began])
+            if shape_of(began) == "moment" and moment.order < dates.read(began, line).order:  # type: ignore[operator]  # both are dates
+                moment = dates.read(_time_in(cells, time), line, next_day=True)
+                overnight += 1
+        yield moment, (line, cells)
+    dates.note_gaps()
+    if overnight:
+        note(f"{where}: rows that end before they start ({overnight:,}) end on the next day")
+
+
+def _in_order(
+    rows: Iterable[tuple[Moment, Row]], table: Table, attributes: Attributes, progress: Progress
+) -> Iterator[Event]:
+    with scratch.database("CREATE TABLE rows (whole, fraction, line, timestamp, cells)") as store:
+        count = store.executemany(
+            "INSERT INTO rows VALUES (?, ?, ?, ?, ?)",
+            ((*at.order, line, at.timestamp, pickle.dumps(cells)) for at, (line, cells) in rows),
+        ).rowcount
+        query = "SELECT line, timestamp, cells FROM rows ORDER BY whole, fraction, line"
+        for done, (line, timestamp, pickled) in enumerate(store.execute(query)):
+            if not done % _BATCH:
+                progress(done, count, None)
+            cells = pickle.loads(pickled)
+            fields = {
+                "case_id": cells[table.case],
+                "activity": cells[table.activity],
+                "timestamp": timestamp,
+                "attributes": attributes.read(cells),
+            }
+            yield checked_event(fields, table.where.at(line))

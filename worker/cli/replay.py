@@ -1,6 +1,6 @@
 """`guidewatch replay`"""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from pathlib import Path
 
@@ -25,7 +25,7 @@ from worker.cli.inputs import (
 from worker.cli.log_options import log_options
 from worker.cli.outputs import check_destination, write_file
 from worker.cli.report import tell
-from worker.cli.terminal import show_json
+from worker.cli.terminal import json_output, show_json
 from worker.events.audit import Audit
 from worker.events.logs import mapped
 from worker.events.options import LogOptions
@@ -38,7 +38,7 @@ from worker.events.replaying import MAX_LEAP_SECONDS, Story, replayed, stories
 @click.option(
     "--html",
     type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    help="Write a report with a timeline of each case to this file.",
+    help="Write a report with timelines of the worst cases to this file.",
 )
 @click.option(
     "--audit",
@@ -113,10 +113,11 @@ def replay(
             write_file("--audit", csv, [as_csv(audit)])
 
 
-def _echoed(assessed: Iterable[tuple[Event, Assessment]]) -> list[tuple[Event, Assessment]]:
-    kept = list(assessed)
-    show_json(assessment.to_json() for _, assessment in kept)
-    return kept
+def _echoed(assessed: Iterable[tuple[Event, Assessment]]) -> Iterator[tuple[Event, Assessment]]:
+    with json_output() as write:
+        for event, assessment in assessed:
+            write(assessment.to_json())
+            yield event, assessment
 
 
 def _report(monitor: Monitor, log: str, told: Iterable[Story], audit: Audit) -> Iterable[str]:

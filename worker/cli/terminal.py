@@ -3,8 +3,9 @@
 import logging
 import re
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import Protocol, TypeVar
 
 from rich.console import Console
@@ -17,6 +18,8 @@ from worker.text import plain
 CANNOT_GO_ON = 1
 BAD_INPUT = 2
 
+_LINES_AT_ONCE = 1_000
+
 T = TypeVar("T")
 
 
@@ -28,10 +31,14 @@ def line(*pieces: str | tuple[str, str]) -> Text:
 
 def show(lines: Iterable[Text]) -> None:
     console = Console(soft_wrap=True)
-    if console.is_terminal:
-        console.print(Text("\n").join(part for each in lines for part in _wrapped(each, console)))
-    else:
-        sys.stdout.write("".join(f"{each.plain.rstrip()}\n" for each in lines))
+    rest = iter(lines)
+    while batch := list(islice(rest, _LINES_AT_ONCE)):
+        if console.is_terminal:
+            console.print(
+                Text("\n").join(part for each in batch for part in _wrapped(each, console))
+            )
+        else:
+            sys.stdout.write("".join(f"{each.plain.rstrip()}\n" for each in batch))
 
 
 def _wrapped(text: Text, console: Console) -> list[Text]:
@@ -45,12 +52,19 @@ def _wrapped(text: Text, console: Console) -> list[Text]:
 
 
 def show_json(records: Iterable[bytes]) -> None:
-    if sys.stdout.isatty():
+    with json_output() as write:
         for record in records:
-            print(plain(record.decode(errors="replace")))  # this way it goes above a progress bar
+            write(record)
+
+
+@contextmanager
+def json_output() -> Iterator[Callable[[bytes], object]]:
+    """Yields a function that writes one record."""
+    if sys.stdout.isatty():  # this way it goes above a progress bar
+        yield lambda record: print(plain(record.decode(errors="replace")))
     else:
         with open(sys.stdout.fileno(), "wb", buffering=1 << 16, closefd=False) as output:
-            output.writelines(record + b"\n" for record in records)
+            yield lambda record: output.write(record + b"\n")
 
 
 def note(kind: str, message: str) -> None:

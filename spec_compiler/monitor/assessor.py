@@ -25,6 +25,8 @@ class Findings(NamedTuple):
     is_last: bool = False
     turns: Sequence[Turn] = ()
     """In continuous mode, what has happened to the parts. An event's own is the last."""
+    unsaid: tuple[str, ...] = ()
+    """The warnings about an event that was not assessed."""
 
 
 class Assessor:
@@ -44,7 +46,7 @@ class Assessor:
         self.timers = Timers(situations, self._news, lead)
         self._letter_is_all = not compiled.trackers
         self._of_letter = lru_cache(maxsize=2_000)(self._assess_letter)
-        self._skim_letter = lru_cache(maxsize=2_000)(stepper.advance)
+        self._skim_letter = lru_cache(maxsize=2_000)(self._find_skimmed)
 
     def at_start(self) -> Outlook:
         """Of a case without events."""
@@ -65,13 +67,8 @@ class Assessor:
         """Applies the event without assessing it, so what is news stays news."""
         letter = self._stepper.letter(activity, attributes)
         if self._letter_is_all:
-            product, is_last = self._skim_letter(before.product, letter)
-            return Findings(
-                Position(product, before.lost, before.conflicts, before.risks), (), is_last
-            )
-        effect = self._situations.after(before.situation, Step(letter, attributes, time))
-        product, tracks, now, *_ = effect.situation
-        return Findings(Position(product, *before[1:4], tracks, now), (), effect.is_last)
+            return self._skim_letter(before, letter)
+        return self._skim(before, Step(letter, attributes, time))
 
     def missed(self, before: Position, time: int) -> Findings:
         """Lets time pass without assessing it. Here a missed deadline leaves a part as unmet."""
@@ -101,6 +98,16 @@ class Assessor:
     def cache_counts(self) -> dict[str, tuple[int, int]]:
         caches = {"assessment": self._of_letter.cache_info(), **self._planner.cache_infos()}
         return {name: (info.hits, info.misses) for name, info in caches.items()}
+
+    def _find_skimmed(self, before: Position, letter: Letter) -> Findings:
+        return self._skim(before, Step(letter, {}, 0))
+
+    def _skim(self, before: Position, step: Step) -> Findings:
+        effect = self._situations.after(before.situation, step)
+        product, tracks, now, *_ = effect.situation
+        warnings = self._warnings.of_event(before, step, effect)
+        position = Position(product, *before[1:4], tracks, now)
+        return Findings(position, (), effect.is_last, unsaid=warnings)
 
     def _assess_letter(self, before: Position, letter: Letter) -> Findings:
         return self._assess(before, Step(letter, {}, 0))

@@ -91,6 +91,8 @@ class CaseState(msgspec.Struct, frozen=True, gc=False):
     revisions: int = 0
     history: History | None = None
     shelf: Shelf | None = None
+    unsaid: tuple[str, ...] = ()
+    """The warnings of a quiet step, which has no assessment to carry them. They are not stored."""
 
 
 class OtherBehaviourError(StateError):

@@ -55,8 +55,11 @@ class ContinuingAssessor(Assessor):
         if turns:
             situation, ledger = turns[-1][:2]
         step = Step(self._stepper.letter(activity, attributes), attributes, time)
-        turns = [*turns, self._turns.after(situation, ledger, step)]
-        return Findings(_unassessed(before, turns), (), self._stepper.is_last(step.letter), turns)
+        waited = _unassessed(before, turns) if turns else before
+        turns = [*turns, turn := self._turns.after(situation, ledger, step)]
+        effect = self._effect(step, turn)
+        warnings = self._warnings.of_event(waited, step, effect)
+        return Findings(_unassessed(before, turns), (), effect.is_last, turns, warnings)
 
     def missed(self, before: Position, time: int) -> Findings:
         """Counts the deadlines before `time`, without assessing them."""
@@ -115,11 +118,12 @@ class ContinuingAssessor(Assessor):
 
     def _assess(self, before: Position, step: Step) -> Findings:
         turn = self._turns.after(before.situation, before.ledger, step)
-        effect = Effect(
-            turn.situation, self._stepper.is_last(step.letter), frozenset(), turn.lacking
-        )
+        effect = self._effect(step, turn)
         findings = self._told(before, turn, (), self._warnings.of_event(before, step, effect))
         return findings._replace(is_last=True) if effect.is_last else findings
+
+    def _effect(self, step: Step, turn: Turn) -> Effect:
+        return Effect(turn.situation, self._stepper.is_last(step.letter), frozenset(), turn.lacking)
 
     def _told(
         self,

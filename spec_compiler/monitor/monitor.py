@@ -173,9 +173,9 @@ class Monitor:
         if event.activity is None and not event.end:
             if given[-1] in ("override", "merge_into"):
                 raise EventError(f"{given[-1]} {_NEEDS_MODE}")
-            return state, () if quiet else self._steps.remarks(state, event, [warning])
+            return state, self._steps.remarks(state, event, [warning])
         stepped = self.step(state, replace(event, **dict.fromkeys(given)), quiet=quiet)
-        return warned(*stepped, warning) if stepped[1] else stepped
+        return stepped if stepped[0] is state else warned(*stepped, warning)
 
 
 def reviser_of(monitor: Monitor) -> Reviser:

@@ -61,6 +61,7 @@ class Steps:
         position, seq, trail, ends = state.position, state.seq, state.trail, event.end
         assessments: tuple[Assessment, ...] = ()
         last: Last | None = None
+        unsaid: tuple[str, ...] = ()
         if event.activity is not None or not ends:
             if now is None and self._is_timed:
                 raise self.undated(event)
@@ -68,17 +69,20 @@ class Steps:
             if self._has_aliases:
                 event = unaliased(event, self._specification)
             apply = self.assessor.skim if quiet else self.assessor.assess
-            position, _, is_last, turns = found = apply(
+            position, _, is_last, turns, unsaid = found = apply(
                 position, event.activity, event.attributes, now or 0
             )
-            if not quiet:
+            remarks: tuple[str, ...] = ()
+            if event.attributes:
+                remarks = self.assessor.letter_case.warnings(event.activity, event.attributes)
+            if time is not None and state.time is not None and time < state.time:
+                remarks += (LATE,)
+            if quiet:
+                unsaid += remarks
+            else:
                 record = self._record(state, event, seq, False, found, cause)
-                if event.attributes and (
-                    miscased := self.assessor.letter_case.warnings(event.activity, event.attributes)
-                ):
-                    record = replace(record, warnings=record.warnings + miscased)
-                if time is not None and state.time is not None and time < state.time:
-                    record = replace(record, warnings=(*record.warnings, LATE))
+                if remarks:
+                    record = replace(record, warnings=record.warnings + remarks)
                 assessments = (record,)
                 last = self._last(event, state.position, record)
             trail = self._witness.trail(trail, turns, event, seq) if turns else trail
@@ -95,7 +99,7 @@ class Steps:
             position, trail = START, ()
         episode, held, revisions = state.episode, state.overrides, state.revisions
         after = CaseState(position, seq, ends, episode, time, ids, last, trail, held, revisions)
-        return after, assessments
+        return replace(after, unsaid=unsaid) if unsaid else after, assessments
 
     def undated(self, event: Event) -> EventError:
         return EventError(
@@ -281,6 +285,8 @@ class Steps:
 
 def warned(state: CaseState, assessments: tuple[Assessment, ...], warning: str) -> Stepped:
     """The result of a step, with a warning about its event. Timers' records stay as they are."""
+    if not assessments:
+        return replace(state, unsaid=(*state.unsaid, warning)), ()
     if state.last is not None:
         state = replace(state, last=(*state.last[:4], (*state.last[4], warning), *state.last[5:]))
     return state, tuple(

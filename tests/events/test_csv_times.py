@@ -80,6 +80,8 @@ def test_a_choice_among_columns_is_said(columns, other):
     ("columns", "named"),
     [
         ({"Date": DAY, "Seen": STARTS}, ["Seen", "Date"]),
+        ({"Date": DAY, "Time taken": STARTS}, ["Date", "Time taken"]),
+        ({"Date": DAY, "Clock in": ("0800", "1400")}, ["Date", "Clock in"]),
         ({"Date": DAY, "Given": STARTED}, ["Given"]),
         ({"charttime": STARTED, "storetime": ENDED}, ["charttime"]),
         ({"Visit": DAY, "In": STARTS, "Out": ENDS}, ["Visit", "In"]),

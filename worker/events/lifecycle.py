@@ -10,7 +10,8 @@ TRANSITION = "lifecycle:transition"
 
 SPELLINGS = {
     **dict.fromkeys(
-        ("", "unknown", "complete", "completed", "end", "ended", "finish", "finished"), "complete"
+        ("", "unknown", "complete", "completed", "end", "ended", "finish", "finished", "done"),
+        "complete",
     ),
     **dict.fromkeys(("start", "started", "begin"), "start"),
 }

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from functools import lru_cache
 
 from spec_compiler import EventError
 from spec_compiler.internal import canonical
@@ -14,7 +13,7 @@ from worker.events.options import Compared, LogOptions, Note
 _LIKE_STEPS = {
     **SPELLINGS,
     **dict.fromkeys(("in progress", "in-progress", "in_progress", "running", "ongoing"), "start"),
-    **dict.fromkeys(("done", "stop", "stopped", "closed"), "complete"),
+    **dict.fromkeys(("stop", "stopped", "closed"), "complete"),
 }
 _NO_RULE = Compared(frozenset(), as_number=False)
 
@@ -82,7 +81,6 @@ class Attributes:
         texts = self._compared(index).texts
         missing = {""} if index in self._texts else MISSING - texts
 
-        @lru_cache(maxsize=256)
         def read(cell: str) -> str | None:
             if cell in missing:
                 return None

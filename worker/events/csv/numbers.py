@@ -35,6 +35,9 @@ class Numbers:
 
     def see(self, cells: Iterable[tuple[str, int]]) -> None:
         for cell, line in cells:
+            if cell.isascii() and cell.isdigit():  # the commonest, and the same in every style
+                self._lead += 1
+                continue
             styles = _styles_of(cell)
             self._lead += 1 if styles else -1
             if len(styles) == 1:
@@ -47,7 +50,7 @@ class Numbers:
 
 def plain_number(cell: str, style: str) -> str:
     """`style` is for a cell that fits both. Text stays text, so that `007` is still that code."""
-    if not (styles := _styles_of(cell)):
+    if cell.isdigit() or not (styles := _styles_of(cell)):
         return cell
     digits = cell.translate(_PLAIN)
     if (style if style in styles else styles[0]) == "point":
@@ -56,4 +59,6 @@ def plain_number(cell: str, style: str) -> str:
 
 
 def _styles_of(cell: str) -> list[str]:
+    if cell[0].isalpha():
+        return []
     return [style for style, pattern in _STYLES.items() if pattern.fullmatch(cell)]

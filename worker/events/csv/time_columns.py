@@ -40,6 +40,7 @@ class Time(NamedTuple):
 
 class _Column(NamedTuple):
     number: int
+    name: str
     key: str
     shape: Shape
     cells: tuple[str, ...]
@@ -59,6 +60,9 @@ class _Column(NamedTuple):
 
 class _Candidate(NamedTuple):
     columns: tuple[_Column, ...]
+
+    def __str__(self) -> str:
+        return " with ".join(repr(each.name) for each in self.columns)
 
     @property
     def phase(self) -> str | None:
@@ -86,67 +90,64 @@ class _Candidate(NamedTuple):
 def time_columns(table: Table, options: LogOptions, note: Note) -> Time | None:
     """Goes by the names, and by what the first rows hold."""
     given = options.time_column or ()
-    named = [table.column(name) for name in ([given] if isinstance(given, str) else given)]
-    rows = [cells for _, cells in islice(table.rows(), _SAMPLE)]
-    if not rows:
+    numbers = [table.column(name) for name in ([given] if isinstance(given, str) else given)]
+    if not (
+        sample := list(zip(*(cells for _, cells in islice(table.rows(), _SAMPLE)), strict=True))
+    ):
         return None
-    sample = list(zip(*rows, strict=True))
     columns = [
-        _Column(number, folded(name), _shape(sample[number]), sample[number])
+        _Column(number, name, folded(name), _shape(sample[number]), sample[number])
         for number, name in enumerate(table.names)
-        if number in named or (name and number not in (table.case, table.activity))
+        if number in numbers or (name and number not in (table.case, table.activity))
     ]
-    own = [each for number in named for each in columns if each.number == number]
-    if len(own) > 1:
-        return Time(tuple(each.number for each in sorted(own, key=lambda c: c.shape == "clock")))
+    named = [each for number in numbers for each in columns if each.number == number]
+    if len(named) > 1:
+        return Time(tuple(each.number for each in sorted(named, key=lambda c: c.shape == "clock")))
     found = list(_candidates(columns))
-    if own:
-        fitting = [each for each in found if own[0] in each.columns]
-        eligible = [c for c in fitting if not c.is_guess or own[0].shape == "clock"]
-        eligible = eligible or [_Candidate(tuple(own))]
-    else:
-        eligible = [each for each in found if each.is_usual]
-
-    def spelled(candidate: _Candidate) -> str:
-        return " with ".join(repr(table.names[each.number]) for each in candidate.columns)
-
+    eligible = _with(named[0], found) if named else [each for each in found if each.is_usual]
     if not eligible:
-        such = f", such as {spelled(found[0])}" if found else ""
+        such = f", such as {found[0]}" if found else ""
         note(
             f"{table.where} has no time column, so events keep the file's order; "
             f"--time-column names one{such}"
         )
         return None
+
     wanted = "start" if options.lifecycle == "start" else "complete"
     varying = [each for each in found if _varies(each, sample[table.case])]
     chosen = _best(eligible, wanted, varying)
-    rivals = [
-        each
-        for each in found
-        if each.cells != chosen.cells
-        and (each in eligible or not own)
-        and _is_rival(each, chosen, wanted, varying)
-    ]
-    if rivals or (chosen.is_guess and not own):
-        instead = f", not {' or '.join(map(spelled, rivals[:5]))}" * bool(rivals)
+    rivals = [c for c in (eligible if named else found) if _is_rival(c, chosen, wanted, varying)]
+    if rivals or (chosen.is_guess and not named):
+        instead = f", not {' or '.join(map(str, rivals[:5]))}" * bool(rivals)
         starts = wanted != "start" and any(each.phase == "start" for each in rivals)
         note(
-            f"{table.where}: times are read from {spelled(chosen)}{instead}; "
+            f"{table.where}: times are read from {chosen}{instead}; "
             f"{'--lifecycle start or ' * starts}--time-column chooses"
         )
-    clocks = [each for each in columns if _is_time_of_day(each) and each not in chosen.columns]
+    is_clock = _is_time_of_day if named else _may_be_time_of_day
+    clocks = [each.name for each in columns if is_clock(each) and each not in chosen.columns]
     if clocks and not chosen.has_clock:
         note(
-            f"{table.where}: {spelled(chosen)} has no time of day; to take it from a column such "
-            f"as {table.names[clocks[0].number]!r}, give --time-column once for each"
+            f"{table.where}: {chosen} has no time of day; to take it from a column such as "
+            f"{clocks[0]!r}, give --time-column once for each"
         )
-    starts_that_day = (
-        each.columns[1].number
-        for each in found
-        if (each.phase, chosen.phase) == ("start", "complete")
-        and each.columns[:-1] == chosen.columns[:-1] != ()
-    )
-    return Time(tuple(each.number for each in chosen.columns), next(starts_that_day, None))
+    return Time(tuple(each.number for each in chosen.columns), _start_that_day(chosen, found))
+
+
+def _with(named: _Column, found: list[_Candidate]) -> list[_Candidate]:
+    """A date that the user names gets a time of day only if that is surely its own."""
+    fitting = [
+        c for c in found if named in c.columns and (named.shape == "clock" or not c.is_guess)
+    ]
+    return fitting or [_Candidate((named,))]
+
+
+def _start_that_day(chosen: _Candidate, found: list[_Candidate]) -> int | None:
+    if chosen.phase == "complete" and len(chosen.columns) > 1:
+        for other in found:
+            if other.phase == "start" and other.columns[:-1] == chosen.columns[:-1]:
+                return other.columns[-1].number
+    return None
 
 
 def _shape(cells: Sequence[str]) -> Shape:
@@ -164,6 +165,12 @@ def _is_time_of_day(column: _Column) -> bool:
             return False
         return column.key in _TIMES or all(re.fullmatch(r"\d?\d\.?\d\d", each) for each in cells)
     return column.shape == "clock" and not _NO_EVENT_TIME.search(column.key)
+
+
+def _may_be_time_of_day(column: _Column) -> bool:
+    """Such as `Time taken`, or an `Hour` of 8."""
+    is_named_so = column.shape == "other" and _CLOCK_WORD.search(column.key)
+    return column.shape == "clock" or bool(is_named_so and not _NO_EVENT_TIME.search(column.key))
 
 
 def _is_date_by_name(column: _Column) -> bool:
@@ -216,7 +223,9 @@ def _is_rival(
     other: _Candidate, chosen: _Candidate, wanted: str, varying: list[_Candidate]
 ) -> bool:
     """Whether the user may have meant it instead."""
-    if chosen.phase == wanted == "start" and other.phase == "complete":
+    if other.cells == chosen.cells or (
+        chosen.phase == wanted == "start" and other.phase == "complete"
+    ):
         return False
     if other.columns[0].shape not in ("moment", "date"):
         return other.columns[0].key != "completed" and not MISSING.issuperset(

@@ -12,6 +12,10 @@ SECOND = 1_000_000
 SECONDS_IN = {"s": 1, "m": 60, "h": 3_600, "d": 86_400}
 
 
+FOR_EVER = 20_000 * 366 * SECONDS_IN["d"] * SECOND
+"""Longer than between any two timestamps, and still a 64-bit number."""
+
+
 class Window(NamedTuple):
     """Both bounds are included."""
 

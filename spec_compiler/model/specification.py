@@ -19,6 +19,7 @@ from spec_compiler.model.formulas import (
 from spec_compiler.model.nets import Net
 from spec_compiler.model.pairings import Argument, Pairing, Window
 from spec_compiler.model.relations import references
+from spec_compiler.model.terms import PatientState, Term, grounds, is_timed, terms_in
 from spec_compiler.model.values import Kind
 
 MAX_COST = 10**12
@@ -48,6 +49,17 @@ class Constraint:
     """Between the events of a pair; without a `pairing`, from the first event."""
     pairing: Pairing | None = None
     template: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Form(Constraint):
+    """A rule whose `template` is `never`, `goal`, `when` or `every`. Its formula is only a list.
+
+    The window is the time allowed for `do`, or for the goal.
+    """
+
+    condition: Formula = TRUE
+    do: Formula = FALSE
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,10 +96,14 @@ class Component:
 
     def tested(self) -> set[str]:
         """The attributes, those that it relates included."""
-        links = [
-            p.pairing.link for p in self.model.parts if isinstance(p, Constraint) and p.pairing
-        ]
-        return {each.attribute for test in (*self.atoms(), *links) for each in references(test)}
+        return {each.attribute for test in grounds(self.tests()) for each in references(test)}
+
+    def tests(self) -> Iterator[Atom]:
+        """Its atoms, and those of its links."""
+        yield from self.atoms()
+        for part in self.model.parts:
+            if isinstance(part, Constraint) and part.pairing:
+                yield from atoms(part.pairing.link)
 
     def atoms(self) -> Iterator[Atom]:
         """Everything that the component tests."""
@@ -121,6 +137,12 @@ class Specification:
     """Whether a component goes on after a breach."""
     stops_on: Formula | None = None
     """It lifts every component."""
+    classes: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """The members are spelled `as_key`."""
+    spellings: Mapping[str, str] = field(default_factory=dict)
+    """How the author wrote a member or a key, where that differs."""
+    states: tuple[PatientState, ...] = ()
+    """As declared. Those that no condition reads are not followed."""
 
     def __post_init__(self) -> None:
         if not self.components:
@@ -134,16 +156,27 @@ class Specification:
                 )
 
     def timed(self) -> list[Component]:
-        """The components that have a time window."""
+        """The components that have a time window, or that read what time can change."""
+        everywhere = any(map(is_timed, terms_in(self._own_atoms())))
         return [
             component
             for component in self.components
-            if any(isinstance(part, Constraint) and part.window for part in component.model.parts)
+            if everywhere
+            or any(isinstance(part, Constraint) and part.window for part in component.model.parts)
+            or any(map(is_timed, terms_in(component.tests())))
         ]
+
+    def terms(self) -> list[Term]:
+        """Each after those that it rests on."""
+        return terms_in(self._tests())
 
     def lifting(self) -> set[str]:
         """The attributes that `stops_on` tests."""
-        return {reference.attribute for reference in references(self.stops_on or FALSE)}
+        return {
+            reference.attribute
+            for test in grounds(atoms(self.stops_on or FALSE))
+            for reference in references(test)
+        }
 
     def activities(self) -> set[str]:
         declared = [name for each in self.components for name in each.model.declared_activities]
@@ -172,10 +205,13 @@ class Specification:
         return texts
 
     def _atoms(self) -> Iterator[Atom]:
+        return grounds(self._tests())
+
+    def _own_atoms(self) -> Iterator[Atom]:
         yield from atoms(self.ends_on or FALSE)
         yield from atoms(self.stops_on or FALSE)
+
+    def _tests(self) -> Iterator[Atom]:
+        yield from self._own_atoms()
         for component in self.components:
-            yield from component.atoms()
-            for part in component.model.parts:
-                if isinstance(part, Constraint) and part.pairing:
-                    yield from atoms(part.pairing.link)
+            yield from component.tests()

@@ -8,9 +8,11 @@ from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.formulas import Reference, comparisons
 from spec_compiler.model.specification import Binding, Constraint, Model
 from spec_compiler.model.spelling import suggestion
+from spec_compiler.model.terms import inner_name
 from spec_compiler.model.values import Kind, as_number, as_text
 from spec_compiler.readers.quotes import straightened, stray_quotes
 from spec_compiler.readers.text import statements
+from spec_compiler.readers.vocabulary import Vocabulary
 
 _ACTIVITY = re.compile(r"activity\s+(.+)", re.IGNORECASE)
 _BIND = re.compile(r"bind\s+(.+)", re.IGNORECASE)
@@ -23,6 +25,7 @@ _NEVER_IN_A_DECLARATION = re.compile(r'[\[|"]')
 class Declarations:
     """Collects what a file declares while it is read."""
 
+    vocabulary: Vocabulary
     activities: dict[str, None] = field(default_factory=dict)
     kinds: dict[str, Kind] = field(default_factory=dict)
     _bound: list[tuple[str, str]] = field(default_factory=list)
@@ -78,10 +81,14 @@ class Declarations:
 
     def bind(self, activity: str, tested: Iterable[Reference], where: Location) -> None:
         for reference in tested:
-            self._tested.append(Binding(activity, reference.attribute, reference.kind))
-            if self.kinds and reference.attribute not in self.kinds:
-                hint = suggestion(reference.attribute, self.kinds)
-                self.note(f"the attribute {reference.attribute!r} is not declared{hint}", where)
+            if (name := inner_name(reference.attribute)) is None:
+                continue
+            self._tested.append(
+                Binding(activity, name, reference.kind if name == reference.attribute else None)
+            )
+            if self.kinds and name not in self.kinds:
+                hint = suggestion(name, self.kinds)
+                self.note(f"the attribute {name!r} is not declared{hint}", where)
 
     def note(self, text: str, where: Location) -> None:
         self._notes.append(f"{where}: {text}")

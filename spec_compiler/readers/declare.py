@@ -15,6 +15,7 @@ from spec_compiler.readers.declarations import Declarations
 from spec_compiler.readers.declare_fields import condition_of, fields_of
 from spec_compiler.readers.dialect import Dialect
 from spec_compiler.readers.quotes import straightened
+from spec_compiler.readers.vocabulary import Vocabulary
 
 _CONSTRAINT = re.compile(r"(?P<template>[^\[\]|]+)\[(?P<arguments>[^|]*)\](?P<rest>\s*(\|.*)?)")
 _COUNT = re.compile(r"[0-9]{1,9}")
@@ -33,7 +34,7 @@ _TEMPLATES = {_folded(name): name for name in (*COUNTING, *UNARY, *BINARY)}
 
 
 def read_declare(data: bytes, where: Location, dialect: Dialect) -> Model:
-    declared = Declarations()
+    declared = Declarations(dialect.vocabulary)
     lines = declared.rules_in(data, where, verbatim=dialect.verbatim)
     constraints = [
         _constraint(line, declared, at, dialect.reversed_precedence) for line, at in lines
@@ -41,8 +42,10 @@ def read_declare(data: bytes, where: Location, dialect: Dialect) -> Model:
     return declared.model(constraints, where)
 
 
-def read_declare_line(line: str, where: Location, *, verbatim: bool) -> Model:
-    declared = Declarations()
+def read_declare_line(
+    line: str, where: Location, vocabulary: Vocabulary, *, verbatim: bool
+) -> Model:
+    declared = Declarations(vocabulary)
     line = line if verbatim else straightened(line)
     declared.note_quotes(line, where)
     return declared.model([_constraint(line.strip(), declared, where)], where)
@@ -82,7 +85,7 @@ def _constraint(
     roles = _ROLES | {a: role for (_, a), role in zip(arguments, own_roles, strict=True) if a}
     fields, window = fields_of(match["rest"], arity, where)
     conditions = [
-        condition_of(text, role, {activity: role, **roles}, declared.kinds, where)
+        condition_of(text, role, {activity: role, **roles}, declared, where)
         for (activity, _), text, role in zip(arguments, fields, own_roles, strict=True)
     ]
     # What the second condition says of the activation pairs the events; the rest picks targets.

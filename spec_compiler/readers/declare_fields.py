@@ -8,9 +8,9 @@ from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.formulas import TRUE, Atom, Comparison, Formula, Reference, rewrite
 from spec_compiler.model.pairings import Window
 from spec_compiler.model.relations import redirected, references
-from spec_compiler.model.values import Kind
+from spec_compiler.model.terms import Derived, inner_name, renamed
 from spec_compiler.readers.arithmetic import Sum, related
-from spec_compiler.readers.declarations import split_at_bars
+from spec_compiler.readers.declarations import Declarations, split_at_bars
 from spec_compiler.readers.expressions import Bare, parse, with_types
 from spec_compiler.readers.windows import WINDOW, is_meant_as_window, read_window
 
@@ -37,9 +37,10 @@ def fields_of(rest: str, arity: int, where: Location) -> tuple[list[str], Window
 
 
 def condition_of(
-    text: str, role: str, roles: Mapping[str, str], kinds: Mapping[str, Kind], where: Location
+    text: str, role: str, roles: Mapping[str, str], declared: Declarations, where: Location
 ) -> Formula:
     """`roles` says what each prefix means. The other event's values come out as stored ones."""
+    kinds = declared.kinds
     mention = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, roles))})\.[^\W\d]")
 
     def is_name(side: str) -> bool:
@@ -49,7 +50,7 @@ def condition_of(
 
     def unfold(atom: Atom) -> Formula:
         """The grammar takes each side for a phrase, because text needs no quotes."""
-        if not isinstance(atom, Comparison):
+        if not isinstance(atom, Comparison) or isinstance(atom.attribute, Derived):
             return atom
         left, right = atom.attribute, atom.constant
         if isinstance(right, Bare) and _SUM_OF_CONSTANTS.fullmatch(right):
@@ -63,18 +64,20 @@ def condition_of(
         return parse("guard", " ".join(spaced.split()), where)
 
     def resolve(reference: Reference) -> Reference:
-        prefix, dot, attribute = reference.attribute.partition(".")
+        name = inner_name(reference.attribute) or ""
+        prefix, dot, own = name.partition(".")
         if dot and prefix in roles:
+            attribute = renamed(reference.attribute, lambda _: own)
             return replace(reference, attribute=attribute, stored=roles[prefix] != role)
-        if dot and reference.attribute not in kinds:
+        if dot and name not in kinds:
             prefixes = ", ".join(f"{each}." for each in roles)
-            raise SpecificationError(f"{reference.attribute} starts with none of {prefixes}", where)
+            raise SpecificationError(f"{name} starts with none of {prefixes}", where)
         return reference
 
     if not text:
         return TRUE
     try:
-        unfolded = rewrite(parse("declare", text, where), unfold)
+        unfolded = rewrite(declared.vocabulary.parse("declare", text, where), unfold)
     except SpecificationError as error:  # arithmetic does not know where it stands
         raise SpecificationError(error.cause, where) from None
     condition = redirected(unfolded, resolve)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from spec_compiler.errors import Location
+from spec_compiler.readers.vocabulary import TRACE_MODE, Vocabulary
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,3 +17,4 @@ class Dialect:
     reversed_precedence: bool = False
     verbatim: bool = False
     """See `Sources`."""
+    vocabulary: Vocabulary = TRACE_MODE

@@ -8,6 +8,7 @@ from spec_compiler.model.formulas import Reference, atoms
 from spec_compiler.model.nets import Transition
 from spec_compiler.model.relations import is_relation, redirected, references
 from spec_compiler.model.spelling import suggestion
+from spec_compiler.model.terms import Derived, inner_name, renamed
 from spec_compiler.model.values import Kind
 from spec_compiler.readers.expressions import with_types
 
@@ -33,7 +34,7 @@ def resolve_guards(
         return name, None
 
     primed = primed or any(
-        spelled(reference.attribute)[1] is not None
+        spelled(inner_name(reference.attribute) or "")[1] is not None
         for transition in transitions
         for reference in references(transition.guard)
     )
@@ -41,7 +42,14 @@ def resolve_guards(
 
     def resolve(transition: Transition) -> Transition:
         def resolve_name(reference: Reference) -> Reference:
-            variable, written = spelled(reference.attribute)
+            if (name := inner_name(reference.attribute)) is None:  # it is read at the event
+                if transition.activity is None:
+                    raise SpecificationError(
+                        f"a silent transition has no moment at which to read {reference.attribute}",
+                        transition.where,
+                    )
+                return reference
+            variable, written = spelled(name)
             if written and kinds and variable not in variables:
                 raise SpecificationError(
                     f"the guard writes {variable!r}, which the net does not declare",
@@ -50,13 +58,19 @@ def resolve_guards(
             if not primed and variable in transition.writes:
                 written = True
                 guessed[variable] = None
-            return replace(reference, attribute=variable, stored=not written)
+            return replace(
+                reference,
+                attribute=renamed(reference.attribute, lambda _: variable),
+                stored=not written,
+            )
 
         guard = with_types(redirected(transition.guard, resolve_name), kinds, transition.where)
-        implied = {each.attribute for each in references(guard) if not each.stored}
-        return replace(transition, guard=guard, writes=transition.writes | implied)
+        implied = [inner_name(each.attribute) for each in references(guard) if not each.stored]
+        return replace(
+            transition, guard=guard, writes=transition.writes.union(filter(None, implied))
+        )
 
-    resolved = tuple(map(resolve, transitions))
+    resolved = _with_classes(tuple(map(resolve, transitions)))
     _refuse_bare_text(resolved, variables)
     note = (
         f"{where}: no guard has a prime, so {', '.join(guessed)} is read as the value being "
@@ -65,13 +79,25 @@ def resolve_guards(
     return resolved, [note] if guessed else []
 
 
+def _with_classes(transitions: tuple[Transition, ...]) -> tuple[Transition, ...]:
+    """Whether a variable is in a class is stored with it."""
+    read = {each.attribute for t in transitions for each in references(t.guard) if each.stored}
+    tests = [name for name in read if isinstance(name, Derived)]
+    return tuple(
+        [
+            replace(t, writes=t.writes.union([n for n in tests if inner_name(n) in t.writes]))
+            for t in transitions
+        ]
+    )
+
+
 def _refuse_bare_text(transitions: Sequence[Transition], declared: set[str]) -> None:
     """In `type == mech`, a name that nothing gives a value is more likely text than a variable."""
     variables = declared.union(*(transition.writes for transition in transitions))
     for transition in transitions:
         for relation in filter(is_relation, atoms(transition.guard)):
             for reference in references(relation):
-                if (name := reference.attribute) not in variables:
+                if (name := inner_name(reference.attribute)) and name not in variables:
                     raise SpecificationError(
                         f"the guard reads {name!r}, which the net neither declares nor writes"
                         f"{suggestion(name, variables) or '; text needs quotes'}",

@@ -18,25 +18,26 @@ from spec_compiler.model.formulas import (
 )
 from spec_compiler.model.relations import conjuncts, is_relation, references
 from spec_compiler.model.specification import Constraint, Model
+from spec_compiler.model.terms import inner_name, renamed
 from spec_compiler.readers.declarations import Declarations, split_at_bars
 from spec_compiler.readers.dialect import Dialect
-from spec_compiler.readers.expressions import parse, parse_typed, with_kind
+from spec_compiler.readers.expressions import with_kind, with_types
 
 
 def read_ltl(data: bytes, where: Location, dialect: Dialect) -> Model:
-    declared = Declarations()
+    declared = Declarations(dialect.vocabulary)
     lines = declared.rules_in(data, where, verbatim=dialect.verbatim)
     return declared.model([_constraint(line, declared, at) for line, at in lines], where)
 
 
 def _constraint(line: str, declared: Declarations, where: Location) -> Constraint:
     text, *fields = split_at_bars(line.rstrip("| \t"), double_is_or=True)
-    formula = parse_typed("formula", text, where, declared.kinds)
+    formula = with_types(declared.vocabulary.parse("formula", text, where), declared.kinds, where)
     narrowed: dict[str, Formula] = {
         atom.name: TRUE for atom in atoms(formula) if isinstance(atom, Activity)
     }
     for field in filter(None, fields):
-        condition = parse("declare", field, where)
+        condition = declared.vocabulary.parse("declare", field, where)
         for clause in conjuncts(condition):
             activity = _subject(clause, list(narrowed), field, where)
             own = _without_prefix(clause, activity, declared, where)
@@ -60,7 +61,9 @@ def _subject(clause: Formula, activities: list[str], field: str, where: Location
             f"`{field}` relates two values, which only a Declare constraint or a net can do", where
         )
     for activity in sorted(activities, key=len, reverse=True):
-        if tests and all(test.attribute.startswith(f"{activity}.") for test in tests):
+        if tests and all(
+            (inner_name(test.attribute) or "").startswith(f"{activity}.") for test in tests
+        ):
             return activity
     raise SpecificationError(
         f"`{field}` must test ACTIVITY.ATTRIBUTE for one activity of the formula at a time", where
@@ -71,7 +74,9 @@ def _without_prefix(
     clause: Formula, activity: str, declared: Declarations, where: Location
 ) -> Formula:
     own = {
-        test: replace(test, attribute=test.attribute.removeprefix(f"{activity}."))
+        test: replace(
+            test, attribute=renamed(test.attribute, lambda n: n.removeprefix(f"{activity}."))
+        )
         for test in comparisons(clause)
     }
     typed: dict[Atom, Formula] = {

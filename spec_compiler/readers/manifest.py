@@ -5,21 +5,21 @@ from collections.abc import Collection
 from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
-from typing import get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 from spec_compiler.errors import Location, SpecificationError
-from spec_compiler.model.formulas import Formula
-from spec_compiler.model.specification import Component, Constraint, Model, Severity, Specification
+from spec_compiler.model.specification import Specification
 from spec_compiler.model.spelling import canonical, suggestion
-from spec_compiler.readers.declare import read_declare_line
-from spec_compiler.readers.dialect import Dialect
-from spec_compiler.readers.expressions import parse_typed
+from spec_compiler.model.terms import happening, is_standing
+from spec_compiler.readers.classes import read_classes
+from spec_compiler.readers.components import COMPONENT_KEYS, condition_at, read_components
 from spec_compiler.readers.fhir_mapping import read_fhir_mapping
+from spec_compiler.readers.forms import FORM_KEYS
 from spec_compiler.readers.includes import read_with_includes
-from spec_compiler.readers.model_files import NET_SUFFIXES, read_model, split
 from spec_compiler.readers.sources import Sources
+from spec_compiler.readers.states import States
 from spec_compiler.readers.toml import Table
+from spec_compiler.readers.vocabulary import TRACE_MODE
 
 _SETTINGS = {"mode": str, "ends_on": str, "stops_on": str, "timezone": str}
 """Of the whole specification. An included file may only repeat them."""
@@ -30,43 +30,46 @@ _TOP_KEYS = {
     "observed": list,
     "unplanned": list,
     "component": list,
+    "classes": dict,
+    "states": dict,
     "aliases": dict,
     "fhir": dict,
 }
-_CONTINUOUS_KEYS = ("stops_on", "overdue")
-_SOURCES = ("file", "declare", "formula")
-_COMPONENT_KEYS = {
-    "name": str,
-    "cost": int,
-    **dict.fromkeys((*_SOURCES, "starts_on", "description", "guards", "precedence"), str),
-    "severity": str,
-    "source": str,
-    "stops_on": str,
-    "overdue": bool,
-    "split": bool,
-    "observed": list,
-    "silent": list,
-    "final_marking": list,
-}
+_CONTINUOUS_KEYS = ("stops_on", "overdue", "while", "states", *FORM_KEYS)
 
 
 def read_manifest(path: Path, sources: Sources) -> Specification:
     top = read_with_includes(path, sources, _check_top, _SETTINGS)
-    seen: Counter[str] = Counter()
-    components, continuous = [], _is_continuous(top)
-    for table in top.entries("component"):
-        _check(table)
-        _check_mode(table, continuous)
-        components += _components(table, _model(table, sources), seen)
-    name, ends_on = top.values.get("name", path.stem), _condition(top, "ends_on")
+    continuous = _is_continuous(top)
     _check_mode(top, continuous)
+    classes, spellings = read_classes(top.table("classes"), sources)
+    states = States(top.table("states"), classes)
+    vocabulary = states.vocabulary if continuous else TRACE_MODE
+    seen: Counter[str] = Counter()
+    components = []
+    for table in top.entries("component"):
+        _check_place(table)
+        _check_mode(table, continuous)
+        components += read_components(table, sources, vocabulary, seen)
+    ends_on, stops_on = (
+        condition_at(top, vocabulary, key) if key in top.values else None
+        for key in ("ends_on", "stops_on")
+    )
+    if ends_on is not None and is_standing(ends_on):
+        raise SpecificationError(
+            "only an event can close a case, so ends_on must name one; stops_on lifts every rule",
+            top.at("ends_on"),
+        )
     plain = Specification(
-        name,
+        top.values.get("name", path.stem),
         tuple(components),
         top.where,
         ends_on,
         continuous=continuous,
-        stops_on=_condition(top, "stops_on"),
+        stops_on=stops_on and happening(stops_on),
+        classes=classes,
+        spellings=vocabulary.spellings | spellings,
+        states=states.all,
     )
 
     aliases = top.table("aliases")
@@ -128,7 +131,7 @@ def _unplanned(top: Table, known: Collection[str]) -> frozenset[str]:
 
 def _check_top(top: Table) -> None:
     for key in top.values:
-        if key in _COMPONENT_KEYS and key not in _TOP_KEYS:
+        if key in COMPONENT_KEYS and key not in _TOP_KEYS:
             raise SpecificationError(
                 f"{key} belongs to a component: put a line [[component]] above it and its name",
                 top.at(key),
@@ -136,91 +139,13 @@ def _check_top(top: Table) -> None:
     top.check(_TOP_KEYS)
 
 
-def _check(table: Table) -> None:
+def _check_place(table: Table) -> None:
     for key in (*_SETTINGS, "include", "unplanned"):
-        if key in table.values and key not in _COMPONENT_KEYS:
+        if key in table.values and key not in COMPONENT_KEYS:
             raise SpecificationError(
                 f"{key} belongs to the whole specification: put it above the first [[component]]",
                 table.at(key),
             )
-    table.check(_COMPONENT_KEYS)
-    values = table.values
-    if "cost" not in values:
-        raise SpecificationError("the component needs a cost", table.where)
-    if values["cost"] < 0:
-        raise SpecificationError("cost must be 0 or more", table.at("cost"))
-    if values.get("severity", "warning") not in get_args(Severity):
-        raise SpecificationError(
-            'severity must be "info", "warning" or "critical"', table.at("severity")
-        )
-    if not values.get("split") and not values.get("name", "").strip():
-        raise SpecificationError("the component needs a name", table.where)
-
-
-def _components(table: Table, model: Model, seen: Counter[str]) -> list[Component]:
-    values = table.values
-    splitting = values.get("split", False)
-    if splitting and "name" in values:
-        note = f"{table.at('name')}: name is not used, as split names each constraint as written"
-        model = replace(model, notes=(*model.notes, note))
-    component = Component(
-        name=values.get("name", ""),
-        cost=values["cost"],
-        model=model,
-        where=table.where,
-        starts_on=_condition(table, "starts_on"),
-        description=values.get("description"),
-        severity=values.get("severity", "warning"),
-        source=values.get("source") or None,
-        stops_on=_condition(table, "stops_on"),
-        keeps_overdue=values.get("overdue", True),
-    )
-    if "overdue" in values and not any(isinstance(p, Constraint) and p.window for p in model.parts):
-        raise SpecificationError(
-            "overdue says what follows a missed deadline, but the component has no time window",
-            table.at("overdue"),
-        )
-    return split(component, seen) if splitting else [component]
-
-
-def _model(table: Table, sources: Sources) -> Model:
-    values = table.values
-    given = [key for key in values if key in _SOURCES]
-    if len(given) != 1:
-        raise SpecificationError(
-            "the component needs exactly one of file, declare and formula",
-            table.at(given[-1]) if given else table.where,
-        )
-    source = given[0]
-    text, where = values[source], table.at(source)
-    suffix = Path(text).suffix.lower() if source == "file" else None
-    if values.get("split") and suffix not in (".decl", ".ltl"):
-        raise SpecificationError("only a .decl or .ltl file can be split", table.at("split"))
-    dialect = _dialect(table, suffix)
-    if source == "file":
-        return read_model(table.file(source), sources, where, dialect)
-    if source == "declare":
-        return read_declare_line(text, where, verbatim=sources.verbatim)
-    return Model((Constraint(text, parse_typed("formula", text, where), where),))
-
-
-def _dialect(table: Table, suffix: str | None) -> Dialect:
-    values = table.values
-    for key in ("guards", "silent", "final_marking", "precedence"):
-        suffixes = (".decl",) if key == "precedence" else NET_SUFFIXES
-        if key in values and suffix not in suffixes:
-            raise SpecificationError(f"{key} is only for a {suffixes[0]} file", table.at(key))
-    for key, only in (("guards", "primed"), ("precedence", "reversed")):
-        if values.get(key, only) != only:
-            raise SpecificationError(f'{key} can only be "{only}"', table.at(key))
-    return Dialect(
-        primed="guards" in values,
-        silent=table.places("silent"),
-        final_marking=[
-            (place, table.at("final_marking")) for place in table.names("final_marking")
-        ],
-        reversed_precedence="precedence" in values,
-    )
 
 
 def _aliases(table: Table, known: Collection[str]) -> dict[str, str]:
@@ -232,9 +157,3 @@ def _aliases(table: Table, known: Collection[str]) -> dict[str, str]:
         if alias in known:
             raise SpecificationError(f"a component uses {alias!r} itself", table.at(alias))
     return dict(table.values)
-
-
-def _condition(table: Table, key: str) -> Formula | None:
-    if key not in table.values:
-        return None
-    return parse_typed("condition", table.values[key], table.at(key))

@@ -9,9 +9,9 @@ from spec_compiler.model.formulas import TRUE
 from spec_compiler.model.nets import Marking, Net, Transition
 from spec_compiler.model.specification import Binding, Model
 from spec_compiler.model.spelling import suggestion
+from spec_compiler.model.terms import Derived
 from spec_compiler.model.values import Kind, Value, as_text, read_as
 from spec_compiler.readers.dialect import Dialect
-from spec_compiler.readers.expressions import parse
 from spec_compiler.readers.guards import resolve_guards
 from spec_compiler.readers.pnml_pages import content, flat_net, tool_data
 from spec_compiler.readers.xml import Element
@@ -72,6 +72,7 @@ class _NetReader:
             for transition in transitions
             if transition.activity is not None
             for variable in sorted(transition.writes)
+            if not isinstance(variable, Derived)
         )
         activities = tuple(each.activity for each in transitions if each.activity is not None)
         self._note_unmarked(activities)
@@ -158,7 +159,7 @@ class _NetReader:
             activity=None if silent or not label else label,
             consumes=tuple(taken.items()),
             produces=tuple(given.items()),
-            guard=parse("guard", guard, where) if guard else TRUE,
+            guard=self._dialect.vocabulary.parse("guard", guard, where) if guard else TRUE,
             writes=frozenset(map(content, element.all("writeVariable"))),
             where=where,
             guard_text=guard,

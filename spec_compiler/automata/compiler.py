@@ -23,15 +23,28 @@ from spec_compiler.automata.diagrams import Diagram, Node, TooLargeError
 from spec_compiler.automata.from_formula import formula_to_dfa
 from spec_compiler.automata.from_net import net_to_dfa, reachability_graph
 from spec_compiler.automata.lifecycle import Lifecycle
+from spec_compiler.automata.patient.forms import form_tracker
+from spec_compiler.automata.patient.reach import Reaching
+from spec_compiler.automata.patient.terms import Terms
 from spec_compiler.automata.shapes import by_shape
 from spec_compiler.automata.states import CLOSER, State, link
 from spec_compiler.automata.trackers.choice import tracker_for
 from spec_compiler.automata.trackers.tracker import Seat, Tracker
 from spec_compiler.errors import Location, SpecificationError
-from spec_compiler.model.formulas import FALSE, Activity, Breached, HasVerdict, atoms, breached_in
+from spec_compiler.model.formulas import (
+    FALSE,
+    Activity,
+    Atom,
+    Breached,
+    HasVerdict,
+    atoms,
+    breached_in,
+)
 from spec_compiler.model.nets import Net
-from spec_compiler.model.specification import Component, Constraint, Specification
+from spec_compiler.model.relations import weakened
+from spec_compiler.model.specification import Component, Constraint, Form, Specification
 from spec_compiler.model.spelling import suggestion
+from spec_compiler.model.terms import grounds, terms_in
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +69,10 @@ class Compiled:
     """Those that stand for breaches, and that no event can have."""
     rules: Sequence[Rule] = ()
     """In continuous mode, the components. One that watches another comes after it."""
+    terms: Terms | None = None
+    """Given if there is a term or a form."""
+    patient_slots: frozenset[int] = frozenset()
+    """Of the components that have a `reach`. Their automata do not tell the planner enough."""
 
     def initial(self, slot: int) -> State:
         """For the planner: where a part stands that no event has moved."""
@@ -67,28 +84,28 @@ def compile_specification(specification: Specification, *, verbatim: bool = Fals
     ends_on = specification.ends_on or FALSE
     with _within_limits(specification.name, specification.where):
         alphabet = Alphabet(
-            [
-                *(atom for component in components for atom in component.atoms()),
-                *atoms(ends_on),
-                *atoms(specification.stops_on or FALSE),
-            ],
+            _alphabet_tests(specification, components),
             [binding for component in components for binding in component.model.bindings],
             [name for component in components for name in component.model.declared_activities],
             verbatim=verbatim,
         )
-        closer = minimise(Dfa([alphabet.region(ends_on), 2, 2], [True, True, False]))
+        # An automaton cannot tell what a term will be, so it supposes that the case may end.
+        last = alphabet.region(weakened(ends_on, lambda atom: bool(terms_in([atom]))))
+        closer = minimise(Dfa([last, 2, 2], [True, True, False]))
+    has_forms = any(isinstance(each.model.parts[0], Form) for each in components)
+    terms = Terms(specification, alphabet) if has_forms or specification.terms() else None
     ends = accumulate([len(component.model.parts) for component in components], initial=0)
     slots = [range(*bounds) for bounds in pairwise(ends)]
     breaches = breach_activities(specification, alphabet)
     plannable = plannable_activities(specification, alphabet) & ~breaches
     lives = lifecycles(specification, alphabet, plannable) if specification.continuous else {}
-    parts = _compile_parts(components, slots, alphabet, lives)
-    numbers = {component.name: number for number, component in enumerate(components)}
+    parts = _compile_parts(components, slots, alphabet, lives, terms)
     automata = [
         link(part, slot, number, alphabet) if isinstance(part, Dfa) else part.states
         for number, component in enumerate(components)
         for slot, part in zip(slots[number], parts[component.name], strict=True)
     ]
+    rules = list(_rules(specification, components, parts, lives, terms)) if lives else []
     return Compiled(
         specification,
         alphabet,
@@ -97,15 +114,44 @@ def compile_specification(specification: Specification, *, verbatim: bool = Fals
         automata,
         {each.seat.slot: each for each in chain(*parts.values()) if isinstance(each, Tracker)},
         link(closer, len(automata), CLOSER, alphabet)[0],
-        _digest(alphabet, [("", [closer]), *sorted(parts.items())]),
+        _digest(alphabet, [("", [closer]), *sorted(parts.items())], terms),
         plannable,
         breaches,
-        [
-            Rule(numbers[name], lives[name], [part for part in own if not isinstance(part, Dfa)])
-            for name, own in parts.items()
-            if lives
-        ],
+        rules,
+        terms,
+        frozenset([part.seat.slot for rule in rules if rule.reach for part in rule.parts]),
     )
+
+
+def _alphabet_tests(specification: Specification, components: Sequence[Component]) -> list[Atom]:
+    """A form evaluates its own terms, so there need be no cells for those."""
+    tests: list[Atom] = []
+    for component in components:
+        if isinstance(component.model.parts[0], Form):
+            tests += [*atoms(component.starts_on or FALSE), *atoms(component.stops_on or FALSE)]
+        else:
+            tests += component.atoms()
+    tests += [*atoms(specification.ends_on or FALSE), *atoms(specification.stops_on or FALSE)]
+    return [*tests, *grounds(specification.tests())] if specification.continuous else tests
+
+
+def _rules(
+    specification: Specification,
+    components: Sequence[Component],
+    parts: Mapping[str, list[Dfa | Part]],
+    lives: Mapping[str, Lifecycle],
+    terms: Terms | None,
+) -> Iterator[Rule]:
+    numbers = {component.name: number for number, component in enumerate(components)}
+    reaching, stop = terms and Reaching(terms), specification.stops_on or FALSE
+    for rank, name in enumerate(parts):
+        component, reach = components[numbers[name]], None
+        own = [part for part in parts[name] if not isinstance(part, Dfa)]
+        if reaching and (
+            isinstance(component.model.parts[0], Form) or terms_in([*component.tests(), stop])
+        ):
+            reach = reaching.of(component, own, stop)
+        yield Rule(numbers[name], lives[name], own, rank, reach)
 
 
 def _compile_parts(
@@ -113,6 +159,7 @@ def _compile_parts(
     slots: Sequence[range],
     alphabet: Alphabet,
     lives: Mapping[str, Lifecycle],
+    terms: Terms | None,
 ) -> dict[str, list[Dfa | Part]]:
     """A component comes after those that it watches. There are `lives` in continuous mode."""
     by_name = {component.name: component for component in components}
@@ -137,6 +184,8 @@ def _compile_parts(
         with _within_limits(component.name, part.where):
             start = None if component.starts_on is None else alphabet.region(component.starts_on)
             seat = Seat(slot, numbers[component.name], start, alphabet, lives.get(component.name))
+            if isinstance(part, Form) and terms is not None:
+                return form_tracker(part, seat, terms)
             if tracker := tracker_for(part, seat, tracked):
                 tracked.add(component.name)
                 return tracker
@@ -190,7 +239,9 @@ def _within_limits(name: str, where: Location) -> Iterator[None]:
         ) from None
 
 
-def _digest(alphabet: Alphabet, components: list[tuple[str, list[Dfa | Part]]]) -> bytes:
+def _digest(
+    alphabet: Alphabet, components: list[tuple[str, list[Dfa | Part]]], terms: Terms | None
+) -> bytes:
     digest = hashlib.blake2b(digest_size=8)
 
     def add(*values: object) -> None:
@@ -205,6 +256,8 @@ def _digest(alphabet: Alphabet, components: list[tuple[str, list[Dfa | Part]]]) 
                 add(part)
 
     add(alphabet.activities)
+    if terms is not None:
+        add(terms.identity())
     for domain in alphabet.domains.values():
         add(domain.name, sorted(map(str, domain.kinds)), domain.samples)
     for region in alphabet.complete:

@@ -12,6 +12,7 @@ from spec_compiler.automata.alphabet import Alphabet
 from spec_compiler.automata.diagrams import Node, Region, TooLargeError
 from spec_compiler.automata.domains import ABSENT, Domain
 from spec_compiler.model.formulas import TRUE, And, Comparison, Formula, Not, Or, Relation
+from spec_compiler.model.terms import Derived, Member
 from spec_compiler.model.values import Value
 
 MAX_MENTIONS = 32
@@ -59,6 +60,8 @@ def narrowed(when: str | None, condition: Formula) -> str | None:
 
 def _written(condition: Formula) -> _Text:
     match condition:
+        case Comparison(Derived(term=Member(attribute, group)), _, is_in):
+            return _Text(f"{_name(attribute)} {'in' if is_in else 'not in'} {group}")
         case Comparison(attribute, operator, constant):
             return _Text(f"{_name(attribute)} {operator} {_literal(constant)}")
         case Not((Comparison(attribute, operator, constant),)):  # advice is about complete events

@@ -30,6 +30,8 @@ class Lifecycle(NamedTuple):
     restarts: bool
     """Whether each part knows when to start afresh. Those of one file can only tell together."""
     keeps_overdue: bool
+    by_time: tuple[Region | None, Region]
+    """`start` and `stop` at a moment without an event."""
 
     def around(self, part: Machine[T]) -> Machine[T]:
         """To stop a part with a duty open is to give it up, unless that very event meets it."""

@@ -1,6 +1,7 @@
 """An event as a part sees it."""
 
 from collections.abc import Callable, Mapping
+from typing import Protocol
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import ACTIVITY, Alphabet
@@ -11,6 +12,10 @@ from spec_compiler.model.pairings import Window
 from spec_compiler.model.relations import Concrete, Read, kept, typed
 
 Time = int
+
+
+class Attributes(Protocol):
+    def get(self, name: str, /) -> object: ...
 
 
 def _unwatched(_component: str, _verdict: Verdict) -> bool:
@@ -24,7 +29,7 @@ class Occurrence:
         self,
         alphabet: Alphabet,
         activity: int,
-        attributes: Mapping[str, object],
+        attributes: Attributes,
         time: int,
         has_verdict: Callable[[str, Verdict], bool] = _unwatched,
     ) -> None:
@@ -34,14 +39,16 @@ class Occurrence:
         """Of another component, after this event."""
         self.lacking: list[Reference] = []
         self._alphabet = alphabet
-        self._attributes = attributes
+        self.attributes = attributes
+        self.is_event = True
+        """False for a moment at which only time has changed what holds of the patient."""
 
     def cell(self, variable: int) -> int:
         """The bit that a diagram follows."""
         if variable == ACTIVITY:
             return 1 << self.activity
         domain = self._alphabet.by_variable[variable]
-        if (bit := domain.classify(self._attributes.get(domain.name))) == ABSENT:
+        if (bit := domain.classify(self.attributes.get(domain.name))) == ABSENT:
             self.lacking.append(Reference(domain.name, min(domain.kinds)))
         return bit
 
@@ -54,7 +61,7 @@ class Occurrence:
         return bool(self.leaf(region))
 
     def read(self, reference: Reference) -> Concrete | None:
-        value = typed(reference.kind, kept(self._attributes.get(reference.attribute)))
+        value = typed(reference.kind, kept(self.attributes.get(reference.attribute)))
         if value is None:
             self.lacking.append(reference)
         return value
@@ -62,6 +69,9 @@ class Occurrence:
     def within(self, window: Window, since: Time) -> bool:
         """Only this and `outlasts` measure time, so that the planner can leave times open."""
         return window.spans(since, self.time)
+
+    def has_reached(self, since: Time, duration: int) -> bool:
+        return not self.within(Window(0, duration - 1), since) if duration else True
 
     def outlasts(self, window: Window, since: Time) -> bool:
         """Whether the window has surely closed."""

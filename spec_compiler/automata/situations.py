@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.occurrence import Occurrence
+from spec_compiler.automata.patient.reading import Patient
 from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.stepper import SLOT, Letter, Stepper
 from spec_compiler.automata.trackers.tracker import ASLEEP, Memory, Tracker
@@ -38,6 +39,9 @@ class Situation(NamedTuple):
     """In continuous mode, the components that have had a breach, if a formula asks."""
     excused: tuple[int, ...] = ()
     """Those that take no part in costs, conflicts or advice."""
+    patient: Patient = Patient()
+    memories: tuple[tuple[int, Memory], ...] = ()
+    """Those behind the product. Only where there are terms does the planner need them."""
 
 
 class Step(NamedTuple):
@@ -86,8 +90,9 @@ class Situations:
         self._numbers = {component.name: i for i, component in enumerate(compiled.components)}
         self._hearing: list[list[Tracker]] = [[] for _ in self.alphabet.activities]
         """For each activity, in an order in which one that watches a component comes after it."""
-        for tracker in self.trackers.values():
-            for activity in diagrams.bits(tracker.wakes | tracker.listens):
+        for slot, tracker in self.trackers.items():
+            heard = 0 if slot in compiled.patient_slots else tracker.wakes | tracker.listens
+            for activity in diagrams.bits(heard):
                 self._hearing[activity].append(tracker)
 
     def step(self, activity: int, attributes: Mapping[str, Any], time: int) -> Step:

@@ -20,10 +20,11 @@ SLOT = attrgetter("slot")
 
 
 class Stepper:
-    """Leaves out the slots that have a tracker."""
+    """Leaves out the slots that have a tracker, and those that read the patient."""
 
     def __init__(self, compiled: Compiled, triggers: Triggers) -> None:
         self._closer = compiled.closer
+        self._left_out = compiled.patient_slots
         breaches = compiled.breach_activities
         self._numbers = {
             n: a for n, a in compiled.alphabet.numbers.items() if not breaches >> a & 1
@@ -62,13 +63,17 @@ class Stepper:
     def listeners(self, product: Product, activity: int) -> list[State]:
         """The automata that have moved before, then those that this activity may move first."""
         moved = set(map(SLOT, product))
-        return [*product, *[s for s in self._woken_by[activity] if s.slot not in moved]]
+        own = [s for s in product if s.slot not in self._left_out] if self._left_out else product
+        return [*own, *[s for s in self._woken_by[activity] if s.slot not in moved]]
 
     def advance(self, product: Product, letter: Letter) -> tuple[Product, bool]:
         """The next product, and whether this event is the case's last."""
         activity, values = letter[0], self.values(letter)
         bit = 1 << activity
-        after = [state.step(activity, values) if state.sees & bit else state for state in product]
+        after = [
+            s.step(activity, values) if s.sees & bit and s.slot not in self._left_out else s
+            for s in product
+        ]
         if woken := self._woken(letter):
             moved = set(map(SLOT, product))
             after += [state for state in woken if state.slot not in moved]

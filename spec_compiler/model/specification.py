@@ -9,6 +9,7 @@ from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.fhir import FhirMapping
 from spec_compiler.model.formulas import (
     FALSE,
+    TRUE,
     Activity,
     Atom,
     Comparison,
@@ -168,7 +169,7 @@ class Specification:
 
     def terms(self) -> list[Term]:
         """Each after those that it rests on."""
-        return terms_in(self._tests())
+        return terms_in(self.tests())
 
     def lifting(self) -> set[str]:
         """The attributes that `stops_on` tests."""
@@ -205,13 +206,13 @@ class Specification:
         return texts
 
     def _atoms(self) -> Iterator[Atom]:
-        return grounds(self._tests())
+        return grounds(self.tests())
 
     def _own_atoms(self) -> Iterator[Atom]:
         yield from atoms(self.ends_on or FALSE)
         yield from atoms(self.stops_on or FALSE)
 
-    def _tests(self) -> Iterator[Atom]:
+    def tests(self) -> Iterator[Atom]:
         yield from self._own_atoms()
         for component in self.components:
             yield from component.tests()

@@ -8,10 +8,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Literal
 
 from spec_compiler.errors import Location
-from spec_compiler.model.formulas import FALSE, Activity, Atom, Comparison, Formula, atoms
+from spec_compiler.model.formulas import (
+    FALSE,
+    Activity,
+    Atom,
+    Comparison,
+    Formula,
+    Or,
+    Reference,
+    Relation,
+    any_of,
+    atoms,
+)
 from spec_compiler.model.relations import references
 from spec_compiler.model.spelling import canonical
 from spec_compiler.model.values import Kind, as_number
@@ -120,6 +132,12 @@ def happening(condition: Formula) -> Formula:
     return is_true(Derived(f"turns true: {condition!a}", Turns(condition)))
 
 
+def by_time(condition: Formula) -> Formula:
+    """What is left of one that has been made with `happening`, where there is no event."""
+    choices = condition.operands if isinstance(condition, Or) else (condition,)
+    return any_of(*filter(is_standing, choices))
+
+
 def terms_in(tests: Iterable[Formula]) -> list[Term]:
     """Those that the tests read, each after all that it rests on."""
     found: dict[Term, None] = {}
@@ -176,7 +194,8 @@ def grounds(tests: Iterable[Atom]) -> Iterator[Atom]:
 
 
 def _stand_in(attribute: str) -> Atom:
-    return Comparison(attribute, "!=", "", Kind.TEXT)
+    """A test that reads the attribute, and that no automaton is made to tell cells for."""
+    return Relation(((Fraction(0), Reference(attribute)),), "==", Fraction(0))
 
 
 def member(attribute: str, group: str) -> Derived:

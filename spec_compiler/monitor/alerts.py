@@ -78,11 +78,17 @@ class News:
         """`count` includes this one."""
         compiled = self._compiled
         component, slots = compiled.components[breach.component], compiled.slots[breach.component]
-        parts = [component.model.parts[slots.index(each.slot)] for each in breach.failures]
+        parts = [
+            component.model.parts[slots.index(each.slot)]
+            for each in breach.failures
+            if each.slot in slots
+        ]
         event = compiled.alphabet.activities[breach.activity or UNNAMED] or "This event"
         what = "is out of step with" if isinstance(parts[0], Net) else "breaches"
         broken = [part.name for part in parts if isinstance(part, Constraint) and len(slots) > 1]
         message = f"{event} {what} {_label(component)} (cost {component.cost}).{_broken(broken)}"
+        if breach.activity is None:
+            message = f"Time has run out for {_label(component)} (cost {component.cost})."
         return _alert("violation", [component], message + _tally(count))
 
     def about_untold(self, number: int, count: int) -> Alert:

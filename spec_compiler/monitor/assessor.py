@@ -32,19 +32,23 @@ class Findings(NamedTuple):
 class Assessor:
     """For trace mode."""
 
-    _PLANNER = Planner
-
-    def __init__(self, compiled: Compiled, budget: int, lead: int | None = None) -> None:
+    def __init__(
+        self,
+        compiled: Compiled,
+        budget: int,
+        lead: int | None = None,
+        planner: type[Planner] = Planner,
+    ) -> None:
         """`lead` is how long before a deadline it is due soon."""
         triggers = Triggers(compiled)
         self._stepper = stepper = Stepper(compiled, triggers)
-        self._planner = self._PLANNER(compiled, triggers, stepper, budget)
+        self._planner = planner(compiled, triggers, stepper, budget)
         self._situations = situations = self._planner.situations
         self._news = News(compiled, self._planner)
         self._warnings = Warnings(compiled, stepper)
         self.letter_case = LetterCase(compiled, triggers)
-        self.timers = Timers(situations, self._news, lead)
-        self._letter_is_all = not compiled.trackers
+        self.timers = Timers(situations, compiled.terms, self._news, lead)
+        self._letter_is_all = not (compiled.trackers or compiled.terms)
         self._of_letter = lru_cache(maxsize=2_000)(self._assess_letter)
         self._skim_letter = lru_cache(maxsize=2_000)(self._find_skimmed)
 
@@ -131,7 +135,7 @@ class Assessor:
         alerts: tuple[Alert, ...],
         warnings: tuple[str, ...],
     ) -> tuple[Any, ...]:
-        limits = self._warnings.of_limits(situation.tracks) if situation.tracks else ()
+        limits = () if self._letter_is_all else self._warnings.of_limits(situation)
         return (
             outlook.verdict,
             outlook.cost_now,

@@ -27,7 +27,8 @@ import msgspec
 from msgspec.structs import astuple
 
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.automata.continuous.turns import Ledger, Views
+from spec_compiler.automata.continuous.ledger import Ledger, Views
+from spec_compiler.automata.patient.reading import Patient
 from spec_compiler.automata.situations import Situation, Track
 from spec_compiler.automata.states import Product
 from spec_compiler.errors import StateError
@@ -61,9 +62,7 @@ class Position(NamedTuple):
 
     @property
     def situation(self) -> Situation:
-        return Situation(
-            self.product, self.tracks, self.now, self.ledger.watched, self.ledger.excused
-        )
+        return self.ledger.situation(self.product, self.tracks, self.now)
 
 
 START = Position()
@@ -161,7 +160,9 @@ class Codec:
         risks, tracks, *times = more or START[3:6]
         position = Position((), lost, conflicts, risks, tuple(map(Track._make, tracks)), *times)
         if self._is_continuous:
-            ledger = Ledger(flat[0], flat[1], int.from_bytes(flat[2]), *flat[3:])
+            ledger = Ledger(flat[0], flat[1], int.from_bytes(flat[2]), *flat[3:-1])._replace(
+                patient=Patient(*flat[-1])
+            )
             return position._replace(product=self._views.of(ledger.memories), ledger=ledger)
         automata, pairs = self._compiled.automata, zip(flat[::2], flat[1::2], strict=True)
         return position._replace(product=tuple([automata[slot][number] for slot, number in pairs]))

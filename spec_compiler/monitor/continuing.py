@@ -6,7 +6,8 @@ from typing import Any
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.automata.continuous.turns import Breach, Ledger, Turn, Turns
+from spec_compiler.automata.continuous.ledger import Ledger
+from spec_compiler.automata.continuous.turns import Breach, Turn
 from spec_compiler.automata.situations import Effect, Situation, Step
 from spec_compiler.automata.stepper import Letter
 from spec_compiler.model.formulas import Verdict
@@ -18,6 +19,7 @@ from spec_compiler.monitor.case import Position
 from spec_compiler.monitor.records import Alert
 from spec_compiler.planner.ongoing import OngoingPlanner
 from spec_compiler.planner.outlook import Outlook
+from spec_compiler.planner.patient.planner import PatientPlanner
 from spec_compiler.planner.records import ReadOnly
 
 Conflict = tuple[int, ...]
@@ -26,20 +28,22 @@ _LOST = Verdict.PERMANENTLY_VIOLATED
 
 
 class ContinuingAssessor(Assessor):
-    _PLANNER = OngoingPlanner
     _planner: OngoingPlanner
 
     def __init__(self, compiled: Compiled, budget: int, lead: int | None = None) -> None:
-        super().__init__(compiled, budget, lead)
+        super().__init__(
+            compiled, budget, lead, PatientPlanner if compiled.terms else OngoingPlanner
+        )
         self._components = compiled.components
-        self._turns = Turns(compiled, self._situations, self._planner.surveyor.verdict_of)
+        self._turns = self._planner.turns
         self._spent = lru_cache(maxsize=2_000)(self._find_spent)
         self._always = sum(
             1 << number
             for number, component in enumerate(compiled.components)
             if component.starts_on is None
             and not all(
-                isinstance(p, Constraint) and p.template in CLAUSES for p in component.model.parts
+                isinstance(p, Constraint) and p.template in (*CLAUSES, "when")
+                for p in component.model.parts
             )
         )
         """The components that need no event to apply to a case."""
@@ -64,12 +68,7 @@ class ContinuingAssessor(Assessor):
     def missed(self, before: Position, time: int) -> Findings:
         """Counts the deadlines before `time`, without assessing them."""
         situation, ledger, turns = before.situation, before.ledger, []
-        deadline = self._situations.deadline
-        while (
-            due := min(
-                [d for t in situation.tracks if (d := deadline(t)) is not None], default=time
-            )
-        ) < time:
+        while (due := self._turns.next_timer(situation)) is not None and due < time:
             turns.append(self._turns.past(situation, ledger, due))
             situation, ledger = turns[-1][:2]
         return Findings(_unassessed(before, turns) if turns else before, (), False, turns)
@@ -95,7 +94,7 @@ class ContinuingAssessor(Assessor):
     def ring(self, before: Position, time: int) -> Findings:
         situation, alerts, warned = self.timers.rung(before, time, only_warnings=True)
         turn = self._turns.past(situation, before.ledger, time)
-        is_past = bool(turn.moved) or time == before.tipping  # the bound itself was still in time
+        is_past = time in (self._turns.next_timer(situation), before.tipping)
         if not is_past:
             turn = turn._replace(situation=situation)
         before = before._replace(tipping_warned=warned)
@@ -123,7 +122,8 @@ class ContinuingAssessor(Assessor):
         return findings._replace(is_last=True) if effect.is_last else findings
 
     def _effect(self, step: Step, turn: Turn) -> Effect:
-        return Effect(turn.situation, self._stepper.is_last(step.letter), frozenset(), turn.lacking)
+        is_last = turn.is_last if self._turns.terms else self._stepper.is_last(step.letter)
+        return Effect(turn.situation, is_last, frozenset(), turn.lacking)
 
     def _told(
         self,

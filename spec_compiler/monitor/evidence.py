@@ -6,6 +6,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.continuous import witnesses
 from spec_compiler.automata.continuous.turns import Turn
 from spec_compiler.model.relations import MAX_TEXT
 from spec_compiler.model.times import parsed
@@ -23,18 +24,19 @@ class Witness:
         self._tested = {each.name: sorted(each.tested()) for each in components}
         self._numbers = {each.name: number for number, each in enumerate(components)}
         self._slots = compiled.slots
-        self._names = [
-            c.name for c, slots in zip(components, compiled.slots, strict=True) for _ in slots
-        ]
-        """By slot."""
+        self._by_slot: dict[int, Collection[str]] = {
+            slot: self._tested[component.name]
+            for component, slots in zip(components, compiled.slots, strict=True)
+            for slot in slots
+        }
+        self._by_slot.update(witnesses.tested(compiled.terms) if compiled.terms else {})
 
     def values(self, event: Event, components: Iterable[str]) -> dict[str, Any]:
         """Those that the components test, cut to a size that a case can keep."""
-        if not event.attributes:
-            return {}
-        tested = {
-            name: event.attributes.get(name) for each in components for name in self._tested[each]
-        }
+        return self._named(event, (name for each in components for name in self._tested[each]))
+
+    def _named(self, event: Event, names: Iterable[str]) -> dict[str, Any]:
+        tested = {name: event.attributes.get(name) for name in names} if event.attributes else {}
         return {
             name: value[:MAX_TEXT] if isinstance(value, str) else value
             for name, value in tested.items()
@@ -52,7 +54,9 @@ class Witness:
             if turn.moved:
                 cited = None
                 if event is not None and turn is turns[-1]:
-                    values = self.values(event, {self._names[slot] for slot in turn.moved})
+                    values = self._named(
+                        event, (n for slot in turn.moved for n in self._by_slot[slot])
+                    )
                     cited = (
                         seq,
                         event.activity,

@@ -28,7 +28,7 @@ class MissingValues:
         for number, component in enumerate(compiled.components):
             names = sorted(closure([component.name], watched))
             for test in (atom for name in names for atom in atoms[name]):
-                if isinstance(test, Comparison):
+                if isinstance(test, Comparison) and test.attribute in domains:
                     domain = domains[test.attribute]
                     self._readable[number, domain.variable] |= domain.present(test.kind)
                     self._kinds[number, domain.variable] = test.kind

@@ -126,7 +126,8 @@ class Steps:
             lapse = Event(case_id, timestamp=stamp(time), id=f"{_TIMER}\0lapse")
             return self._excuse(state, lapse, time + 1, f"{time}\0lapse")
         found = self.assessor.ring(state.position, time)
-        timer = Event(case_id, timestamp=stamp(time), id=_TIMER)
+        moment = next((turn.time for turn in found.turns if turn.time is not None), time)
+        timer = Event(case_id, timestamp=stamp(moment), id=_TIMER)
         cause = str(time) if self._is_continuous else None
         record = self._record(state, timer, state.seq, False, found, cause)
         last = self._last(timer, state.position, record)

@@ -1,5 +1,6 @@
 """When there is something to say about a case even without an event."""
 
+from spec_compiler.automata.patient.terms import Terms
 from spec_compiler.automata.situations import Situation, Situations, Track
 from spec_compiler.monitor.alerts import News
 from spec_compiler.monitor.case import Position
@@ -7,9 +8,12 @@ from spec_compiler.monitor.records import Alert
 
 
 class Timers:
-    """A timer is a deadline, the moment at which waiting raises the best cost, or a warning."""
+    """A timer is a deadline, an expiry, the moment when waiting raises the cost, or a warning."""
 
-    def __init__(self, situations: Situations, news: News, lead: int | None) -> None:
+    def __init__(
+        self, situations: Situations, terms: Terms | None, news: News, lead: int | None
+    ) -> None:
+        self._terms = terms
         self._situations = situations
         self._news = news
         self._lead = lead
@@ -23,6 +27,8 @@ class Timers:
         ]
         if position.tipping is not None:
             times.append(self._timer(position.tipping, position.tipping_warned, now))
+        if self._terms is not None:
+            times += [each.last for each in self._terms.expiries(position.ledger.patient)]
         return min(times, default=None)
 
     def rung(

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.automata.situations import Effect, Step, Track
+from spec_compiler.automata.continuous.witnesses import PATIENT
+from spec_compiler.automata.situations import Effect, Situation, Step, Track
 from spec_compiler.automata.stepper import Stepper
 from spec_compiler.automata.trackers.tracker import MAX_REMEMBERED
 from spec_compiler.model.formulas import Reference
@@ -28,7 +29,13 @@ class Warnings:
             warnings += (*self._lacked(effect, step), *self._overtaken(before, step))
         return warnings
 
-    def of_limits(self, tracks: Sequence[Track]) -> tuple[str, ...]:
+    def of_limits(self, situation: Situation) -> tuple[str, ...]:
+        terms = self._compiled.terms
+        full = terms.overflowed(situation.patient) if terms else ()
+        warnings = [f"{each}, which is all that is remembered, so it may be wrong" for each in full]
+        return (*self._of_tracks(situation.tracks), *warnings)
+
+    def _of_tracks(self, tracks: Sequence[Track]) -> tuple[str, ...]:
         trackers = self._compiled.trackers
         over = [t.slot for t in tracks if t.memory and trackers[t.slot].overflowed(t.memory)]
         return tuple(
@@ -48,7 +55,7 @@ class Warnings:
         for track in before.tracks:
             if track.missed is not None and step.time <= track.missed:
                 tracker = self._compiled.trackers[track.slot]
-                if tracker.listens >> step.activity & 1:
+                if tracker.seat.life is None and tracker.listens >> step.activity & 1:
                     yield (
                         f"the event happened before the deadline of "
                         f"{self._name(tracker.seat.component)}, "
@@ -56,4 +63,6 @@ class Warnings:
                     )
 
     def _name(self, component: int) -> str:
+        if component == PATIENT:
+            return "the patient's states and past values"
         return self._compiled.components[component].name

@@ -13,7 +13,7 @@ from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.describe import narrowed
 from spec_compiler.automata.diagrams import Region
 from spec_compiler.automata.occurrence import Occurrence
-from spec_compiler.automata.situations import Effect, Situation, Situations
+from spec_compiler.automata.situations import Effect, Situation, Situations, Step
 from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.trackers.tracker import ASLEEP, Memory, Tracker
 from spec_compiler.model.nets import Net
@@ -80,17 +80,18 @@ class Bans:
         avoid: list[Avoidance],
         situation: Situation,
         lost: Collection[int],
-        price: Callable[[Effect], int | None],
+        price: Callable[[Step, Effect], int | None],
     ) -> tuple[tuple[Ban, ...], list[Avoidance]]:
         """Adds to both what the trackers forbid. `price` gives a best cost that has risen.
 
         An event to avoid says until when a window is in its way. One that a window bans is listed
         even if nothing calls for it.
         """
-        running = list(self._situations.running(situation))
+        others = self._compiled.patient_slots
+        running = [p for p in self._situations.running(situation) if p[0].seat.slot not in others]
         hazards = list(self._now(running, situation.now, lost))
         if new := [each.ban for each in hazards if each.is_new]:
-            banned = _joined([*banned, *new])
+            banned = joined([*banned, *new])
         lifted = {each.ban.activity: each for each in hazards if each.ban.until}
         if not lifted:
             return banned, avoid
@@ -118,7 +119,7 @@ class Bans:
             ):
                 step = self._situations.step(hazard.activity, hazard.attributes, situation.now)
                 effect = self._situations.after(situation, step)
-                if (cost := price(effect)) is not None:
+                if (cost := price(step, effect)) is not None:
                     names = tuple(
                         sorted([self._compiled.components[c].name for c in effect.broken])
                     )
@@ -130,13 +131,12 @@ class Bans:
         return banned, avoid
 
     def _find_of_states(self, states: Product, lost: Collection[int]) -> tuple[Ban, ...]:
-        return _joined(
-            [ban for s in states if s.component not in lost for ban in self._by_state[s]]
-        )
+        return joined([ban for s in states if s.component not in lost for ban in self._by_state[s]])
 
     def _find_of_state(self, state: State) -> Sequence[Ban]:
         """Of a tracker, those that hold whatever the times and values."""
-        if state.component in self._nets or self._fatal(state, 0):  # "anything but" is no ban
+        is_left_out = state.component in self._nets or state.slot in self._compiled.patient_slots
+        if is_left_out or self._fatal(state, 0):  # "anything but" is no ban
             return ()
         initial, name = self._compiled.automata[state.slot][0], self._name(state)
         bans = []
@@ -260,7 +260,7 @@ def _moments(tracker: Tracker, memory: Memory) -> list[int]:
     return [time for bound in tracker.bounds(memory) for time in (bound, bound + 1)]
 
 
-def _joined(bans: list[Ban]) -> tuple[Ban, ...]:
+def joined(bans: list[Ban]) -> tuple[Ban, ...]:
     """One entry for the same events, which lasts as long as its longest ban."""
     bans.sort(key=_ACTIVITY)
     if len({ban.activity for ban in bans}) == len(bans):

@@ -34,8 +34,8 @@ class Clusters:
             [state for state in states if state.slot not in compiled.trackers]
             for states in triggers.woken_by
         ]
-        for tracker in compiled.trackers.values():
-            for activity in diagrams.bits(tracker.wakes):
+        for slot, tracker in compiled.trackers.items():
+            for activity in diagrams.bits(0 if slot in compiled.patient_slots else tracker.wakes):
                 self._woken_by[activity].append(tracker.asleep)
         self._every_activity = compiled.alphabet.every_activity
         self._can_be_upset = lru_cache(maxsize=50_000)(lambda state, seen: state.can_be_upset(seen))

@@ -1,12 +1,13 @@
 """What the planner adds in continuous mode, where nothing is lost and overdue care stays owed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.continuous.turns import Turns
 from spec_compiler.automata.diagrams import Region
 from spec_compiler.automata.situations import Situation
 from spec_compiler.automata.states import Product, State
@@ -22,6 +23,7 @@ from spec_compiler.planner.dispatch import Dispatch
 from spec_compiler.planner.outlook import Outlook, Planner
 from spec_compiler.planner.records import Option, ReadOnly, Recommendation
 from spec_compiler.planner.solver import Engine
+from spec_compiler.planner.survey import Survey
 
 
 class _Overdue(NamedTuple):
@@ -38,6 +40,7 @@ class OngoingPlanner(Planner):
     ) -> None:
         super().__init__(compiled, triggers, stepper, steps)
         self._compiled = compiled
+        self.turns = Turns(compiled, self.situations, self.surveyor.verdict_of)
         self._numbers = {name: number for number, name in enumerate(self._names)}
         # An option's plan meets all that it keeps, even what costs nothing.
         engine = Engine(compiled, priced=False)
@@ -56,7 +59,7 @@ class OngoingPlanner(Planner):
 
     def _while_open(self, situation: Situation) -> Outlook:
         survey = self._survey(product := self.situations.product(situation), situation.excused)
-        advised = [self._dispatch.advise(cluster, situation) for cluster in survey.clusters]
+        advised = [self._advise(cluster, survey, situation) for cluster in survey.clusters]
         if overdue := sorted(self._overdue(situation)):
             advised = [[self._with_overdue(each, overdue) for each in own] for own in advised]
         dated = [each for own in advised for each in own]
@@ -64,13 +67,27 @@ class OngoingPlanner(Planner):
         if outlook.lost:
             outlook = self._with_doomed(outlook, situation, product, overdue)
         if outlook.options:
-            clusters = list(zip(survey.clusters, advised, strict=True))
-            options = [self._planned(each, clusters, situation) for each in outlook.options]
+            options = [self._planned(each, survey, advised, situation) for each in outlook.options]
             outlook = outlook._replace(options=tuple(options))
         if overdue:
             earliest = {each.component: stamp(each.due) for each in reversed(overdue)}
             outlook = outlook._replace(overdue=ReadOnly(sorted(earliest.items())))
         return outlook
+
+    def _advise(self, cluster: Product, survey: Survey, situation: Situation) -> list[Dated]:
+        return self._dispatch.advise(cluster, situation)
+
+    def _without(
+        self,
+        given_up: Collection[int],
+        cluster: Product,
+        own: list[Dated],
+        survey: Survey,
+        situation: Situation,
+    ) -> list[Dated]:
+        """The cluster's plan for an option. `own` is its advice."""
+        kept = tuple([state for state in cluster if state.component not in given_up])
+        return own if len(kept) == len(cluster) else self._plans(kept, situation)
 
     def _overdue(self, situation: Situation) -> Iterator[_Overdue]:
         for slot, memory, missed, _ in situation.tracks:
@@ -119,13 +136,12 @@ class OngoingPlanner(Planner):
         return replace(event, due=stamp(missed[0]), overdue=True) if missed else event
 
     def _planned(
-        self, option: Option, clusters: Sequence[tuple[Product, list[Dated]]], situation: Situation
+        self, option: Option, survey: Survey, advised: Sequence[list[Dated]], situation: Situation
     ) -> Option:
         given_up = {self._numbers[name] for name in option.give_up}
         dated = []
-        for cluster, own in clusters:
-            kept = tuple([state for state in cluster if state.component not in given_up])
-            dated += own if len(kept) == len(cluster) else self._plans(kept, situation)
+        for cluster, own in zip(survey.clusters, advised, strict=True):
+            dated += self._without(given_up, cluster, own, survey, situation)
         return replace(option, plan=merged_plan(dated, situation.now)[0])
 
     def _with_doomed(
@@ -136,7 +152,9 @@ class OngoingPlanner(Planner):
         events: dict[str | None, Recommendation] = {e.activity: e for e in outlook.recommended}
         states = self.surveyor.states(product)
         for component in outlook.lost:
-            for state in self.surveyor.parts(component, states):
+            for state in (
+                () if self.turns.rules[component].reach else self.surveyor.parts(component, states)
+            ):
                 for activity, region in () if state.accepting else self._owed(state):
                     event = self._wording.events(
                         activity,
@@ -177,14 +195,13 @@ class OngoingPlanner(Planner):
         outlook: Outlook,
     ) -> bool:
         attributes = self._compiled.alphabet.attributes(activity, diagrams.first_member(region))
-        effect = self.situations.after(
-            situation, self.situations.step(activity, attributes, situation.now)
-        )
+        step = self.situations.step(activity, attributes, situation.now)
+        effect = self.situations.after(situation, step)
         breaks = any(
             state.dead and not (state.slot in states and states[state.slot].dead)
             for state in self.situations.product(effect.situation)
         )
-        return not breaks and self._risen(outlook.cost_best, effect) is None
+        return not breaks and self._risen(outlook.cost_best, situation, step, effect) is None
 
     def _with_deadline(
         self, event: Recommendation, state: State, situation: Situation

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.automata.situations import Effect, Situation, Situations
+from spec_compiler.automata.situations import Effect, Situation, Situations, Step
 from spec_compiler.automata.states import Product
 from spec_compiler.automata.stepper import Stepper
 from spec_compiler.automata.triggers import Triggers
 from spec_compiler.model.formulas import Verdict
 from spec_compiler.planner.advice import OPTIONS_SHOWN, Advice
 from spec_compiler.planner.bans import Bans
+from spec_compiler.planner.clusters import Clusters
 from spec_compiler.planner.dated import Dated, merged_plan
 from spec_compiler.planner.dispatch import Dispatch
 from spec_compiler.planner.records import Avoidance, Ban, Option, PlanStep, ReadOnly, Recommendation
@@ -51,7 +52,7 @@ class Planner:
         self, compiled: Compiled, triggers: Triggers, stepper: Stepper, steps: int
     ) -> None:
         self._engine = engine = Engine(compiled)
-        self.surveyor = Surveyor(compiled, triggers, engine)
+        self.surveyor = Surveyor(compiled, self._clusters(compiled, triggers), engine)
         self.situations = Situations(compiled, stepper, self.surveyor.verdict_of)
         self._wording = wording = Wording(compiled)
         self._dispatch = Dispatch(compiled, engine, wording, self.situations, steps)
@@ -67,6 +68,9 @@ class Planner:
 
     def at_close(self, situation: Situation) -> Outlook:
         return self._at_close(self.situations.product(situation), situation.excused)
+
+    def _clusters(self, compiled: Compiled, triggers: Triggers) -> Clusters:
+        return Clusters(compiled, triggers)
 
     def _while_open(self, situation: Situation) -> Outlook:
         survey = self._survey(product := self.situations.product(situation), situation.excused)
@@ -99,7 +103,7 @@ class Planner:
         avoid, tipping = _avoid(advice, cost_best), None
         banned = self._bans.of_automata(product, silent)
         if situation.tracks:
-            price = partial(self._risen, cost_best)
+            price = partial(self._risen, cost_best, situation)
             banned, avoid = self._bans.with_trackers(banned, avoid, situation, silent, price)
             tipping = min([c.tipping for c in dated if c.tipping is not None], default=None)
         if len(avoid) > 1:
@@ -123,7 +127,7 @@ class Planner:
             tuple([(risk.activity, *risk.conflict) for risk in risks]) if risks else (),
         )
 
-    def _risen(self, cost_best: int, effect: Effect) -> int | None:
+    def _risen(self, cost_best: int, before: Situation, step: Step, effect: Effect) -> int | None:
         """The best cost after a supposed event, if it is higher."""
         after = effect.situation
         if effect.is_last:

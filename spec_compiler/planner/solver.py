@@ -4,6 +4,7 @@ Guess the cheapest components to give up that break every known conflict, and tr
 rest. Either that works, and the guess is a true option, or it shows a new conflict.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
 
@@ -93,20 +94,20 @@ class Engine:
         return frozenset(conflict - {CLOSER})
 
 
-class Solver:
+class Prover(ABC):
     """What is known so far about one situation."""
 
     def __init__(
-        self, engine: Engine, schedule: Schedule, budget: Budget, earlier: Conflicts | None = None
+        self, hitting_sets: HittingSets, budget: Budget, earlier: Conflicts | None
     ) -> None:
-        self.schedule = schedule
         self.conflicts = frozenset() if earlier is None else earlier
         """Minimal conflicts, unless they were given from an earlier situation."""
-        self._explores = earlier is None
-        """Whether to look for many conflicts, rather than for the fewest that settle the cost."""
-        self._engine = engine
+        self._hitting_sets = hitting_sets
         self._budget = budget
-        self._proven: set[tuple[int, ...]] = set()
+
+    @abstractmethod
+    def can_meet_all_but(self, given_up: tuple[int, ...]) -> bool:
+        """If not, it has learnt a conflict that has none of them."""
 
     def options(
         self, limit: int, *, keep: int | None = None, ceiling: int | None = None
@@ -118,7 +119,7 @@ class Solver:
             conflicts = self.conflicts if keep is None else without(self.conflicts, keep)
             guesses: Sequence[Choice] = (NOTHING,)
             if conflicts:
-                guesses = self._engine.hitting_sets.ranked((conflicts, wanted), self._budget)
+                guesses = self._hitting_sets.ranked((conflicts, wanted), self._budget)
             if ceiling is not None:
                 guesses = [guess for guess in guesses if guess.cost <= ceiling]
             known = self.conflicts
@@ -132,6 +133,20 @@ class Solver:
                 if wanted == limit or not conflicts:
                     return guesses
                 wanted = limit
+
+
+class Solver(Prover):
+    """For automata, by repairing a schedule."""
+
+    def __init__(
+        self, engine: Engine, schedule: Schedule, budget: Budget, earlier: Conflicts | None = None
+    ) -> None:
+        super().__init__(engine.hitting_sets, budget, earlier)
+        self.schedule = schedule
+        self._explores = earlier is None
+        """Whether to look for many conflicts, rather than for the fewest that settle the cost."""
+        self._engine = engine
+        self._proven: set[tuple[int, ...]] = set()
 
     def find_all_conflicts(self) -> None:
         """Does nothing where the components are too many."""

@@ -7,7 +7,6 @@ from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.diagrams import TooLargeError
 from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.trackers.tracker import relaxed
-from spec_compiler.automata.triggers import Triggers
 from spec_compiler.model.formulas import Verdict
 from spec_compiler.planner.budget import Budget, OutOfStepsError
 from spec_compiler.planner.clusters import Clusters
@@ -36,10 +35,10 @@ class Survey(NamedTuple):
 class Surveyor:
     """A product holds the parts that have ever moved; all others are in their initial state."""
 
-    def __init__(self, compiled: Compiled, triggers: Triggers, engine: Engine) -> None:
+    def __init__(self, compiled: Compiled, clusters: Clusters, engine: Engine) -> None:
         self._compiled = compiled
         self._engine = engine
-        self._clusters = Clusters(compiled, triggers)
+        self._clusters = clusters
         self._names = [component.name for component in compiled.components]
         self._costs = engine.hitting_sets.costs
         self._files = {number for number, slots in enumerate(compiled.slots) if len(slots) > 1}

@@ -60,5 +60,9 @@ def read_form(table: Table, kind: str, condition_at: Callable[[str], Formula]) -
     most = period or (FOR_EVER if within is None else within)
     window = Window(after or 0, most) if after or most < FOR_EVER else None
     do = condition_at("do") if "do" in values else FALSE
+    if kind == "every" and is_standing(do):
+        raise SpecificationError(
+            "every asks for an event; for what should hold all the time, write goal", table.at("do")
+        )
     name = f"{kind} {values[kind]}"
     return Form(name, all_of(condition, do), where, (), window, None, kind, condition, do)

@@ -43,7 +43,7 @@ class States:
         values = table.values
         if "starts" not in values:
             raise SpecificationError(
-                f'nothing starts the state {name}: add a condition, such as starts = "Start"',
+                f"nothing starts the state {name}: add `starts`",
                 table.where,
             )
         if "lingers" in values and "ends" not in values:

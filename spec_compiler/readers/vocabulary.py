@@ -98,7 +98,7 @@ class Vocabulary:
             raise SpecificationError(f"the state {name} has no key, so write {name}()", where)
         if len(arguments) > 1:
             raise SpecificationError(
-                f"{name}(...) takes one key or class; for either of two, write {name}(a) || {name}(b)",
+                f"{name}(...) takes one key or class; for two, write {name}(a) || {name}(b)",
                 where,
             )
         if not arguments:
@@ -249,7 +249,7 @@ class _Lifting:
         attribute, group = _unquoted(match["attribute"], self._where), match["group"]
         if self._meaning(attribute) is not None:
             raise SpecificationError(
-                f"only an event's attribute can be tested with `in {group}`; for the past, use a state",
+                f"`in {group}` tests an event's attribute; for the past, use a state",
                 self._where,
             )
         self._vocabulary.check_class(group, f'write {attribute} == "{group}"', self._where)

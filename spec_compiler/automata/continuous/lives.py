@@ -4,8 +4,9 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import Alphabet
 from spec_compiler.automata.lifecycle import Lifecycle
 from spec_compiler.errors import SpecificationError
-from spec_compiler.model.formulas import FALSE, Activity, atoms, breached_in
+from spec_compiler.model.formulas import FALSE, Activity, any_of, atoms, breached_in
 from spec_compiler.model.specification import Specification
+from spec_compiler.model.terms import by_time, grounds
 
 
 def breach_activities(specification: Specification, alphabet: Alphabet) -> int:
@@ -25,7 +26,7 @@ def plannable_activities(specification: Specification, alphabet: Alphabet) -> in
     """What lifts every component is of no use to a plan, unless one of them asks for it."""
     unplanned = sum({1 << alphabet.numbers[name] for name in specification.unplanned})
     if specification.stops_on is not None:
-        tests = [atom for component in specification.components for atom in component.atoms()]
+        tests = grounds(atom for each in specification.components for atom in each.atoms())
         names = [atom.name for atom in tests if isinstance(atom, Activity)]
         names += [n for each in specification.components for n in each.model.declared_activities]
         named = sum({1 << alphabet.numbers[name] for name in names})
@@ -46,5 +47,13 @@ def lifecycles(
             planned_stop=diagrams.both(stop, alphabet.activity_region(plannable)),
             restarts=len(component.model.parts) == 1,
             keeps_overdue=component.keeps_overdue,
+            by_time=(
+                None
+                if component.starts_on is None
+                else alphabet.region(by_time(component.starts_on)),
+                alphabet.region(
+                    by_time(any_of(specification.stops_on or FALSE, component.stops_on or FALSE))
+                ),
+            ),
         )
     return lives

@@ -33,7 +33,8 @@ class FinitePart(ABC):
     """What it shares with a `Tracker` means the same as there."""
 
     stopped: Memory = (-1,)
-    wakes = 0
+    wakes = demands = 0
+    follows_time = False
     fresh: Memory
     listens: int
     identity: object
@@ -54,6 +55,9 @@ class FinitePart(ABC):
     @abstractmethod
     def view(self, memory: Memory) -> State:
         """It accepts exactly the continuations that meet the part without a breach."""
+
+    def begun(self, event: Occurrence) -> Memory:
+        return self.fresh
 
     def activated_by(self, event: Occurrence) -> bool:
         return True

@@ -1,12 +1,14 @@
 """One component in continuous mode: its parts, started, stopped and moved together."""
 
-from collections.abc import MutableMapping, Sequence
+from collections.abc import Mapping, MutableMapping, Sequence
 from typing import NamedTuple
 
 from spec_compiler.automata.alphabet import Alphabet
 from spec_compiler.automata.continuous.parts import FinitePart
 from spec_compiler.automata.lifecycle import Lifecycle
 from spec_compiler.automata.occurrence import Occurrence
+from spec_compiler.automata.patient.reach import Reach
+from spec_compiler.automata.states import State
 from spec_compiler.automata.trackers.tracker import Marks, Memory, Tracker
 
 Part = FinitePart | Tracker
@@ -22,9 +24,15 @@ class Rule(NamedTuple):
     number: int
     life: Lifecycle
     parts: Sequence[Part]
+    rank: int
+    """Higher than that of any component that it watches."""
+    reach: Reach | None = None
+    """Given if it reads a term or is a form, so that the patient's planner has to plan for it."""
 
     def listens(self, alphabet: Alphabet) -> int:
         """The activities that may change it."""
+        if self.reach is not None:
+            return self.reach.sees
         heard = alphabet.activities_in(self.life.start or 0) | alphabet.activities_in(
             self.life.stop
         )
@@ -39,7 +47,7 @@ class Rule(NamedTuple):
 
         Also says whether the event makes the component apply to the case.
         """
-        start, stop = self.life[:2]
+        start, stop = self.life[:2] if event.is_event else self.life.by_time
         if stop and event.is_in(stop):
             self.stop(memories)
             return [], False
@@ -47,14 +55,15 @@ class Rule(NamedTuple):
         if start is not None:
             is_running = self.parts[0].seat.slot in memories
             if event.is_in(start) and (not is_running or self._is_over(memories, event)):
-                memories.update({part.seat.slot: part.fresh for part in self.parts})
+                memories.update({part.seat.slot: part.begun(event) for part in self.parts})
                 applies = any(part.activated_by(event) for part in self.parts)
             elif not is_running:
                 return [], False
         failures = []
         for part in self.parts:
             memory = memories.get(slot := part.seat.slot, part.fresh)
-            if (part.listens | part.wakes) >> event.activity & 1 and memory != part.stopped:
+            hears = (part.listens | part.wakes) >> event.activity & 1
+            if hears and (event.is_event or part.follows_time) and memory != part.stopped:
                 after, behind = part.go_on(memory, event)
                 if after != memory:
                     memories[slot] = after
@@ -64,6 +73,26 @@ class Rule(NamedTuple):
         if start is not None and not self.life.restarts and self._is_over(memories, event):
             self.stop(memories)  # so that the planner, too, sees that it can start again
         return failures, applies
+
+    def owes(self, memories: Mapping[int, Memory]) -> bool:
+        return not all(self.view(part, memories).accepting for part in self.parts)
+
+    def view(self, part: Part, memories: Mapping[int, Memory]) -> State:
+        """Whether it accepts does not depend on the time."""
+        if (memory := memories.get(part.seat.slot)) is None:
+            return part.states[0]
+        return part.view(memory) if isinstance(part, FinitePart) else part.state(memory, 0)
+
+    def forgoes(self, memories: Mapping[int, Memory], event: Occurrence) -> bool:
+        """Whether the event stops it with a duty open, and does not meet that either."""
+        stop = self.life.stop if event.is_event else self.life.by_time[1]
+        if not (stop and event.is_in(stop) and self.owes(memories)):
+            return False
+        judged = dict(memories)
+        unstopped = self._replace(
+            life=self.life._replace(stop=0, by_time=(self.life.by_time[0], 0))
+        )
+        return bool(unstopped.follow(judged, event)[0]) or self.owes(judged)
 
     def stop(self, memories: MutableMapping[int, Memory]) -> None:
         for part in self.parts:

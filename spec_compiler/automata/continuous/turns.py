@@ -1,52 +1,31 @@
 """Moves a whole case in continuous mode, by a real event or by time."""
 
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
-from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.continuous import witnesses
+from spec_compiler.automata.continuous.hearing import Hearing
+from spec_compiler.automata.continuous.ledger import Ledger, Views
 from spec_compiler.automata.continuous.parts import FinitePart
 from spec_compiler.automata.continuous.rules import Failure, Rule
-from spec_compiler.automata.occurrence import Occurrence
+from spec_compiler.automata.occurrence import Attributes, Occurrence
+from spec_compiler.automata.patient.reading import Reading
 from spec_compiler.automata.situations import Situation, Situations, Step, Track
 from spec_compiler.automata.states import Product
 from spec_compiler.automata.trackers.tracker import Marks, Memory
 from spec_compiler.model.formulas import Activity, HasVerdict, Reference, Verdict, breached_in
-
-
-class Ledger(NamedTuple):
-    """What a case has in continuous mode beside its situation. Components are numbers."""
-
-    memories: tuple[tuple[int, Memory], ...] = ()
-    """By slot, of the parts that are no trackers. The situation's product follows from them."""
-    breaches: tuple[tuple[int, int], ...] = ()
-    """How many each component has had."""
-    applied: int = 0
-    """The components that have applied to the case, as a mask."""
-    watched: tuple[int, ...] = ()
-    """Those that have had a breach, and whose verdict a formula tests."""
-    excused: tuple[int, ...] = ()
-    """They follow the case, but have no breach and no part in costs, conflicts or advice."""
-    untold: tuple[int, ...] = ()
-    """Those with a breach that has had no alert yet."""
-    announced: tuple[tuple[int, ...], ...] = ()
-    """The conflicts that have had an alert, and of which something is left."""
-
-    def with_breaches(self, components: Iterable[int]) -> "Ledger":
-        counts = Counter(dict(self.breaches))
-        counts.update(components)
-        return self._replace(breaches=tuple(sorted(counts.items())))
+from spec_compiler.model.terms import inner_name
 
 
 class Breach(NamedTuple):
     component: int
     failures: list[Failure]
     activity: int | None = None
+    """Of the event, if there was one."""
     missed: tuple[Track, int] | None = None
-    """If it was no event: where a tracker stood, and its deadline."""
+    """If it is a missed deadline: where a tracker stood, and when that was."""
 
 
 class Turn(NamedTuple):
@@ -54,22 +33,17 @@ class Turn(NamedTuple):
     ledger: Ledger
     breaches: Sequence[Breach]
     moved: Mapping[int, Marks | None]
-    """For each slot that has changed, the events that it remembers now, if it has single ones."""
+    """For each slot that has changed, the events that it remembers now, if it has single ones.
+
+    The patient's states and series have slots too: see `witnesses`.
+    """
     done_late: Mapping[int, int]
     """By component, the missed deadline of what the event has seen to."""
     lacking: list[tuple[int, Reference]]
-
-
-class Views:
-    """From a ledger's memories to the states that the planner sees."""
-
-    def __init__(self, compiled: Compiled) -> None:
-        parts = [part for rule in compiled.rules for part in rule.parts]
-        finite = {part.seat.slot: part for part in parts if isinstance(part, FinitePart)}
-        self._view = lru_cache(maxsize=20_000)(lambda entry: finite[entry[0]].view(entry[1]))
-
-    def of(self, memories: Iterable[tuple[int, Memory]]) -> Product:
-        return tuple(map(self._view, memories))
+    is_last: bool = False
+    """If there are terms, whether the event ends the case."""
+    time: int | None = None
+    """Given if a state has ended, which is just after the timer."""
 
 
 class Turns:
@@ -86,24 +60,27 @@ class Turns:
         self.parts = {part.seat.slot: part for rule in compiled.rules for part in rule.parts}
         self.views = Views(compiled)
         self._trackers = compiled.trackers
-        self._hearing: list[list[Rule]] = [[] for _ in alphabet.activities]
+        self.terms, self.hearing = compiled.terms, Hearing(compiled)
+        self.rules = {rule.number: rule for rule in compiled.rules}
+        ends_on = compiled.specification.ends_on
+        self.ends = ends_on and self.terms and self.terms.test(ends_on)
         self.escalating: dict[int, list[tuple[Rule, int]]] = {}
         """For a component, those that name its breaches, and the activity that stands for one."""
         self.watching: dict[int, list[tuple[Rule, int]]] = {}
         """Those that test its verdict. A missed deadline is like any other event to them."""
         for rule in compiled.rules:
-            for activity in diagrams.bits(rule.listens(alphabet)):
-                self._hearing[activity].append(rule)
             for atom in dict.fromkeys(compiled.components[rule.number].atoms()):
                 if isinstance(atom, HasVerdict):
                     _note(self.watching, self.numbers[atom.component], rule, UNNAMED)
                 elif isinstance(atom, Activity) and (name := breached_in(atom.name)):
                     _note(self.escalating, self.numbers[name], rule, alphabet.numbers[atom.name])
 
-    def after(self, situation: Situation, ledger: Ledger, step: Step) -> Turn:
-        """No deadline may lie before the event."""
+    def after(
+        self, situation: Situation, ledger: Ledger, step: Step, *, supposed: bool = False
+    ) -> Turn:
+        """No timer may lie before the event."""
         turn = _Turning(self, situation, ledger, step.time)
-        turn.follow(self._hearing[step.activity], step.activity, step.attributes)
+        is_last = turn.happen(step, supposed)
         done_late: dict[int, int] = {}
         for track in situation.tracks:
             tracker, after = self._trackers[track.slot], turn.memories.get(track.slot)
@@ -111,15 +88,24 @@ class Turns:
                 for due in set(tracker.overdue(track.memory)).difference(tracker.overdue(after)):
                     component = tracker.seat.component
                     done_late[component] = min(due, done_late.get(component, due))
-        return turn.result(done_late)
+        result = turn.result(done_late)
+        return result._replace(is_last=True) if is_last else result
 
     def past(self, situation: Situation, ledger: Ledger, time: int) -> Turn:
-        """Just after `time`, before which no deadline may lie."""
+        """Just after `time`, before which no timer may lie."""
         turn = _Turning(self, situation, ledger, time)
-        while turn.miss_deadlines():
+        while turn.miss_deadlines() or turn.expire(inclusive=True):
             pass
-        result = turn.result({})
-        return result._replace(situation=result.situation._replace(now=time + 1))
+        turn.time += 1
+        has_ended = turn.expire(inclusive=False)
+        return turn.result({})._replace(time=turn.time if has_ended else None)
+
+    def next_timer(self, situation: Situation) -> int | None:
+        """The last moment before a deadline is missed, or time changes the patient."""
+        times = [due for due in map(self.situations.deadline, situation.tracks) if due is not None]
+        if self.terms is not None:
+            times += [each.last for each in self.terms.expiries(situation.patient)]
+        return min(times, default=None)
 
 
 def _note(by: dict[int, list[tuple[Rule, int]]], watched: int, rule: Rule, activity: int) -> None:
@@ -131,32 +117,71 @@ class _Turning:
     """All that happens at one event or one deadline, where a component has one breach at most."""
 
     def __init__(self, turns: Turns, situation: Situation, ledger: Ledger, time: int) -> None:
-        self._turns, self._before, self._ledger, self._time = turns, situation, ledger, time
+        self._turns, self._before, self._ledger, self.time = turns, situation, ledger, time
+        self._patient = ledger.patient
         self._old: dict[int, Memory] = dict(ledger.memories)
         self._old.update({track.slot: track.memory for track in situation.tracks if track.memory})
         self.memories = dict(self._old)
         self._touched: set[int] = set()
-        self._missed: set[int] = set()
+        self._missed: dict[int, int] = {}
         self._breaches: dict[int, Breach] = {}
         self._applied = ledger.applied
         self._lacking: list[tuple[int, Reference]] = []
 
-    def follow(
-        self, rules: Iterable[Rule], activity: int, attributes: Mapping[str, object]
-    ) -> None:
-        turns, breached = self._turns, []
-        event = Occurrence(turns.alphabet, activity, attributes, self._time, self._has_verdict)
+    def happen(self, step: Step, supposed: bool) -> bool:
+        turns, event = self._turns, self._event(step.activity, step.attributes)
+        reading = (
+            turns.terms.after(self._patient, event, supposed=supposed) if turns.terms else None
+        )
+        if reading:
+            self._patient = reading.patient
+            self._note_lacking(witnesses.PATIENT, reading.lacking)
+        self._follow(turns.hearing.of_event(step.activity, reading), event)
+        return bool(reading and turns.ends and turns.ends(reading))
+
+    def expire(self, *, inclusive: bool) -> bool:
+        """Whether anything did."""
+        terms = self._turns.terms
+        if terms is None or not any(
+            each.is_inclusive == inclusive and each.since + each.duration <= self.time
+            for each in terms.expiries(self._patient)
+        ):
+            return False
+        moment = self._event(UNNAMED, {})
+        reading = terms.expired(self._patient, moment, inclusive=inclusive)
+        self._patient = reading.patient
+        self._follow(self._turns.hearing.of_moment(reading), moment)
+        return True
+
+    def _event(self, activity: int, attributes: Attributes) -> Occurrence:
+        return Occurrence(self._turns.alphabet, activity, attributes, self.time, self._has_verdict)
+
+    def _follow(self, rules: Iterable[Rule], event: Occurrence) -> None:
+        breached, activity = [], event.activity if event.is_event else None
+        reading = event.attributes if isinstance(event.attributes, Reading) else None
         for rule in rules:
             failures, applies = rule.follow(self.memories, event)
             self._touched.update([part.seat.slot for part in rule.parts])
             self._applied |= applies << rule.number
             if failures and self._is_new(Breach(rule.number, failures, activity)):
                 breached.append(rule.number)
+            if reading and reading.lacking:
+                self._note_lacking(rule.number, reading.lacking)
             if event.lacking:
-                if not all(isinstance(part, FinitePart) for part in rule.parts):
-                    self._lacking += [(rule.number, reference) for reference in event.lacking]
+                # For plain automata, only a value that makes a difference is worth a warning.
+                if rule.reach or not all(isinstance(part, FinitePart) for part in rule.parts):
+                    self._note_lacking(rule.number, event.lacking)
                 event.lacking = []
-        self._escalate(breached, turns.escalating)
+        self._escalate(breached, self._turns.escalating)
+
+    def _note_lacking(self, component: int, references: list[Reference]) -> None:
+        """A term that has no value is no fault of the event."""
+        for each in references:
+            if name := inner_name(each.attribute):
+                self._lacking.append(
+                    (component, each if name == each.attribute else Reference(name))
+                )
+        references.clear()
 
     def miss_deadlines(self) -> bool:
         """Whether there were any. An escalation may have set another for this very moment."""
@@ -165,7 +190,7 @@ class _Turning:
             part = self._turns.parts[slot]
             if isinstance(part, FinitePart) or (due := part.deadline(memory)) is None:
                 continue
-            if due <= self._time:
+            if due <= self.time:
                 behind = [
                     m
                     for m in part.marks(memory) or ()
@@ -176,7 +201,7 @@ class _Turning:
                 breach.failures.append(Failure(slot, tuple(behind)))
                 self.memories[slot] = part.lapsed(memory)
                 self._touched.add(slot)
-                self._missed.add(slot)
+                self._missed[slot] = due
         breached = [number for number, breach in breaches.items() if self._is_new(breach)]
         self._escalate(breached, self._turns.watching, self._turns.escalating)
         return bool(breaches)
@@ -189,6 +214,8 @@ class _Turning:
             if memories.get(slot) != self._old.get(slot)
         }
         situation, ledger = self._now(moved)
+        if (terms := self._turns.terms) and self._patient != self._ledger.patient:
+            moved |= witnesses.moved(terms, self._ledger.patient, self._patient)
         if self._breaches:
             ledger = ledger.with_breaches(self._breaches.keys())
             watched = self._breaches.keys() & self._turns.watching.keys()
@@ -212,17 +239,19 @@ class _Turning:
             for slot in set(changed) - finite:
                 old = by_slot.pop(slot, None) or Track(slot, None)
                 if memory := self.memories.get(slot):
-                    missed = self._time if slot in self._missed else old.missed
+                    missed = self._missed.get(slot, old.missed)
                     is_owed = self._turns.situations.trackers[slot].overdue(memory)
                     by_slot[slot] = Track(slot, memory, missed if is_owed else None, old.warned)
             tracks = tuple([by_slot[slot] for slot in sorted(by_slot)])
-        situation = self._before._replace(product=product, tracks=tracks, now=self._time)
-        return situation, ledger._replace(memories=own, applied=self._applied)
+        ledger = ledger._replace(memories=own, applied=self._applied, patient=self._patient)
+        return ledger.situation(product, tracks, self.time), ledger
 
     def _is_new(self, breach: Breach) -> bool:
         """Counts it, unless the component is excused or has had its breach."""
         if breach.component in self._ledger.excused:
             return False
+        if (terms := self._turns.terms) and (reach := self._turns.rules[breach.component].reach):
+            breach.failures.extend(witnesses.behind(terms, self._patient, reach.reads))
         return self._breaches.setdefault(breach.component, breach) is breach
 
     def _escalate(
@@ -233,7 +262,13 @@ class _Turning:
                 rule.number: (rule, a) for each in hearing for rule, a in each.get(component, ())
             }
             for rule, activity in told.values():
-                self.follow([rule], activity, {})
+                terms = self._turns.terms
+                self._follow(
+                    [rule],
+                    self._event(
+                        activity, Reading(terms, self._patient, activity, {}) if terms else {}
+                    ),
+                )
 
     def _has_verdict(self, name: str, verdict: Verdict) -> bool:
         """Nothing is lost in continuous mode, so only a breach makes a violation permanent."""

@@ -98,6 +98,9 @@ class FormulaTracker(Tracker):
             return (self._mending[memory[0]], origin), ()
         return after, None
 
+    def begun(self, event: Occurrence) -> Memory:
+        return 0, event.time if self.window else None
+
     def lapsed(self, memory: Memory) -> Memory:
         return self._late[memory[0]], memory[1]
 

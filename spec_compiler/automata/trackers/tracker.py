@@ -97,6 +97,8 @@ class Tracker(ABC):
     """Given if all that it asks is that these activities wait: see `held_until`."""
     is_alone = True
     """False if it watches another component, and so can only be moved with that."""
+    follows_time = False
+    """Whether it also hears of moments at which only time has changed the patient."""
     may_ban = False
     """Whether `suspects` can name events that time lifts, or that were allowed at the start."""
     demands = 0
@@ -154,6 +156,10 @@ class Tracker(ABC):
     @abstractmethod
     def go_on(self, memory: Memory, event: Occurrence) -> tuple[Memory, Marks | None]:
         """The step in continuous mode. If it is a breach, also the earlier events behind it."""
+
+    def begun(self, event: Occurrence) -> Memory:
+        """The memory with which it starts in continuous mode, where that may be at no event."""
+        return self.fresh
 
     def lapsed(self, memory: Memory) -> Memory:
         """In continuous mode, once the `deadline` has been missed."""

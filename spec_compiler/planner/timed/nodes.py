@@ -104,7 +104,7 @@ class Nodes:
             limits.append(Limit(now, 0, goal.latest))
         if goal and is_goal:
             limits.append(Limit(0, now, -goal.earliest))
-        if (zone := _within(zones.with_next(node.zone), limits)) is None:
+        if (zone := zones.within(zones.with_next(node.zone), limits)) is None:
             return
         hearing = [position for position in hearing if position in self._trackers]
         effect, attributes = partial(self._moved, node, hearing), self._alphabet.attributes(*move)
@@ -114,7 +114,7 @@ class Nodes:
             for position, memory in moved.items():
                 states[position] = self._trackers[position].standing(memory, 0)
             more = [] if goal_step else self._for_the_goal(moved)
-            final = _within(event.zone, more)
+            final = zones.within(event.zone, more)
             if final is None or any([states[position].dead for position in moved]):  # noqa: C419
                 continue
             named = [Limit(steps[i], steps[j], m) for i, j, m in (*limits, *event.limits, *more)]
@@ -186,24 +186,5 @@ class Nodes:
 
     def course(self, node: Node) -> Course:
         """Every step as early as it can be, once the goal has been put off."""
-        moves, limits, trail = [], [], node.trail
-        while trail is not None:
-            move, own, trail = trail
-            moves.append(move)
-            limits += own
-        limits.reverse()
-        if self._goal and node.goal_step and (wish := self._goal.put_off_to) is not None:
-            latest = zones.distances(len(moves) + 1, limits, backwards=False)
-            assert latest is not None, "a zone that is not empty has times"
-            limits.append(Limit(0, node.goal_step, -int(min(latest[node.goal_step], wish))))
-        earliest = zones.distances(len(moves) + 1, limits, backwards=True)
-        assert earliest is not None, "a zone that is not empty has times"
-        return [
-            Timed(move, -int(time)) for move, time in zip(moves[::-1], earliest[1:], strict=True)
-        ]
-
-
-def _within(zone: Zone | None, limits: Sequence[Limit]) -> Zone | None:
-    for limit in limits:
-        zone = zone and zones.limited(zone, limit)
-    return zone
+        wish = self._goal.put_off_to if self._goal else None
+        return [Timed(*each) for each in zones.timed(node.trail, node.goal_step, wish)]

@@ -6,7 +6,7 @@ of the latest step. A matrix is kept closed, so a bound that contradicts it show
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 Bound = int | float
 Zone = list[list[Bound]]
@@ -82,3 +82,29 @@ def distances(count: int, limits: Sequence[Limit], *, backwards: bool) -> list[B
         if is_settled:
             return found
     return None
+
+
+def within(zone: Zone | None, limits: Sequence[Limit]) -> Zone | None:
+    for limit in limits:
+        zone = zone and limited(zone, limit)
+    return zone
+
+
+def timed(trail: tuple[Any, ...] | None, late: int, wish: int | None) -> list[tuple[Any, int]]:
+    """Each step as early as it can be, once step number `late` is put off as far as `wish`.
+
+    A trail is the last step, the limits that it set on the steps' times, and the trail before it.
+    """
+    steps, limits = [], []
+    while trail is not None:
+        step, own, trail = trail
+        steps.append(step)
+        limits += own
+    limits.reverse()
+    if late and wish is not None:
+        latest = distances(len(steps) + 1, limits, backwards=False)
+        assert latest is not None, "a zone that is not empty has times"
+        limits.append(Limit(0, late, -int(min(latest[late], wish))))
+    earliest = distances(len(steps) + 1, limits, backwards=True)
+    assert earliest is not None, "a zone that is not empty has times"
+    return [(step, -int(time)) for step, time in zip(steps[::-1], earliest[1:], strict=True)]

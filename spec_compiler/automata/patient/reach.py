@@ -1,0 +1,203 @@
+"""Which terms and activities concern a component, and in which direction.
+
+That is what lets an event cost what the patient is on, however many rules there are.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.continuous.parts import FinitePart
+from spec_compiler.automata.patient.conditions import activities_of, needs
+from spec_compiler.automata.patient.reading import Patient
+from spec_compiler.automata.patient.terms import Terms
+from spec_compiler.automata.trackers.tracker import Tracker
+from spec_compiler.model.formulas import (
+    FALSE,
+    Atom,
+    Comparison,
+    Formula,
+    Not,
+    Or,
+    Reference,
+    Relation,
+)
+from spec_compiler.model.specification import Component, Form
+from spec_compiler.model.terms import (
+    Count,
+    Derived,
+    Holds,
+    Member,
+    Series,
+    Turns,
+    conditions_of,
+    is_standing,
+    state_of,
+    terms_in,
+)
+
+
+class Leaning(NamedTuple):
+    """Terms, as masks, by whether it is their rising or their falling that is meant."""
+
+    up: int = 0
+    down: int = 0
+
+    def __or__(self, other: "Leaning") -> "Leaning":
+        return Leaning(self.up | other.up, self.down | other.down)
+
+    def __invert__(self) -> "Leaning":
+        return Leaning(self.down, self.up)
+
+
+class Reach(NamedTuple):
+    """Sets of terms and of activities are masks."""
+
+    reads: int
+    """With all that those rest on."""
+    standing: int
+    """The terms whose change it must hear of."""
+    hears: Sequence[tuple[int, int]]
+    """Activities that it must hear of, each if these terms are true."""
+    needs: int
+    """The terms without which it comes to no harm."""
+    wakes_first: bool
+    """Whether any first event concerns it."""
+    wants: Leaning
+    fears: Leaning
+    rouses: Leaning
+    """What may start it."""
+    asks: int
+    """The activities that may help it by themselves, not through a term."""
+    helps: int
+    harms: int
+    sees: int
+
+
+class Reaching:
+    def __init__(self, terms: Terms) -> None:
+        self._terms, self._alphabet = terms, terms.alphabet
+        self._at_first = terms.reading(Patient())
+
+    def of(
+        self, component: Component, parts: Sequence[FinitePart | Tracker], stop: Formula
+    ) -> Reach:
+        """`stop` is the whole specification's."""
+        wants = fears = Leaning()
+        asks = minds = standing = 0
+        hears: list[tuple[int, int]] = []
+        wakes_first = False
+
+        def note(condition: Formula, *, wanted: bool, feared: bool = False) -> None:
+            """`feared` is for what can do harm both ways."""
+            nonlocal wants, fears, asks, minds, standing, wakes_first
+            leaning = self._leaning(condition) if wanted else ~self._leaning(condition)
+            wants, fears = wants | leaning, fears | ~leaning | (leaning if feared else Leaning())
+            for each in condition.operands if isinstance(condition, Or) else [condition]:
+                if is_standing(each):
+                    standing |= leaning.up | leaning.down
+                    wakes_first |= self._is_true_at_first(each) != (wanted and not feared)
+                else:
+                    activities = activities_of(each, self._alphabet)
+                    hears.append((activities, needs(each, self._terms.bits)))
+                    asks |= (1 if activities & 1 else activities) * wanted
+                    minds |= activities * (feared or not wanted)
+
+        note(component.starts_on or FALSE, wanted=False)
+        for condition in (component.stops_on or FALSE, stop):
+            note(condition, wanted=True, feared=True)  # no plan may forgo a duty
+        form, required = component.model.parts[0], 0
+        if isinstance(form, Form):
+            if form.template != "every":
+                note(form.condition, wanted=form.template == "goal")
+            note(form.do, wanted=True)
+            if form.template == "when" and is_standing(form.do):  # any later event may find it true
+                hears.append((self._alphabet.every_activity, 0))
+            wakes_first |= form.template == "every"
+            is_plain = component.starts_on is None and form.template in ("never", "when")
+            required = needs(form.condition, self._terms.bits) if is_plain else 0
+        else:
+            both = self.mask(component.tests())
+            wants, fears = wants | Leaning(both, both), fears | Leaning(both, both)
+            for part in parts:
+                hears.append((part.listens | part.wakes, 0))
+                minds |= part.listens | part.wakes
+                for state in part.states:
+                    asks |= state.uses | state.moves_on & 1
+                asks |= part.demands
+        reads = self.mask([*component.tests(), stop])
+        helps, harms = asks | self.movers(wants), minds | self.movers(fears)
+        sees = helps | harms | self.movers(Leaning(reads, reads))
+        for activities, _ in hears:
+            sees |= activities
+        return Reach(
+            reads,
+            standing,
+            hears,
+            required,
+            wakes_first,
+            wants,
+            fears,
+            self._leaning(component.starts_on or FALSE),
+            asks,
+            helps,
+            harms,
+            sees,
+        )
+
+    def mask(self, tests: Iterable[Formula]) -> int:
+        terms = terms_in(tests)
+        results = [each for each in terms if isinstance(each, Series) and each.is_result]
+        terms += [Series("latest", each.activity, each.attribute) for each in results]
+        return sum({self._terms.bits[term] for term in terms})
+
+    def movers(self, leaning: Leaning) -> int:
+        """The activities that may move these terms that way."""
+        terms, activities = self._terms, 0
+        for bit in diagrams.bits(leaning.up | leaning.down):
+            term, is_up, is_down = terms.all[bit], leaning.up >> bit & 1, leaning.down >> bit & 1
+            if (state := state_of(term)) is not None:
+                followed = terms.states[terms.numbers[state]]
+                for mask in [followed.starters] * is_up + [followed.enders] * is_down:
+                    activities |= 0 if followed.by_time and mask & 1 else mask
+            elif isinstance(term, Series) and (is_up or term.is_result):
+                activities |= 1 << self._alphabet.numbers[term.activity]
+        return activities
+
+    def _is_true_at_first(self, condition: Formula) -> bool:
+        name = condition.attribute if isinstance(condition, Comparison) else None
+        if isinstance(name, Derived) and isinstance(name.term, Turns):
+            condition = name.term.condition
+        return self._terms.test(condition)(self._at_first)
+
+    def _leaning(self, condition: Formula) -> Leaning:
+        """The changes that may make it true."""
+        if isinstance(condition, Not):
+            return ~self._leaning(condition.operands[0])
+        found = Leaning()
+        if isinstance(condition, Comparison):
+            sign = (
+                ">"
+                if condition.constant is True and condition.operator == "=="
+                else condition.operator[0]
+            )
+            found = self._of_name(condition.reference, sign)
+        elif isinstance(condition, Relation):
+            for coefficient, reference in condition.terms:
+                own = self._of_name(reference, condition.operator[0])
+                found |= own if coefficient > 0 else ~own
+        elif not isinstance(condition, Atom):
+            for operand in condition.operands:
+                found |= self._leaning(operand)
+        return found
+
+    def _of_name(self, reference: Reference, sign: str) -> Leaning:
+        term = reference.attribute.term if isinstance(reference.attribute, Derived) else None
+        if term is None or isinstance(term, Member):
+            return Leaning()
+        if isinstance(term, Turns):
+            return self._leaning(term.condition)
+        bit, beneath = self._terms.bits[term], self.mask(conditions_of(term))
+        is_ordered = isinstance(term, Holds | Count) or not term.is_result
+        own = {">": Leaning(bit, 0), "<": Leaning(0, bit)}.get(sign if is_ordered else "")
+        return (own or Leaning(bit, bit)) | Leaning(beneath, beneath)

@@ -1,0 +1,249 @@
+"""The events of one activity that some components can tell apart, and words for sets of them."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+from math import prod
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.continuous.rules import Rule
+from spec_compiler.automata.describe import narrowed
+from spec_compiler.model.formulas import Comparison, Formula, all_of, any_of, negation
+from spec_compiler.model.terms import Derived, inner_name
+from spec_compiler.model.values import Kind, Value
+from spec_compiler.planner.patient.questions import Asking
+from spec_compiler.planner.patient.scales import KeyScale, Scale, Universe, ValueScale, pieces
+from spec_compiler.planner.patient.world import Act, Stage, World
+from spec_compiler.planner.records import ReadOnly
+
+MAX_CELLS = 96
+_MAX_CHOICES = 6
+
+Box = tuple[int, ...]
+"""A set of events: a mask on each of a menu's scales."""
+
+
+class Menus:
+    """What all menus share."""
+
+    def __init__(self, compiled: Compiled, stage: Stage) -> None:
+        specification = compiled.specification
+        self.stage, self.asking = stage, Asking(compiled, stage)
+        self.universe = Universe(specification.classes, specification.spellings)
+        self.plannable = compiled.plannable
+        self._observed = specification.observed
+
+    def found(self, activity: int) -> set[str]:
+        """The attributes of such an event that nobody chooses."""
+        results = [name for each, name in self.stage.terms.results if each == activity and name]
+        return {*self._observed, *results}
+
+
+class Menu:
+    def __init__(
+        self,
+        menus: Menus,
+        rules: Iterable[Rule],
+        activity: int,
+        world: World,
+        *,
+        name_held: bool = True,
+    ) -> None:
+        self.activity, self.is_exact, self._copies = activity, True, 1
+        self._found = menus.found(activity)
+        repeated, alphabet = menus.asking.repeated(activity, world), menus.stage.alphabet
+        self._base = alphabet.attributes(
+            activity, diagrams.first_member(alphabet.complete[activity])
+        )
+        self._base |= repeated
+        asked: dict[str, dict[Comparison, set[int]]] = {}
+        keys, amounts = set[str](), set[str]()
+        for rule in rules:
+            questions = menus.asking.of(rule, activity, world, name_held=name_held)
+            keys, amounts = keys | questions.keys, amounts | questions.amounts
+            self.is_exact &= questions.is_exact
+            self._copies = max(self._copies, questions.copies)
+            for test in questions.tests:
+                name = inner_name(test.attribute) or ""
+                if not (rule.reach and name in repeated):
+                    asked.setdefault(name, {}).setdefault(_positive(test), set()).add(rule.number)
+        self.scales: list[Scale] = []
+        self._tests: list[list[tuple[Comparison, int, set[int]]]] = []
+        """For each scale its tests, each with its values and the components that ask."""
+        for name in sorted({*asked, *keys}):
+            tests = asked.get(name, {})
+            if name in keys:
+                self.is_exact &= all(test.operator == "==" for test in tests)
+                tests = {test: askers for test, askers in tests.items() if test.operator == "=="}
+            self.scales.append(
+                self._scale(name, tests, menus.universe, name in keys, name in amounts)
+            )
+            self._tests.append([(t, self.scales[-1].satisfying(t), by) for t, by in tests.items()])
+        self._amounts = amounts
+        self.whole: Box = tuple([scale.everything for scale in self.scales])
+
+    def cells(self, box: Box, askers: Collection[int] | None = None) -> list[Box] | None:
+        """What the `askers`, or all, can tell apart within it. `None` if that is too much."""
+        each = [
+            pieces(
+                mask,
+                [values for _, values, by in tests if askers is None or not by.isdisjoint(askers)],
+                MAX_CELLS,
+            )
+            for mask, tests in zip(box, self._tests, strict=True)
+        ]
+        split = [own for own in each if own is not None]
+        return (
+            list(product(*split))
+            if len(split) == len(each) and prod(map(len, split)) <= MAX_CELLS
+            else None
+        )
+
+    def some_cells(self) -> list[Box]:
+        """All, or if they are too many, enough to pass and to fail each test."""
+        if (cells := self.cells(self.whole)) is not None:
+            return cells
+        self.is_exact, found = False, []
+        for place, tests in enumerate(self._tests):
+            masks = [values for _, values, _ in tests]
+            for own in (0, *masks):
+                others = ~0
+                for mask in masks:
+                    others &= ~0 if mask is own else ~mask
+                if values := (own or self.whole[place]) & others & self.whole[place] or own:
+                    found.append((*self.whole[:place], values, *self.whole[place + 1 :]))
+        return found[:MAX_CELLS]
+
+    def act(self, box: Box) -> Act:
+        return next(self.acts(box))
+
+    def acts(self, box: Box) -> Iterator[Act]:
+        """Several, where a plan may need more than one key of a kind, or a smaller amount."""
+        choices = []
+        for scale, mask in zip(self.scales, box, strict=True):
+            count = (
+                self._copies
+                if isinstance(scale, KeyScale)
+                else 1 + (scale.attribute in self._amounts)
+            )
+            choices.append([(scale.attribute, value) for value in scale.samples(mask, count)])
+        for values in product(*choices):
+            yield Act(self.activity, tuple(sorted((self._base | dict(values)).items())))
+
+    def around(self, act: Act) -> Box:
+        values = dict(act.attributes)
+        return tuple([scale.bit(values.get(scale.attribute)) for scale in self.scales])
+
+    def contains(self, boxes: Iterable[Box], act: Act) -> bool:
+        bits = self.around(act)
+        return act.activity == self.activity and any(
+            all(map(int.__and__, bits, box)) for box in boxes
+        )
+
+    def by_choice(self, boxes: Iterable[Box]) -> dict[Box, list[Box]]:
+        """Gathers those that differ only in what is found out."""
+        gathered: dict[Box, list[Box]] = {}
+        for box in boxes:
+            choice = [
+                s.everything if s.attribute in self._found else m
+                for s, m in zip(self.scales, box, strict=True)
+            ]
+            gathered.setdefault(tuple(choice), []).append(box)
+        return gathered
+
+    def result_of(self, box: Box) -> Box:
+        return tuple(
+            [
+                m if s.attribute in self._found else s.everything
+                for s, m in zip(self.scales, box, strict=True)
+            ]
+        )
+
+    def example(self, act: Act, *, found: bool = False) -> Mapping[str, Value]:
+        return ReadOnly(
+            {name: value for name, value in act.attributes if (name in self._found) == found}
+        )
+
+    def when(self, boxes: Sequence[Box], harmless: Sequence[Box] = ()) -> str | None:
+        """A condition for these events, which may take in the `harmless` too.
+
+        Where it would be too long, it is for only some of them.
+        """
+        allowed, choices, left = [*boxes, *harmless], list[Formula](), list(boxes)
+        while left and len(choices) < _MAX_CHOICES:
+            literals = self._literals(left[0])
+            for literal in list(literals):
+                fewer = [each for each in literals if each is not literal]
+                if not _outside(self._box(fewer), allowed):
+                    literals = fewer
+            cube = self._box(literals)
+            left = [rest for box in left for rest in _outside(box, [cube])]
+            choices.append(all_of(*[test for _, test, _ in sorted(literals, key=_reading_order)]))
+        return narrowed(None, any_of(*choices))
+
+    def _literals(self, box: Box) -> list[tuple[int, Formula, int]]:
+        """All that is true of its first event, in the order in which to try leaving it out."""
+        literals: list[tuple[int, Formula, int]] = []
+        for place, (mask, tests) in enumerate(zip(box, self._tests, strict=True)):
+            for test, values, _ in tests:
+                is_true = values & mask & -mask
+                literals.append(
+                    (place, test, values) if is_true else (place, _negated(test), ~values)
+                )
+        return sorted(
+            literals, key=lambda each: (each[2] & self.whole[each[0]]).bit_count(), reverse=True
+        )
+
+    def _box(self, literals: Iterable[tuple[int, Formula, int]]) -> Box:
+        box = list(self.whole)
+        for place, _, values in literals:
+            box[place] &= values
+        return tuple(box)
+
+    def _scale(
+        self,
+        name: str,
+        tests: Collection[Comparison],
+        universe: Universe,
+        is_key: bool,
+        is_amount: bool,
+    ) -> Scale:
+        if is_key:
+            return KeyScale(name, tests, universe)
+        scale = ValueScale(name, tests, self._base.get(name) if name in self._found else None)
+        if is_amount:  # to give nothing, or less, is no way to stay under a maximum
+            scale.everything = scale.satisfying(Comparison(name, ">", 0, Kind.NUMBER))
+        return scale
+
+
+def _positive(test: Comparison) -> Comparison:
+    if isinstance(test.attribute, Derived):
+        return replace(test, constant=True, stored=False)
+    return replace(test, operator="==" if test.operator == "!=" else test.operator, stored=False)
+
+
+def _negated(test: Comparison) -> Formula:
+    return replace(test, constant=False) if isinstance(test.attribute, Derived) else negation(test)
+
+
+def _reading_order(literal: tuple[int, Formula, int]) -> tuple[int, bool]:
+    return literal[0], literal[2] < 0
+
+
+def _outside(box: Box, others: Iterable[Box]) -> list[Box]:
+    """What is left of it without them."""
+    left = [box]
+    for other in others:
+        rest = []
+        for each in left:
+            if not all(map(int.__and__, each, other)):
+                rest.append(each)
+                continue
+            for place, (mask, taken) in enumerate(zip(each, other, strict=True)):
+                if mask & ~taken:
+                    rest.append(
+                        (*map(int.__and__, each[:place], other), mask & ~taken, *each[place + 1 :])
+                    )
+        left = rest
+    return left

@@ -1,0 +1,291 @@
+"""Searches for events, and times for them, that meet a few components together.
+
+As in `timed/`, each step has a time of its own in a zone. An expiry is a step too, which has to be
+taken before any event that comes after it.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from heapq import heappop, heappush
+from itertools import count
+from typing import Any, NamedTuple
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.continuous.rules import Rule
+from spec_compiler.automata.occurrence import Time
+from spec_compiler.automata.patient.reach import Leaning
+from spec_compiler.automata.patient.terms import Expiry
+from spec_compiler.model.pairings import FOR_EVER
+from spec_compiler.model.terms import Series, as_key, state_of
+from spec_compiler.planner.budget import Budget
+from spec_compiler.planner.patient.menus import Menu, Menus
+from spec_compiler.planner.patient.world import ANYTHING, Act, Change, Course, Step, World
+from spec_compiler.planner.timed import zones
+from spec_compiler.planner.timed.supposing import Supposed, each_way, open_time, places, thinned
+from spec_compiler.planner.timed.zones import Limit, Zone
+
+_STEPS_FOR_A_MOVE = 25
+_REMEMBERED = 4
+
+# What a step counts for, so that of two plans the one is found that disturbs the patient less.
+_EVENT, _CHANGE_OF_STATE, _WAIT, _UNMET = 2, 1, 3, 3
+
+
+class Aim(NamedTuple):
+    """The course must have such an event, and the first of its kind within these times."""
+
+    act: Act | None
+    """`None` stands for any event, and then the course may also be empty."""
+    is_alike: Callable[[Act], bool]
+    earliest: int
+    latest: int | None = None
+    put_off_to: int | None = None
+    """If given, it is timed as late as the course allows, up to this."""
+
+
+class Found(NamedTuple):
+    course: Course | None
+    is_proven: bool = True
+    """False if there is no course only among the values that were tried."""
+
+
+class _Node(NamedTuple):
+    world: World
+    zone: Zone
+    steps: tuple[int, ...]
+    """For each of the zone's times, the number of its step."""
+    trail: tuple[Any, ...] | None = None
+    aimed: int = 0
+    """The step that has met the aim."""
+    gap: int = 0
+    """How long after the last step the next can come at the earliest."""
+    is_waiting: bool = False
+    """Whether the last step is an expiry, with which no course can end."""
+    is_closed: bool = False
+
+
+class Search:
+    """Best first. If it finds no course there is none. One that it finds has to be rehearsed."""
+
+    def __init__(
+        self,
+        menus: Menus,
+        rules: Sequence[Rule],
+        aim: Aim | None,
+        forbidden: frozenset[Act],
+        budget: Budget,
+    ) -> None:
+        self._menus, self._stage, self._terms = menus, menus.stage, menus.stage.terms
+        self._rules, self._aim, self._forbidden, self._budget = rules, aim, forbidden, budget
+        self._wants, self._asks, self._helps, self._reads = Leaning(), 0, 0, 0
+        for rule in rules:
+            asks = rule.reach.asks if rule.reach else asked_by(rule)
+            self._asks, self._helps = self._asks | asks, self._helps | asks
+            if rule.reach:
+                self._wants, self._reads = (
+                    self._wants | rule.reach.wants,
+                    self._reads | rule.reach.reads,
+                )
+                self._helps |= rule.reach.helps
+        self._helps &= menus.plannable
+        self._ceiling = max(durations(rules, menus), default=0)
+        self._is_exact = True
+        self._acts: dict[object, list[Act]] = {}
+
+    def find(self, world: World) -> Found:
+        order, seen = count(), dict[object, list[Zone]]()
+        queue = [(0, 0, 0, _Node(world, [[0]], (0,)))]
+        while queue:
+            _, _, spent, node = heappop(queue)
+            is_aimed = node.aimed or not self._aim or self._aim.act is None
+            if is_aimed and not node.is_waiting and not self._distance(node.world):
+                wish = self._aim.put_off_to if self._aim else None
+                timed = zones.timed(node.trail, node.aimed, wish)
+                return Found([Step(act, time) for act, time in timed if act is not None])
+            for after, weight in () if node.is_closed else self._next(node):
+                memories, (held, series, _) = after.world.memories, after.world.patient
+                key = (
+                    frozenset(memories.items()),
+                    frozenset(held),
+                    series,
+                    len(after.zone),
+                    bool(after.aimed),
+                    *after[5:],
+                )
+                known = seen.setdefault(key, [])
+                self._budget.spend(len(known) // 4)
+                if not any(zones.includes(each, after.zone) for each in known):
+                    known.append(after.zone)
+                    ahead = _UNMET * self._distance(after.world)
+                    heappush(queue, (spent + weight + ahead, next(order), spent + weight, after))
+        return Found(None, self._is_exact)
+
+    def _distance(self, world: World) -> int:
+        views = [rule.view(part, world.memories) for rule in self._rules for part in rule.parts]
+        return sum([max(1, view.distance) for view in views if not view.accepting])
+
+    def _next(self, node: _Node) -> Iterator[tuple[_Node, int]]:
+        expiries = list(
+            dict.fromkeys([e._replace(terms=0) for e in self._terms.expiries(node.world.patient)])
+        )
+        for act in self._worth_trying(node):
+            for after in self._after(node, expiries, act, None):
+                has_changed = after.world.patient.held != node.world.patient.held
+                yield after, _EVENT + _CHANGE_OF_STATE * has_changed
+        for expiry in expiries:
+            yield from ((after, _WAIT) for after in self._after(node, expiries, None, expiry))
+
+    def _worth_trying(self, node: _Node) -> list[Act]:
+        world = node.world
+        patient = self._terms.retimed(world.patient, lambda _: 0)
+        related = [
+            m
+            for s, m in world.memories.items()
+            if (t := self._stage.trackers.get(s)) and t.tests_values and not t.follows_time
+        ]
+        if (key := (patient, *related)) not in self._acts:
+            acts = self._acts[key] = []
+            for activity in diagrams.bits(self._helps):
+                menu = Menu(self._menus, self._rules, activity, world)
+                every = [act for cell in menu.some_cells() for act in menu.acts(cell)]
+                acts += [act for act in every if act not in self._forbidden and self._may_help(act)]
+                self._is_exact &= menu.is_exact
+                self._budget.spend(_STEPS_FOR_A_MOVE + len(every))
+        aimed = [self._aim.act] if self._aim and self._aim.act and not node.aimed else []
+        return list(dict.fromkeys([*aimed, *self._acts[key], *[ANYTHING] * node.is_waiting]))
+
+    def _may_help(self, act: Act) -> bool:
+        terms, (up, down), values = self._terms, self._wants, dict(act.attributes)
+        if self._asks >> act.activity & 1 or act.activity in terms.measured:
+            return True
+        for number, (state, _, _, starters, enders, _) in enumerate(terms.states):
+            wanted = up * (starters >> act.activity & 1) | down * (enders >> act.activity & 1)
+            key = "" if state.key is None else as_key(values.get(state.key))
+            if wanted and key is not None and terms.of_key(number, key) & wanted:
+                return True
+        return False
+
+    def _after(
+        self, node: _Node, expiries: Sequence[Expiry], act: Act | None, expiry: Expiry | None
+    ) -> Iterator[_Node]:
+        """After an event, or else at an expiry."""
+        self._budget.spend(_STEPS_FOR_A_MOVE + len(self._rules))
+        aim, now = self._aim, len(node.zone)
+        limits = [Limit(now - 1, now, -node.gap), *self._limits(node, expiries, expiry)]
+        is_aim = bool(aim and act and not node.aimed and aim.is_alike(act))
+        if aim and not node.aimed and aim.latest is not None:
+            limits.append(Limit(now, 0, aim.latest))
+        if aim and is_aim:
+            limits.append(Limit(0, now, -aim.earliest))
+        if (zone := zones.within(zones.with_next(node.zone), limits)) is None:
+            return
+        steps, (activity, attributes) = (*node.steps, node.steps[-1] + 1), act or ANYTHING
+        effect = partial(self._effect, node.world, expiry)
+        for change, event in each_way(
+            self._stage.alphabet, activity, dict(attributes), zone, effect
+        ):
+            named = [Limit(steps[i], steps[j], most) for i, j, most in (*limits, *event.limits)]
+            aimed, gap = (
+                steps[-1] if is_aim else node.aimed,
+                int(bool(expiry and expiry.is_inclusive)),
+            )
+            after = _Node(
+                change.world,
+                event.zone,
+                steps,
+                (act, named, node.trail),
+                aimed,
+                gap,
+                act is None,
+                change.is_last,
+            )
+            yield self._without_unused_times(after)
+
+    def _limits(
+        self, node: _Node, expiries: Sequence[Expiry], own: Expiry | None
+    ) -> Iterator[Limit]:
+        """No step passes a deadline or an expiry. At one moment, states end before events come."""
+        now = len(node.zone)
+        for tracker, since in self._stage.deadlines(node.world):
+            _, place, shift = places(since)
+            most = tracker.window.most if tracker.window else 0
+            yield Limit(now, place, shift + most - bool(own and own.is_inclusive))
+        for since, duration, is_inclusive, _ in expiries:
+            _, place, shift = places(since)
+            is_before = not is_inclusive and (own is None or own.is_inclusive)
+            yield Limit(now, place, shift + duration - is_before)
+        if own is not None:
+            _, place, shift = places(own.since)
+            yield Limit(place, now, -shift - own.duration)
+
+    def _effect(self, world: World, expiry: Expiry | None, event: Supposed) -> Change | None:
+        stage = self._stage
+        if expiry is None:
+            change = stage.after(world, event, self._rules)
+        else:
+            change = stage.expired(world, event, self._rules, inclusive=expiry.is_inclusive)
+        memories = dict(change.world.memories)
+        if change.offended or any(r.view(p, memories).dead for r in self._rules for p in r.parts):
+            return None
+        for slot, memory in memories.items():
+            tracker = stage.trackers.get(slot)
+            if tracker and tracker.window and (tracker.follows_time or not tracker.tests_values):
+                is_over = partial(event.outlasts, tracker.window)
+                memories[slot] = tracker.thinned(
+                    memory, is_over, partial(thinned, most=_REMEMBERED)
+                )
+        patient = self._terms.part_of(change.world.patient, self._reads)
+        return change._replace(world=World(memories, patient, world.breached))
+
+    def _without_unused_times(self, node: _Node) -> _Node:
+        aim, used, is_anchored = self._aim, {0, len(node.zone) - 1}, False
+
+        def note(time: Time) -> Time:
+            nonlocal is_anchored
+            first, last, _ = places(time)
+            used.update((first, last))
+            is_anchored |= not last
+            return time
+
+        def renumbered(time: Time) -> Time:
+            first, last, _ = places(time)
+            return open_time(kept.index(first), kept.index(last)) if last else time
+
+        self._stage.retimed(node.world, note)
+        kept = sorted(used)
+        world = (
+            self._stage.retimed(node.world, renumbered)
+            if len(kept) < len(node.zone)
+            else node.world
+        )
+        horizon = max(aim.earliest, aim.latest or 0) if aim and not node.aimed else 0
+        ceilings = [
+            max(horizon, self._ceiling * is_anchored) + 1,
+            *[self._ceiling + 1] * (len(kept) - 1),
+        ]
+        zone = zones.widened(node.zone, kept, ceilings)
+        return _Node(world, zone, tuple([node.steps[each] for each in kept]), *node[3:])
+
+
+def asked_by(rule: Rule) -> int:
+    """The activities that may help a component that reads no term."""
+    asked = 0
+    for part in rule.parts:
+        asked |= part.demands
+        for state in part.states:
+            asked |= state.demands | state.moves_on & 1
+    return asked
+
+
+def durations(rules: Sequence[Rule], menus: Menus) -> Iterator[int]:
+    """All that these components measure time against."""
+    terms, reads = menus.stage.terms, 0
+    for rule in rules:
+        reads |= rule.reach.reads if rule.reach else 0
+        for part in rule.parts:
+            if (tracker := menus.stage.trackers.get(part.seat.slot)) and (window := tracker.window):
+                yield window.most if window.most < FOR_EVER else window.least
+    read = [terms.all[bit] for bit in diagrams.bits(reads)]
+    for state in filter(None, dict.fromkeys(map(state_of, read))):
+        yield from filter(None, (state.lasts, state.lingers))
+    yield from (term.age for term in read if isinstance(term, Series) and term.age)

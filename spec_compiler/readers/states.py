@@ -48,7 +48,7 @@ class States:
             )
         if "lingers" in values and "ends" not in values:
             raise SpecificationError(
-                "lingers counts from `ends`, which is missing; to count from the start, write lasts",
+                "lingers counts from `ends`, which is missing; from the start, write lasts",
                 table.at("lingers"),
             )
         lasts, lingers = (

@@ -12,7 +12,17 @@ from spec_compiler.authoring.stories.playing import Failure, play
 from spec_compiler.authoring.stories.reading import read_stories
 from spec_compiler.automata.compiler import Compiled, compile_specification
 from spec_compiler.errors import Location
-from spec_compiler.model.fhir import RESOURCES, CodeRule, FhirMapping
+from spec_compiler.model.feeds import (
+    ANY,
+    DRUGS,
+    RESOURCES,
+    CodeMapping,
+    CodeRule,
+    FhirMapping,
+    Hl7Mapping,
+    is_well_known,
+    system_named,
+)
 from spec_compiler.model.pairings import SECOND, SECONDS_IN
 from spec_compiler.model.spelling import canonical
 from spec_compiler.model.times import microseconds, moment_at, parsed, readable, stamp
@@ -89,18 +99,25 @@ __all__ = [  # noqa: RUF022
     "stamp",
     "timezone_named",
     # Reading logs as specifications are read.
-    "CodeRule",
     "Element",
-    "FhirMapping",
     "Kind",
     "Location",
-    "RESOURCES",
     "Value",
     "as_number",
     "canonical",
     "encoding_of",
     "read_as",
     "top_level_elements",
+    # Mapping feeds.
+    "ANY",
+    "CodeMapping",
+    "CodeRule",
+    "DRUGS",
+    "FhirMapping",
+    "Hl7Mapping",
+    "RESOURCES",
+    "is_well_known",
+    "system_named",
 ]
 
 

@@ -70,16 +70,19 @@ def _net_faults(net: Net, compiled: Compiled) -> Iterator[str]:
 
 
 def _unused_mappings(specification: Specification) -> Iterator[str]:
-    rules = specification.fhir.rules if specification.fhir else {}
     activities, attributes = specification.activities(), specification.attributes()
-    for (resource, _, code), rule in rules.items():
-        named = [
-            (rule.activity, activities),
-            *((n, attributes) for n in (rule.attribute, *rule.attributes)),
-        ]
-        for name, known in named:
-            if name is not None and name not in known and (hint := suggestion(name, known, 0.85)):
-                yield f"{resource} {code} is mapped to {name!r}, which no component uses{hint}"
+    named: list[tuple[str, str | None, set[str]]] = []
+    for feed in specification.feeds():
+        named += [("the age", feed.age, attributes), ("the sex", feed.sex, attributes)]
+        for what, rule in feed.all_rules():
+            named += [(what, name, activities) for name in (rule.activity, rule.ended)]
+            own = (rule.attribute, rule.code_as, *rule.attributes)
+            named += [(what, name, attributes) for name in own]
+    triggers = specification.hl7.events if specification.hl7 else {}
+    named += [(trigger, name, activities) for trigger, name in triggers.items()]
+    for what, name, known in named:
+        if name is not None and name not in known and (hint := suggestion(name, known, 0.85)):
+            yield f"{what} is mapped to {name!r}, which no component uses{hint}"
 
 
 def _lookalikes(compiled: Compiled) -> Iterator[str]:

@@ -6,7 +6,7 @@ from datetime import UTC, tzinfo
 from typing import Literal, NamedTuple
 
 from spec_compiler.errors import Location, SpecificationError
-from spec_compiler.model.fhir import FhirMapping
+from spec_compiler.model.feeds import FhirMapping, Hl7Mapping
 from spec_compiler.model.formulas import (
     FALSE,
     TRUE,
@@ -128,6 +128,7 @@ class Specification:
     """From what events say to what the components say."""
     attribute_aliases: Mapping[str, str] = field(default_factory=dict)
     fhir: FhirMapping | None = None
+    hl7: Hl7Mapping | None = field(default=None, kw_only=True)
     observed: frozenset[str] = frozenset()
     """The attributes whose values are found out, and that nobody can choose."""
     unplanned: frozenset[str] = frozenset()
@@ -155,6 +156,9 @@ class Specification:
                     f"the name {component.name!r} is already taken at {earlier.where}",
                     component.where,
                 )
+
+    def feeds(self) -> list[FhirMapping | Hl7Mapping]:
+        return [each for each in (self.fhir, self.hl7) if each is not None]
 
     def timed(self) -> list[Component]:
         """The components that have a time window, or that read what time can change."""

@@ -77,6 +77,8 @@ class Monitor:
                 if (each.severity, each.source) != ("warning", None)
             ],
             *(() if self.timezone is UTC else [("timezone", str(self.timezone))]),
+            *filter(None, [specification.hl7]),
+            *[each for feed in specification.feeds() for each in feed.fingerprinted()],
         )
         self.fingerprint = xxh3_64_hexdigest(ascii((compiled.behaviour, priced, *reading)).encode())
         """Changes with anything that can change an assessment, but not with comments or layout."""

@@ -13,7 +13,7 @@ from spec_compiler.readers.toml import KeyPath, Table, read_toml
 
 MAX_DEPTH = 50
 
-_OPEN_TABLES = {("aliases", "activities"), ("aliases", "attributes")}
+_OPEN_TABLES = {("aliases", "activities"), ("aliases", "attributes"), ("hl7", "events")}
 """Several files may add to these, as they may to any table at the top."""
 
 

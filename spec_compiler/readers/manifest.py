@@ -13,7 +13,7 @@ from spec_compiler.model.spelling import canonical, suggestion
 from spec_compiler.model.terms import happening, is_standing
 from spec_compiler.readers.classes import read_classes
 from spec_compiler.readers.components import COMPONENT_KEYS, condition_at, read_components
-from spec_compiler.readers.fhir_mapping import read_fhir_mapping
+from spec_compiler.readers.feed_mappings import read_fhir_mapping, read_hl7_mapping
 from spec_compiler.readers.forms import FORM_KEYS
 from spec_compiler.readers.includes import read_with_includes
 from spec_compiler.readers.sources import Sources
@@ -34,6 +34,7 @@ _TOP_KEYS = {
     "states": dict,
     "aliases": dict,
     "fhir": dict,
+    "hl7": dict,
 }
 _CONTINUOUS_KEYS = ("stops_on", "overdue", "while", "states", *FORM_KEYS)
 
@@ -78,7 +79,8 @@ def read_manifest(path: Path, sources: Sources) -> Specification:
         plain,
         activity_aliases=_aliases(aliases.table("activities"), plain.activities()),
         attribute_aliases=_aliases(aliases.table("attributes"), plain.attributes()),
-        fhir=read_fhir_mapping(top.table("fhir")) if "fhir" in top.values else None,
+        fhir=read_fhir_mapping(top.table("fhir"), plain) if "fhir" in top.values else None,
+        hl7=read_hl7_mapping(top.table("hl7"), plain) if "hl7" in top.values else None,
         observed=_observed([top, *top.entries("component")], plain.attributes()),
         unplanned=_unplanned(top, plain.activities()),
         timezone=timezone_named(top.values.get("timezone", "UTC"), top.at("timezone")),

@@ -5,7 +5,7 @@ import pytest
 from spec_compiler import EventError, SpecificationError, load
 from spec_compiler.readers.specification import read_specification
 from tests.cases import EXAMPLE, manifest, read, replayed
-from worker.events.topic_records import Contents, contents_of
+from tests.events.feeds import on_the_topic
 
 CODES = [
     ("Observation", "k", 'activity = "Potassium"\nattribute = "level"\nunit = "mmol/L"'),
@@ -55,6 +55,7 @@ SYSTOLIC = {
     "code": concept("sys"),
     "valueQuantity": {"value": 120, "code": "mm[Hg]", "unit": "mmHg"},
 }
+LOWER = SYSTOLIC | {"valueQuantity": {"value": 90, "unit": "mmHg"}}
 COMBINED = {"id": "m", "ingredient": [{"itemCodeableConcept": concept(code)} for code in "wa"]}
 CONTAINED = {"medicationReference": {"reference": "#m"}, "contained": [COMBINED]}
 
@@ -97,12 +98,8 @@ def test_each_kind_as_a_file_and_as_a_record(mapping, given, expected):
     events = read(json.dumps(given, indent=2), notes, mapping)
     assert [(each.activity, each.attributes) for each in events] == expected
     assert {each.case_id for each in events} <= {"p1"}
-    assert [note.endswith(f"{given['resourceType']} (1)") for note in notes] == [True] * (
-        not expected
-    )
-    assert contents_of(json.dumps(given).encode(), None, mapping) == Contents(
-        events, [], not expected, True
-    )
+    assert any(note.endswith(f"{given['resourceType']} (1)") for note in notes) == (not expected)
+    assert on_the_topic([json.dumps(given)], mapping).events == events
 
 
 def test_a_bundle_and_ndjson_are_put_in_order_with_their_references_resolved(write):
@@ -144,7 +141,13 @@ def test_the_same_resource_counts_once_but_a_corrected_value_is_news(write, mapp
         (potassium(code="mg/dL"), "Observation/o1: level is in mg/dL, and not in mmol/L"),
         (potassium(code="mg/dL", unit="mmol/L"), "in mg/dL"),
         (potassium(code=None), "in no unit"),
-        (potassium(comparator="<"), "only known to be <"),
+        (potassium(comparator="ad"), "the comparator 'ad' gives no range"),
+        (resource("Procedure", "p", status="done"), "the status 'done' is none of FHIR's"),
+        (resource("Procedure", "p", modifierExtension=[{"url": "u"}]), "modifierExtension 'u'"),
+        (resource("Procedure", "p", performer=[{"modifierExtension": [{}]}]), "modifierExtension"),
+        (resource("Procedure", "p", implicitRules="u"), "implicitRules 'u'"),
+        (resource("MedicationOrder", "w"), "DSTU2"),
+        (resource("Observation", "bp", component=[SYSTOLIC, LOWER]), "several values for systolic"),
         (resource("Observation", "k", valueString="6.1"), "should be a quantity"),
         (resource("Observation", "c", valueCodeableConcept=concept("n")), "no entry for 'n'"),
         (
@@ -159,9 +162,7 @@ def test_the_same_resource_counts_once_but_a_corrected_value_is_news(write, mapp
 def test_a_bad_resource_is_rejected_without_holding_up_its_bundle(mapping, bad, cause):
     with pytest.raises(EventError, match=f"^log:1: .*{cause}"):
         read(json.dumps(bad), mapping=mapping)
-    contents = contents_of(
-        json.dumps(bundle(bad, resource("Condition", "u"))).encode(), None, mapping
-    )
+    contents = on_the_topic([json.dumps(bundle(bad, resource("Condition", "u")))], mapping)
     assert [each.activity for each in contents.events] == ["Ulcer"]
     assert [cause in problem for problem in contents.problems] == [True]
 

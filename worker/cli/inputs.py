@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 
-from spec_compiler import Event, EventError
+from spec_compiler import EventError
 from spec_compiler.internal import (
     DEFAULT_BUDGET,
     Compiled,
@@ -22,8 +22,7 @@ from spec_compiler.internal import (
 from worker.cli.durations import Duration
 from worker.cli.terminal import note, progress
 from worker.events import scratch
-from worker.events.fhir.resources import Entry
-from worker.events.logs import read_log
+from worker.events.logs import Record, read_log
 from worker.events.options import Compared, LogOptions, Note
 
 spec_argument = click.argument("spec", type=click.Path(path_type=Path), envvar="GUIDEWATCH_SPEC")
@@ -94,7 +93,7 @@ def _name(log: str) -> str:
 
 def contents(
     stream: io.BufferedReader, log: str, reading: LogOptions, doing: str, tell: Note = warn
-) -> Iterator[Event | Entry]:
+) -> Iterator[Record]:
     name, count = _name(log), 0
     with progress(doing) as report:
         for event in read_log(stream, name, reading, tell, report):

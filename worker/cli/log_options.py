@@ -1,13 +1,16 @@
 """The options of the commands that read a log."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import wraps
 from typing import Any
 
 import click
 
+from spec_compiler import EventError
+from worker.cli.terminal import note
 from worker.events.options import LogOptions
+from worker.text import counted
 
 
 def _separator(_context: click.Context, _option: click.Parameter, value: str | None) -> str | None:
@@ -56,6 +59,11 @@ _OPTIONS = [
         "--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="CSV: for 01/02/03."
     ),
     click.option("--decimal", type=click.Choice(["point", "comma"]), help="CSV: for 1,234."),
+    click.option(
+        "--keep-going",
+        is_flag=True,
+        help="JSON, FHIR and HL7 v2: list each bad record, and go on without it.",
+    ),
 ]
 
 
@@ -66,7 +74,18 @@ def log_options(command: Callable[..., None]) -> Callable[..., None]:
     def with_options(**given: Any) -> None:
         names = given.keys() & {each.name for each in fields(LogOptions)}
         reading = LogOptions(**{name: given.pop(name) for name in names})
+        rejected: set[str] = set()
+
+        def reject(error: EventError) -> None:
+            if str(error) not in rejected:  # a log may be read twice
+                rejected.add(str(error))
+                note("rejected", str(error))
+
+        if given.pop("keep_going"):
+            reading = replace(reading, reject=reject)
         command(reading=reading, **given)
+        if rejected:
+            note("warning", f"went on without {counted(len(rejected), 'bad record')}")
 
     decorated: Callable[..., None] = with_options
     for option in reversed(_OPTIONS):

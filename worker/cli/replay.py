@@ -73,7 +73,8 @@ def replay(
     """Assess a log of events, without Kafka.
 
     SPEC is a TOML manifest, a cost model, or one .pnml, .decl or .ltl file. LOG is XES, CSV, JSON
-    Lines or FHIR, gzipped or not; - is standard input. With --json, each line is one assessment.
+    Lines, FHIR or HL7 v2, gzipped or not; - is standard input. With --json, each line is one
+    assessment.
     """
     if html is not None and summary:
         raise click.UsageError("--html shows every event, so it does not go with --summary")
@@ -88,7 +89,9 @@ def replay(
         warn(*monitor.notes)
         specification = compiled.specification
         reading = suited(reading, compiled, closes=not keep_open)
-        events = mapped(contents(stream, log, reading, "Replaying"), specification.fhir, warn)
+        records = contents(stream, log, reading, "Replaying")
+        fhir, hl7 = specification.fhir, specification.hl7
+        events = mapped(records, fhir, warn, hl7, monitor.timezone, reading.reject)
         events = noting_mismatches(events, specification, warn)
         audit = Audit(monitor)
         shows_audit = monitor.continuous and (html is not None or not as_json)

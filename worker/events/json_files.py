@@ -7,6 +7,7 @@ from typing import Any
 
 from spec_compiler import EventError
 from spec_compiler.internal import Location, encoding_of
+from worker.events.options import Reject
 from worker.events.record import MAX_RECORD_BYTES, decode_json, decode_record
 from worker.events.streams import MAX_WHOLE_FILE_BYTES, too_large, whole
 
@@ -15,19 +16,20 @@ _DOCUMENT = re.compile(r'\s*(\[|\{\s*\n|\{[^\n]*"resourceType"\s*:\s*"Bundle"|\{
 Objects = Iterator[tuple[dict[str, Any], Location]]
 
 
-def json_objects(stream: io.BufferedReader, where: Location) -> Objects:
+def json_objects(stream: io.BufferedReader, where: Location, reject: Reject) -> Objects:
     start = stream.peek(4_096)
     encoding = encoding_of(start)
     try:
         if _DOCUMENT.match(start.decode(encoding, errors="ignore")):
-            yield from _document(whole(stream, where).decode(encoding, "surrogateescape"), where)
+            text = whole(stream, where).decode(encoding, "surrogateescape")
+            yield from _document(text, where, reject)
         else:
-            yield from _lines(stream, encoding, where)
+            yield from _lines(stream, encoding, where, reject)
     except UnicodeError:
         raise EventError(f"the file is not valid {encoding.upper()}", where) from None
 
 
-def _document(text: str, where: Location) -> Objects:
+def _document(text: str, where: Location, reject: Reject) -> Objects:
     """Also takes a Bundle on each line, which may be longer than a record."""
     first, _, rest = text.lstrip().partition("\n")
     by_line = first.rstrip().endswith("}") and rest.lstrip().startswith("{") and first[0] == "{"
@@ -39,16 +41,16 @@ def _document(text: str, where: Location) -> Objects:
             except EventError as error:
                 if byte := re.search(r"\(byte (\d+)\)", error.cause):
                     number += data.count(b"\n", 0, int(byte[1]))
-                raise EventError(
-                    error.cause, where.at(number if byte or by_line else None)
-                ) from None
+                reject(EventError(error.cause, where.at(number if byte or by_line else None)))
+                continue
             for each in value if isinstance(value, list) else [value]:
-                if not isinstance(each, dict):
-                    raise EventError("expected JSON objects: events or FHIR resources", where)
-                yield each, where.at(number if by_line else None)
+                if isinstance(each, dict):
+                    yield each, where.at(number if by_line else None)
+                else:
+                    reject(EventError("expected JSON objects: events or FHIR resources", where))
 
 
-def _lines(stream: io.BufferedReader, encoding: str, where: Location) -> Objects:
+def _lines(stream: io.BufferedReader, encoding: str, where: Location, reject: Reject) -> Objects:
     # Bad bytes pass through as they are, so that the error can name their line.
     lines = io.TextIOWrapper(stream, encoding, errors="surrogateescape")
     held = 0
@@ -57,13 +59,34 @@ def _lines(stream: io.BufferedReader, encoding: str, where: Location) -> Objects
             if line.isspace():
                 continue
             at = Location(where.file, number)
+            # A Bundle may be longer than a record, and name its type last.
+            if len(line) > MAX_RECORD_BYTES and '"resourceType"' in line and line[-1] != "\n":
+                line += lines.readline(MAX_WHOLE_FILE_BYTES)
+                if len(line) > MAX_WHOLE_FILE_BYTES:
+                    raise too_large(where)
             try:
-                fields = decode_record(line.encode(errors="surrogateescape").removesuffix(b"\n"))
+                fields = _decoded(line.encode(errors="surrogateescape").removesuffix(b"\n"))
             except EventError as error:
-                raise EventError(error.cause, at) from None
+                reject(EventError(error.cause, at))
+                _pass_over(line, lines)
+                continue
             if "resourceType" in fields and (held := held + len(line)) > MAX_WHOLE_FILE_BYTES:
                 raise too_large(where)
             yield fields, at
     finally:
         if not stream.closed:
             lines.detach()  # the stream is the caller's to close
+
+
+def _pass_over(start: str, lines: io.TextIOWrapper) -> None:
+    """The rest of a line."""
+    while start and not start.endswith("\n"):
+        start = lines.readline(MAX_RECORD_BYTES)
+
+
+def _decoded(line: bytes) -> dict[str, Any]:
+    if len(line) > MAX_RECORD_BYTES and b'"resourceType"' in line:
+        fields = decode_json(line)
+        if isinstance(fields, dict) and "resourceType" in fields:
+            return fields
+    return decode_record(line)

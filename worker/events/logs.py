@@ -3,21 +3,30 @@
 import io
 import re
 import zlib
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from datetime import tzinfo
+from datetime import UTC, tzinfo
+from itertools import groupby
+from typing import cast
 
 from spec_compiler import Event, EventError
-from spec_compiler.internal import FhirMapping, Location, encoding_of
+from spec_compiler.internal import FhirMapping, Hl7Mapping, Location, encoding_of
 from worker.events.csv.log import read_csv
-from worker.events.fhir.mapping import events_of
-from worker.events.fhir.resources import Entry, entries, standalone
+from worker.events.feeds.in_memory import Ledgers
+from worker.events.feeds.items import Reading
+from worker.events.fhir.order import read_together, standalone
+from worker.events.fhir.resources import Entry, entries
+from worker.events.hl7.batches import messages_in, starts_as_hl7
+from worker.events.hl7.groups import OrderBook
+from worker.events.hl7.mapping import read_message
+from worker.events.hl7.message import Message
 from worker.events.json_files import json_objects
 from worker.events.lifecycle import once_each
-from worker.events.options import LogOptions, Note, Progress, commonest
+from worker.events.options import LogOptions, Note, Progress, Reject, stop_at
 from worker.events.record import checked_event
 from worker.events.streams import size_of, unzipped
 from worker.events.xes import read_xes
+
+Record = Event | Entry | Message
 
 _ARCHIVES = {
     b"PK\x03\x04": "a ZIP archive or an Excel workbook",
@@ -31,8 +40,8 @@ def read_log(
     options: LogOptions,
     note: Note,
     progress: Progress = lambda *_: None,
-) -> Iterator[Event | Entry]:
-    """Tells XES, JSON and CSV apart by content. FHIR resources are not yet mapped."""
+) -> Iterator[Record]:
+    """Tells XES, JSON, HL7 v2 and CSV apart by content. Feeds are not yet mapped."""
     where = Location(name)
     try:
         tracked = _by_position(stream, progress)
@@ -44,7 +53,9 @@ def read_log(
         if text.startswith("<"):
             yield from tracked(once_each(read_xes(stream, where, note), options, note))
         elif re.match(r"(\[\s*)?\{|$", text):
-            yield from tracked(_read_json(stream, where, options.timezone))
+            yield from tracked(_read_json(stream, where, options))
+        elif starts_as_hl7(text):
+            yield from tracked(_read_hl7(stream, where, options.reject))
         else:
             yield from read_csv(stream, where, options, note, progress)
     except (OSError, EOFError, zlib.error) as error:
@@ -53,11 +64,11 @@ def read_log(
 
 def _by_position(
     stream: io.BufferedReader, progress: Progress
-) -> Callable[[Iterable[Event | Entry]], Iterator[Event | Entry]]:
+) -> Callable[[Iterable[Record]], Iterator[Record]]:
     """For formats that are read in one go. Of a pipe, only the count of events is known."""
     size = size_of(stream)
 
-    def tracked(items: Iterable[Event | Entry]) -> Iterator[Event | Entry]:
+    def tracked(items: Iterable[Record]) -> Iterator[Record]:
         for count, item in enumerate(items):
             if not count % 256:
                 progress(stream.tell() if size else count, size, None)
@@ -66,30 +77,51 @@ def _by_position(
     return tracked
 
 
-def _read_json(stream: io.BufferedReader, where: Location, zone: tzinfo) -> Iterator[Event | Entry]:
+def _read_json(stream: io.BufferedReader, where: Location, options: LogOptions) -> Iterator[Record]:
     resources: list[Entry] = []
     ends: list[Event] = []
-    for fields, at in json_objects(stream, where):
+    for fields, at in json_objects(stream, where, options.reject):
         if "resourceType" in fields:
             resources += entries(fields, at)
-        elif resources:  # such as the closing of a case, which must not overtake them
-            ends.append(checked_event(fields, at))
+            continue
+        try:
+            event = checked_event(fields, at)
+        except EventError as error:
+            options.reject(error)
+            continue
+        if resources:  # such as the closing of a case, which must not overtake them
+            ends.append(event)
         else:
-            yield checked_event(fields, at)
-    yield from standalone(resources, zone)
+            yield event
+    yield from standalone(resources, options.timezone)
     yield from ends
 
 
-def mapped(
-    items: Iterable[Event | Entry], mapping: FhirMapping | None, note: Note
-) -> Iterator[Event]:
-    skipped: Counter[str] = Counter()
-    for item in items:
-        if isinstance(item, Event):
-            yield item
-        elif events := events_of(item, mapping):
-            yield from events
+def _read_hl7(stream: io.BufferedReader, where: Location, reject: Reject) -> Iterator[Record]:
+    for each in messages_in(stream, where):
+        if isinstance(each, EventError):
+            reject(each)
         else:
-            skipped[item.resource["resourceType"]] += 1
-    if skipped:
-        note(f"skipped FHIR resources that are not mapped or did not happen: {commonest(skipped)}")
+            yield each
+
+
+def mapped(
+    records: Iterable[Record],
+    fhir: FhirMapping | None,
+    note: Note,
+    hl7: Hl7Mapping | None = None,
+    zone: tzinfo = UTC,
+    reject: Reject = stop_at,
+) -> Iterator[Event]:
+    ledgers, orders = Ledgers(zone, note, reject), OrderBook()
+    for kind, run in groupby(records, type):
+        if kind is Entry:
+            reading = read_together(cast(Iterable[Entry], run), fhir, zone)
+            yield from ledgers.events(reading, fhir, "FHIR resources")
+        elif kind is Message:
+            for message in cast(Iterable[Message], run):
+                read_message(message, hl7, zone, reading := Reading(), orders)
+                yield from ledgers.events(reading, hl7, "HL7 messages and segments")
+        else:
+            yield from cast(Iterable[Event], run)
+    ledgers.remarks.finish()

@@ -6,12 +6,21 @@ from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from typing import Literal, NamedTuple
 
+from spec_compiler import EventError
+
 Lifecycle = Literal["complete", "start", "all"]
 Note = Callable[[str], None]
 """Tells the user what was assumed or left out."""
 
+Reject = Callable[[EventError], None]
+"""Is told of a record that cannot be read. Unless it raises, the rest of the log is read."""
+
 Progress = Callable[[int, int | None, str | None], None]
 """Takes how much is done, of how much if that is known, and the name of any preparatory stage."""
+
+
+def stop_at(error: EventError) -> None:
+    raise error
 
 
 class Compared(NamedTuple):
@@ -42,6 +51,7 @@ class LogOptions:
     """By the log's name for each attribute that a rule tests. `None` without a specification."""
     closes: bool = True
     """Whether cases are closed when the log ends. Only then can one without events be told."""
+    reject: Reject = stop_at
 
 
 def commonest(counts: Counter[str]) -> str:

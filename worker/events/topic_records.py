@@ -1,6 +1,5 @@
 """Between what is read from a log or made up, and the records of the events topic."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, tzinfo
 from typing import Literal
@@ -8,10 +7,12 @@ from typing import Literal
 import msgspec
 
 from spec_compiler import Event, EventError
-from spec_compiler.internal import RESOURCES, FhirMapping
-from worker.events.fhir.mapping import events_of
-from worker.events.fhir.resources import Entry, case_of, entries, standalone
-from worker.events.options import Note, commonest
+from spec_compiler.internal import CodeMapping, FhirMapping, Hl7Mapping
+from worker.events.feed_records import FeedRecords, read_fhir, read_hl7
+from worker.events.feeds.items import Item, Reading
+from worker.events.hl7.message import is_hl7
+from worker.events.logs import Record
+from worker.events.options import Note, Reject, commonest, stop_at
 from worker.events.record import (
     MAX_RECORD_BYTES,
     decode_record,
@@ -20,7 +21,15 @@ from worker.events.record import (
     keyed_event,
 )
 
-Reason = Literal["empty", "too_large", "malformed", "bad_field", "bad_fhir"]
+Reason = Literal["empty", "too_large", "malformed", "bad_field", "bad_fhir", "bad_hl7"]
+
+
+class Pending(Event, frozen=True, kw_only=True):
+    """What a feed says of a case. Only the case's ledger can tell which events come of it."""
+
+    item: Item
+    mapping: CodeMapping
+    record: bytes | None
 
 
 class Contents(msgspec.Struct, gc=False):
@@ -28,31 +37,31 @@ class Contents(msgspec.Struct, gc=False):
     problems: Sequence[str] = ()
     """Why the record, or some resources in it, are rejected."""
     skipped: int = 0
-    is_fhir: bool = False
     reason: Reason = "bad_fhir"
     """The kind of those problems."""
+    unmapped: Sequence[str] = ()
 
 
 def records_for(
-    items: Iterable[Event | Entry],
+    items: Iterable[Record],
     *,
     close: bool = False,
-    fhir_case: str = "patient",
+    fhir: FhirMapping | None = None,
+    hl7: Hl7Mapping | None = None,
     note: Note | None = None,
+    reject: Reject = stop_at,
 ) -> Iterator[tuple[bytes | None, bytes]]:
     """Keys and values. With `close`, an end follows for each case that is left open."""
     left_open: dict[str, None] = {}
-    left_out: Counter[str] = Counter()
+    feeds = FeedRecords(fhir or FhirMapping("patient", {}), hl7)
     for item in items:
-        if isinstance(item, Event):
-            case_id, value = item.case_id, encode_event(item)
-        elif item.resource["resourceType"] in RESOURCES:
-            case_id, value = _case_if_any(item, fhir_case), msgspec.json.encode(item.resource)
-        else:
-            left_out[item.resource["resourceType"]] += 1
+        try:
+            if (record := _record_for(item, feeds)) is None:
+                continue
+        except EventError as error:
+            reject(error)
             continue
-        if len(value) > MAX_RECORD_BYTES:
-            raise EventError(f"an event of {case_id!r} has more than {MAX_RECORD_BYTES:,} bytes")
+        case_id, value = record
         if close and case_id:
             left_open[case_id] = None
             # An end with an id may be a retry, which closes nothing.
@@ -61,26 +70,33 @@ def records_for(
         yield case_id.encode() or None, value
     for case_id in left_open:
         yield case_id.encode(), encode_event(Event(case_id, end=True))
-    if left_out and note is not None:
-        note(f"left out FHIR resources of types that cannot be mapped: {commonest(left_out)}")
+    if feeds.left_out and note is not None:
+        note(f"left out FHIR resources of types that cannot be mapped: {commonest(feeds.left_out)}")
 
 
-def _case_if_any(entry: Entry, fhir_case: str) -> str:
-    """Only the worker's mapping can tell whether a resource without a case matters."""
-    try:
-        return case_of(entry.resource, fhir_case)
-    except EventError:
-        return ""
+def _record_for(item: Record, feeds: FeedRecords) -> tuple[str, bytes] | None:
+    record = (item.case_id, encode_event(item)) if isinstance(item, Event) else feeds.record(item)
+    if record is not None and len(record[1]) > MAX_RECORD_BYTES:
+        raise EventError(f"an event of {record[0]!r} has more than {MAX_RECORD_BYTES:,} bytes")
+    return record
 
 
 def contents_of(
-    value: bytes | None, key: bytes | None, mapping: FhirMapping | None, zone: tzinfo = UTC
+    value: bytes | None,
+    key: bytes | None,
+    mapping: FhirMapping | None,
+    zone: tzinfo = UTC,
+    hl7: Hl7Mapping | None = None,
+    *,
+    drafts: bool = False,
 ) -> Contents:
-    """One bad resource does not hold up the rest of its Bundle."""
+    """One bad resource does not hold up the rest of its Bundle, nor a segment its message."""
     try:
         fields = decode_record(value)
     except EventError as error:
         too_large = len(value or b"") > MAX_RECORD_BYTES
+        if value and not too_large and is_hl7(value):
+            return _of_feed(read_hl7(value, _text(key), hl7, zone), hl7, value, "bad_hl7")
         reason: Reason = "too_large" if too_large else "malformed" if value else "empty"
         return Contents(problems=[error.cause], reason=reason)
     is_fhir = "resourceType" in fields
@@ -89,14 +105,24 @@ def contents_of(
             return Contents([keyed_event(fields, key)])
         if is_messagepack(value or b""):
             raise EventError("a FHIR resource must be JSON")
-        found = standalone(list(entries(fields, None)), zone)
     except EventError as error:
         return Contents(problems=[error.cause], reason="bad_fhir" if is_fhir else "bad_field")
-    events, problems, skipped = [], [], 0
-    for entry in found:
-        try:
-            events += (own := events_of(entry, mapping))
-            skipped += not own
-        except EventError as error:
-            problems.append(error.cause)
-    return Contents(events, problems, skipped, is_fhir=True)
+    return _of_feed(
+        read_fhir(fields, _text(key), mapping, zone, drafts), mapping, value, "bad_fhir"
+    )
+
+
+def _of_feed(
+    reading: Reading, mapping: CodeMapping | None, value: bytes | None, reason: Reason
+) -> Contents:
+    events = [
+        Pending(item.case_id, None, {}, item.timestamp, item=item, mapping=mapping, record=value)
+        for item in reading.items
+        if mapping is not None
+    ]
+    problems = [each.cause for each in (*reading.errors, *reading.doubts)]
+    return Contents(events, problems, len(reading.skipped), reason, reading.unmapped)
+
+
+def _text(key: bytes | None) -> str | None:
+    return key.decode(errors="replace") if key else None

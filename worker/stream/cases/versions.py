@@ -1,6 +1,7 @@
 """Every version of the specification that a case is open under, or that an alert was made by."""
 
 import zlib
+from collections import defaultdict
 from collections.abc import Container, Iterator
 from contextlib import suppress
 from datetime import timedelta
@@ -9,9 +10,10 @@ from pathlib import Path
 
 import msgpack
 
-from spec_compiler import CaseState, Monitor, SpecificationError, StateError
+from spec_compiler import CaseState, Event, Monitor, SpecificationError, StateError
 from spec_compiler.internal import OtherBehaviourError, compile_file
-from worker.events.topic_records import Contents, contents_of
+from worker.events.feeds.ledger import Ledger
+from worker.events.topic_records import Contents, Pending, contents_of
 from worker.stream.cases.catalogue import FINGERPRINTED, KEPT, Catalogue
 from worker.stream.settings import WorkerSettings
 
@@ -32,6 +34,7 @@ class Version:
         compiled = compile_file(path, files, verbatim=verbatim)
         self.monitor = Monitor(compiled, budget, due_soon)
         self.fhir = compiled.specification.fhir
+        self.hl7 = compiled.specification.hl7
         self.key = compiled.behaviour.hex().encode()
         packed_files = zlib.compress(msgpack.packb(files))
         self.stored = msgpack.packb((FORMAT, path.as_posix(), packed_files))
@@ -96,7 +99,18 @@ class Versions:
 
     def decode(self, value: bytes | None, key: bytes | None) -> Contents:
         """A record of the events topic, by the current version's mapping."""
-        return contents_of(value, key, self._current.fhir, self.current.timezone)
+        contents = contents_of(
+            value, key, self._current.fhir, self.current.timezone, self._current.hl7
+        )
+        lines: dict[str, dict[bytes, bytes]] = defaultdict(dict)
+        events: list[Event] = []
+        for each in contents.events:
+            if not isinstance(each, Pending):
+                return contents
+            ledger = Ledger(lines[each.case_id], each.mapping, self.current.timezone)
+            events += (charted.event for charted in ledger.enter(each.item).events)
+        contents.events = events
+        return contents
 
     def open(self, packed: bytes) -> tuple[Monitor, CaseState]:
         """A case's state, with the monitor that it goes on under. Blocks to load a version."""

@@ -188,3 +188,72 @@ def test_which_files_are_played(write):
         write(f"{name}.stories", f"story: {name}\n0h anything else\ncost now: {cost}")
     assert run_stories(spec).output.endswith("3 of 3 stories passed\n")
     assert run_stories(spec, spec.with_name("s2.stories")).output.endswith("0 of 1 story passed\n")
+
+
+DRUGS = """mode = "continuous"
+[classes]
+nsaid = ["Ibuprofen", "naproxen", "aspirin"]
+[states.on]
+key = "drug"
+starts = "Start"
+ends = "Stop"
+[[component]]
+name = "bleeding"
+never = 'on(nsaid) && on("warfarin")'
+cost = 15
+"""
+WARFARIN = "0h Start (drug = Warfarin)\n"
+BOTH = WARFARIN + "1h Start (drug = naproxen), id n\nviolation: bleeding\n"
+
+
+@pytest.mark.parametrize(
+    ("steps", "right", "wrong"),
+    [
+        (WARFARIN, "banned: Start (drug = NAPROXEN)", "banned: Start (drug = paracetamol)"),
+        (WARFARIN, "not banned: Start (drug = warfarin)", "not banned: Start (drug = aspirin)"),
+        ("0h Start (drug = aspirin)", "banned: Start (drug = WARFARIN)", "not banned: Start"),
+        (BOTH + "2h retract n", "withdrawn: bleeding\ncost spent: 0", ""),
+        (BOTH + "1h Start (drug = codeine), replaces n", "withdrawn: bleeding", ""),
+        (BOTH + "1h Start (drug = aspirin), id m, replaces n", "cost spent: 15", "cost spent: 30"),
+        (
+            "0h retract n\n" + WARFARIN + "1h Start (drug = id n",
+            "warning: had been retracted",
+            "violation: bleeding",
+        ),
+        (
+            WARFARIN + "1h override bleeding, until +2h\n2h Start (drug = aspirin)",
+            "overridden: bleeding",
+            "overridden: nothing",
+        ),
+        (
+            WARFARIN + "1h override bleeding, id o\n2h retract o\n3h Start (drug = aspirin)",
+            "violation: bleeding\noverridden: nothing",
+            "",
+        ),
+    ],
+)
+def test_classes_and_revisions(played, steps, right, wrong):
+    result = played(f"{steps}\n{right}\nstory: u\n{steps}\n{wrong}", DRUGS)
+    assert "  ok      t\n  FAILED  u\n" in result.output
+
+
+@pytest.mark.parametrize(
+    ("spec", "line", "message"),
+    [
+        (DRUGS, "not banned: Start (drug = ibuprofin)", "did you mean 'Ibuprofen'?"),
+        (DRUGS, "1h Start (drug = warfrin)", "did you mean 'warfarin'?"),
+        (DRUGS, "1h retract order", "end that event's line with `, id order`"),
+        (DRUGS, "1h wait, id w", "no record"),
+        (DRUGS, "1h override bleding", "did you mean 'bleeding'?"),
+        (
+            DRUGS,
+            "1h override bleeding, until 1h",
+            "refused: the override of 'bleeding' ends before",
+        ),
+        (WARD, "1h override wound", 'needs mode = "continuous"'),
+    ],
+)
+def test_a_slip_in_a_member_or_a_revision_is_named(played, spec, line, message):
+    result = played(f"0h anything else\n{line}", spec)
+    assert result.exit_code
+    assert re.search(rf"s\.stories:3.*{re.escape(message)}", result.output, re.S)

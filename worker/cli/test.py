@@ -33,16 +33,16 @@ def test(spec: Path, stories: tuple[Path, ...], budget: int) -> None:
     suites = [(compiled_from(spec), stories)] if stories else _suites_of(spec)
     # A slip in the last file is said before the first is played.
     books = [
-        (monitor, path, read_stories(path, compiled.specification))
+        (monitor, compiled.specification, path, read_stories(path, compiled.specification))
         for compiled, paths in suites
         for monitor in [Monitor(compiled, budget)]
         for path in paths
     ]
     held = []
-    for monitor, path, book in books:
+    for monitor, specification, path, book in books:
         show([line((str(path), "bold"))])
         for story in book:
-            failures = list(play(story, monitor))
+            failures = list(play(story, monitor, specification))
             held.append(not failures)
             show(_result(story, failures))
     total = f"{sum(held):,} of {counted(len(held), 'story', 'stories')} passed"

@@ -21,6 +21,15 @@ class Act(NamedTuple):
     values: Mapping[str, Value]
 
 
+class Retraction(NamedTuple):
+    id: str
+
+
+class Overriding(NamedTuple):
+    component: str
+    until: int | None
+
+
 class Alerted(NamedTuple):
     kind: str
     components: frozenset[str]
@@ -56,7 +65,12 @@ class WayOut(NamedTuple):
     cost: int | None
 
 
-Claim = Alerted | Warned | Unproven | Advised | Planned | Priced | WayOut
+class Overridden(NamedTuple):
+    components: frozenset[str]
+
+
+Claim = Alerted | Warned | Unproven | Advised | Planned | Priced | WayOut | Overridden
+Action = Act | Retraction | Overriding | Literal["wait", "close"]
 
 
 class Expectation(NamedTuple):
@@ -68,9 +82,11 @@ class Expectation(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Step:
     time: int
-    action: Act | Literal["wait", "close"]
+    action: Action
     text: str
     where: Location
+    id: str | None = None
+    replaces: str | None = None
     expectations: list[Expectation] = field(default_factory=list)
 
 

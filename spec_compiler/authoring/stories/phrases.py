@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 
+from spec_compiler.authoring.keys import Keys
 from spec_compiler.authoring.stories.model import Act
 from spec_compiler.errors import SpecificationError
 from spec_compiler.model.pairings import SECOND, SECONDS_IN
@@ -105,7 +106,12 @@ class Vocabulary:
         }
         attributes = {name: name for name in specification.attributes()}
         self._attributes = attributes | dict(specification.attribute_aliases)
-        self._texts = specification.texts()
+        self._texts, self._keys = specification.texts(), Keys(specification)
+        self._continuous = specification.continuous
+
+    def require_continuous(self, what: str) -> None:
+        if not self._continuous:
+            raise SpecificationError(f'{what} needs mode = "continuous" at the top of the manifest')
 
     def is_activity(self, text: str) -> bool:
         return canonical(text) in self._activities
@@ -139,8 +145,20 @@ class Vocabulary:
             name = _known("attribute", _unquoted(sides[0]), self._attributes, "; leave it out")
             if name in values:
                 raise SpecificationError(f"{name!r} is given twice")
-            values[name] = _value(sides[1], self._texts.get(name, ()))
+            values[name] = self._value(name, sides[1])
         return values
+
+    def _value(self, attribute: str, text: str) -> Value:
+        constants = self._texts.get(attribute, ())
+        if attribute not in self._keys.attributes or text in constants or text[0] in "\"'":
+            return _value(text, constants)
+        if self._keys.is_known(attribute, text):
+            return text
+        if meant := self._keys.near(attribute, text):
+            raise SpecificationError(
+                f"no class or rule has {text!r}; did you mean {meant!r}? If not, put it in quotes"
+            )
+        return _value(text, constants)
 
 
 def _known(kind: str, name: str, known: Mapping[str, str], otherwise: str) -> str:

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from typing import NamedTuple
 
+from spec_compiler.authoring.stories.covering import Covering
 from spec_compiler.authoring.stories.model import (
     COSTS,
     Act,
@@ -11,8 +13,11 @@ from spec_compiler.authoring.stories.model import (
     Alerted,
     Claim,
     Details,
+    Overridden,
+    Overriding,
     Planned,
     Priced,
+    Retraction,
     Step,
     Story,
     Unproven,
@@ -25,16 +30,14 @@ from spec_compiler.authoring.stories.phrases import (
     written_components,
     written_time,
 )
-from spec_compiler.errors import Location, SpecificationError
-from spec_compiler.model.formulas import Atom
+from spec_compiler.errors import EventError, Location
 from spec_compiler.model.pairings import SECOND
-from spec_compiler.model.relations import holds, reading, references, weakened
+from spec_compiler.model.specification import Specification
 from spec_compiler.model.times import microseconds, moment_at, parsed, stamp
 from spec_compiler.monitor.case import CaseState
 from spec_compiler.monitor.monitor import Monitor
 from spec_compiler.monitor.records import Assessment, Event
 from spec_compiler.planner.records import Avoidance, Ban, Recommendation
-from spec_compiler.readers.expressions import parse_typed
 
 _START = microseconds(datetime(2026, 1, 5, tzinfo=UTC))
 _CASE = "story"
@@ -50,26 +53,38 @@ class Failure(NamedTuple):
     came: list[str]
 
 
-def play(story: Story, monitor: Monitor) -> Iterator[Failure]:
-    state, latest = CaseState(), None
+def play(story: Story, monitor: Monitor, specification: Specification) -> Iterator[Failure]:
+    state, latest, now, covering = CaseState(), None, 0, Covering(specification)
     for step in story.steps:
-        if step.action == "wait":
-            state, new = monitor.advance(state, _CASE, moment_at(_START + step.time))
-        else:
-            state, new = monitor.step(state, _event(step))
-        latest = new[-1] if new else latest
+        try:
+            if step.action == "wait":
+                state, new = monitor.advance(state, _CASE, moment_at(_START + step.time))
+            else:
+                state, new = monitor.step(state, _event(step))
+        except EventError as error:
+            yield Failure(step.where, step.text, ["that it is taken"], [f"refused: {error.cause}"])
+            return
+        latest, now = new[-1] if new else latest, max(now, step.time)
         assert latest is not None, "a story begins with an event"
         yield from _news(step, new, latest)
         for claim, text, where in step.expectations:
-            if came := _instead(claim, latest, step.time, where):
+            if came := _instead(claim, latest, now, covering):
                 yield Failure(where, step.text, [text], came)
 
 
 def _event(step: Step) -> Event:
-    timestamp = stamp(_START + step.time)
-    if isinstance(step.action, Act):
-        return Event(_CASE, *step.action, timestamp)
-    return Event(_CASE, timestamp=timestamp, end=True)
+    record = partial(
+        Event, _CASE, timestamp=stamp(_START + step.time), id=step.id, replaces=step.replaces
+    )
+    match step.action:
+        case Act(activity, values):
+            return record(activity, values)
+        case Retraction(name):
+            return record(retracts=name)
+        case Overriding(component, until):
+            end = None if until is None else stamp(_START + until)
+            return record(override={"component": component, "reason": "a story", "until": end})
+    return record(end=True)
 
 
 def _news(step: Step, new: Sequence[Assessment], latest: Assessment) -> Iterator[Failure]:
@@ -96,12 +111,12 @@ def _news(step: Step, new: Sequence[Assessment], latest: Assessment) -> Iterator
         yield Failure(step.where, step.text, ["exact: no"], ["an exact answer"])
 
 
-def _instead(claim: Claim, latest: Assessment, now: int, where: Location) -> list[str]:
+def _instead(claim: Claim, latest: Assessment, now: int, covering: Covering) -> list[str]:
     """What came instead; nothing if the claim holds."""
     match claim:
         case Advised(kind, _, _, wanted):
             entries = _entries(kind, latest, now)
-            fitting = [each for each in entries if _fits(claim, each, where)]
+            fitting = [each for each in entries if _fits(claim, each, covering)]
             if bool(fitting) != wanted:
                 shown = [*map(_written_entry, fitting or entries)] or [NOTHING]
                 return [f"{kind}: {each}" for each in shown]
@@ -110,13 +125,16 @@ def _instead(claim: Claim, latest: Assessment, now: int, where: Location) -> lis
                 return [f"{kind}: {true_cost}"]
         case Planned(acts):
             plan = [Act(each.activity, each.attributes) for each in latest.plan]
-            if len(plan) != len(acts) or not all(map(_is_part_of, acts, plan)):
+            if len(plan) != len(acts) or not all(map(covering.is_part_of, acts, plan)):
                 return [f"plan: {', '.join(map(written_act, plan)) or NOTHING}"]
         case WayOut(give_up, cost):
             options = {frozenset(each.give_up): each.cost for each in latest.options}
             if give_up not in options or cost not in (None, options[give_up]):
                 ways = [f"way out: {written_components(g)}, cost {c}" for g, c in options.items()]
                 return ways or ["nothing has to be given up"]
+        case Overridden(components):
+            if components != set(latest.overridden):
+                return [f"overridden: {written_components(latest.overridden) or NOTHING}"]
     return []
 
 
@@ -128,33 +146,14 @@ def _entries(kind: str, latest: Assessment, now: int) -> list[Entry]:
     return [each for each in entries if each.until is None or now <= _offset(each.until)]
 
 
-def _fits(claim: Advised, entry: Entry, where: Location) -> bool:
+def _fits(claim: Advised, entry: Entry, covering: Covering) -> bool:
     if claim.act is None:
         return True
     return (
         entry.activity == claim.act.activity
         and claim.details.items() <= _details(entry).items()
-        and _covers(entry, claim.act, where)
+        and covering.covers(entry.when, Act(entry.activity, entry.example), claim.act)
     )
-
-
-def _covers(entry: Entry, act: Act, where: Location) -> bool:
-    """Whether the entry is about events with these values, for some choice of the others."""
-    if entry.when is None or _is_part_of(act, Act(entry.activity, entry.example)):
-        return True
-    try:
-        condition = parse_typed("condition", entry.when, where)
-    except SpecificationError:  # only a guard can compare values with each other
-        condition = parse_typed("guard", entry.when, where)
-
-    def is_open(atom: Atom) -> bool:
-        return any(each.attribute not in act.values for each in references(atom))
-
-    return holds(weakened(condition, is_open), reading(act.values, {}))
-
-
-def _is_part_of(part: Act, whole: Act) -> bool:
-    return part.activity == whole.activity and part.values.items() <= whole.values.items()
 
 
 def _details(entry: Entry) -> Details:

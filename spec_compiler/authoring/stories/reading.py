@@ -7,12 +7,16 @@ from typing import get_args
 from spec_compiler.authoring.stories.model import (
     ADVICE,
     COSTS,
+    Action,
     Advised,
     Alerted,
     Claim,
     Expectation,
+    Overridden,
+    Overriding,
     Planned,
     Priced,
+    Retraction,
     Step,
     Story,
     Unproven,
@@ -36,13 +40,24 @@ from spec_compiler.readers.text import statements
 # How soon is soon is a setting of the worker, and no part of a specification.
 _ALERTS = [kind.replace("_", " ") for kind in get_args(AlertKind) if kind != "due_soon"]
 _ADVICE = [*ADVICE, *(f"not {kind}" for kind in ADVICE)]
-_KEYWORDS = ("story", *_ALERTS, *_ADVICE, "plan", "way out", *COSTS, "warning", "exact")
+_KEYWORDS = (
+    "story",
+    *_ALERTS,
+    *_ADVICE,
+    "plan",
+    "way out",
+    *COSTS,
+    "overridden",
+    "warning",
+    "exact",
+)
 _DETAILS = {
     "recommended": ("when", "due", "not before", "because"),
     "overdue": ("when", "due", "not before", "because"),
     "avoid": ("when", "until", "best cost", "because"),
     "banned": ("when", "until", "because"),
 }
+_LABEL = re.compile(r",\s*(?:id|replaces)\s+[^\s,()\"]+$", re.IGNORECASE)
 _AS_TYPED = str.maketrans("\u201c\u201d\u201e", '"""')
 """Undoes what a word processor makes of quotes."""
 
@@ -60,7 +75,20 @@ def read_stories(path: Path, specification: Specification) -> list[Story]:
     for story in stories:
         if not story.steps:
             raise SpecificationError("nothing happens in this story", story.where)
+        _check_ids(story)
     return stories
+
+
+def _check_ids(story: Story) -> None:
+    """A revision may come before its event, but one of no event at all would test nothing."""
+    ids = [step.id for step in story.steps if step.id]
+    for step in story.steps:
+        name = step.action.id if isinstance(step.action, Retraction) else step.replaces
+        if name is not None and name not in ids:
+            hint = suggestion(name, ids) or f"; end that event's line with `, id {name}`"
+            raise SpecificationError(
+                f"no event of this story has the id {name!r}{hint}", step.where
+            )
 
 
 def _take(line: str, where: Location, stories: list[Story], names: Vocabulary) -> None:
@@ -103,13 +131,39 @@ def _step(line: str, where: Location, earlier: list[Step], names: Vocabulary) ->
     time = read_time(written.removesuffix(":"), earlier[-1].time if earlier else 0)
     if not rest:
         raise SpecificationError("the time needs an activity, `wait` or `close` after it")
-    text = " ".join(line.split())
-    word = None if names.is_activity(rest[0]) else rest[0].lower()
-    if word == "wait":
-        if not earlier or time < max(step.time for step in earlier):
-            raise SpecificationError("`wait` needs an event before it, and a time after theirs")
-        return Step(time, "wait", text, where)
-    return Step(time, "close" if word == "close" else names.act(rest[0]), text, where)
+    subject, ends = rest[0], list[str]()
+    while not names.is_activity(subject) and (label := _LABEL.search(subject)):
+        subject, ends = subject[: label.start()].rstrip(), [*ends, label[0][1:].strip()]
+    action, labels = _action(subject, time, names), _details(ends, ("id", "replaces"))
+    if action == "wait" and (not earlier or time < max(step.time for step in earlier)):
+        raise SpecificationError("`wait` needs an event before it, and a time after theirs")
+    if action == "wait" and labels:
+        raise SpecificationError("`wait` is no record, so nothing can follow it")
+    if "replaces" in labels or isinstance(action, Retraction | Overriding):
+        names.require_continuous("a revision or an override")
+    return Step(
+        time, action, " ".join(line.split()), where, labels.get("id"), labels.get("replaces")
+    )
+
+
+def _action(text: str, now: int, names: Vocabulary) -> Action:
+    if names.is_activity(text) or names.is_activity(text.partition("(")[0]):
+        return names.act(text)
+    match text.split(maxsplit=1):
+        case [word] if word.lower() == "wait":
+            return "wait"
+        case [word] if word.lower() == "close":
+            return "close"
+        case [word, name] if word.lower() in ("retract", "retracts"):
+            return Retraction(name)
+        case [word, rest] if word.lower() == "override":
+            name, *details = pieces(rest, ",")
+            component, *others = names.components(name)
+            if others:
+                raise SpecificationError("give each override a line of its own")
+            until = _details(details, ("until",)).get("until")
+            return Overriding(component, None if until is None else read_time(until, now))
+    return names.act(text)
 
 
 def _claim(keyword: str, text: str, now: int, names: Vocabulary) -> Claim:
@@ -125,6 +179,8 @@ def _claim(keyword: str, text: str, now: int, names: Vocabulary) -> Claim:
         given_up, *rest = pieces(text, ",")
         cost = _details(rest, ("cost",)).get("cost")
         return WayOut(names.components(given_up), None if cost is None else read_cost(cost))
+    if keyword == "overridden":
+        return Overridden(frozenset() if text.lower() == NOTHING else names.components(text))
     if keyword == "warning":
         return Warned(text)
     if text.lower() != "no":

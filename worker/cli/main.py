@@ -20,6 +20,7 @@ COMMANDS = (
     "simulate",
     "worker",
     "publish",
+    "listen",
     "tail",
     "spec",
     "recover",

@@ -74,5 +74,6 @@ def _show_rejection(message: Message, as_json: bool) -> None:
         show_json([msgspec.json.encode(facts)])
     else:
         origin = "/".join(str(facts.get(name)) for name in ("topic", "partition", "offset"))
+        origin = str(facts.get("sender") or origin)  # the MLLP listener's have no offset
         reason, value = str(facts.get("reason")), (facts["value"] or "")[:300]
         show([line((f"{origin}  ", "bold"), (reason, "red")), line(f"  {value}")])

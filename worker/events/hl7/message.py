@@ -49,6 +49,12 @@ class Syntax(NamedTuple):
         sequence = rf"{mark}([FSRETHN]|X(?:[0-9A-Fa-f]{{2}})+|\.[a-z]{{2}}[ 0-9+-]*){mark}"
         return re.sub(sequence, lambda found: self._meaning(found[1]), text)
 
+    def escaped(self, text: str) -> str:
+        """As printable ASCII, which every character set has."""
+        names = dict(zip(self, "FSRET", strict=False))
+        plain = (each if " " <= each <= "~" else "?" for each in text)
+        return "".join(f"{self.escape}{names[c]}{self.escape}" if c in names else c for c in plain)
+
     def _meaning(self, sequence: str) -> str:
         if sequence[0] == "X":
             return bytes.fromhex(sequence[1:]).decode(self.encoding, "surrogateescape")

@@ -12,6 +12,7 @@ from spec_compiler.authoring.stories.playing import Failure, play
 from spec_compiler.authoring.stories.reading import read_stories
 from spec_compiler.automata.compiler import Compiled, compile_specification
 from spec_compiler.errors import Location
+from spec_compiler.model.compared import Compared, compared_in
 from spec_compiler.model.feeds import (
     ANY,
     DRUGS,
@@ -24,11 +25,10 @@ from spec_compiler.model.feeds import (
     system_named,
 )
 from spec_compiler.model.pairings import SECOND, SECONDS_IN
-from spec_compiler.model.spelling import canonical
 from spec_compiler.model.times import microseconds, moment_at, parsed, readable, stamp
 from spec_compiler.model.values import Kind, Value, as_number, read_as
 from spec_compiler.monitor.arrival import LATE
-from spec_compiler.monitor.case import OtherBehaviourError
+from spec_compiler.monitor.case import OtherBehaviourError, weight_of
 from spec_compiler.monitor.history.chart import TooOldError
 from spec_compiler.monitor.history.entries import BREACHES, NEVER, Entry, Told
 from spec_compiler.monitor.history.merges import events_in, given_up, taken_in
@@ -71,6 +71,7 @@ __all__ = [  # noqa: RUF022
     "lost_in",
     "total_cost",
     "warned",
+    "weight_of",
     # Histories.
     "BREACHES",
     "DEFAULT_HISTORY_AGE",
@@ -99,12 +100,13 @@ __all__ = [  # noqa: RUF022
     "stamp",
     "timezone_named",
     # Reading logs as specifications are read.
+    "Compared",
     "Element",
     "Kind",
     "Location",
     "Value",
     "as_number",
-    "canonical",
+    "compared_in",
     "encoding_of",
     "read_as",
     "top_level_elements",

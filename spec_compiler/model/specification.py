@@ -196,11 +196,6 @@ class Specification:
     def tested(self) -> set[str]:
         return {reference.attribute for atom in self._atoms() for reference in references(atom)}
 
-    def numeric(self) -> set[str]:
-        """The attributes that are compared as numbers."""
-        tested = (reference for atom in self._atoms() for reference in references(atom))
-        return {each.attribute for each in tested if each.kind and each.kind.numeric}
-
     def texts(self) -> dict[str, set[str]]:
         """The texts that each attribute is compared with."""
         texts: dict[str, set[str]] = {}

@@ -32,7 +32,7 @@ from spec_compiler.automata.patient.reading import Patient
 from spec_compiler.automata.situations import Situation, Track
 from spec_compiler.automata.states import Product
 from spec_compiler.errors import StateError
-from spec_compiler.monitor.history.pages import History, Shelf
+from spec_compiler.monitor.history.pages import PAGE_BYTES, History, Shelf
 from spec_compiler.monitor.overrides import Held
 from spec_compiler.monitor.packing import READING, packed
 from spec_compiler.monitor.trail import Trail
@@ -92,6 +92,15 @@ class CaseState(msgspec.Struct, frozen=True, gc=False):
     shelf: Shelf | None = None
     unsaid: tuple[str, ...] = ()
     """The warnings of a quiet step, which has no assessment to carry them. They are not stored."""
+
+
+def weight_of(state: CaseState) -> int:
+    """About how many bytes of memory it takes, and quick to tell."""
+    position, history, shelf = state.position, state.history, state.shelf
+    weight = 550 + len(state.recent_ids) + 16 * len(position.product) + 600 * len(position.tracks)
+    if history is not None:
+        weight += 900 + len(history.body) + len(history.opening) + 400 * len(state.trail)
+    return weight + (PAGE_BYTES * len(shelf.pages) if shelf else 0)
 
 
 class OtherBehaviourError(StateError):

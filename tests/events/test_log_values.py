@@ -62,6 +62,19 @@ def test_a_column_that_rules_compare_with_numbers_is_one_of_numbers(compared):
     assert column(content, "crp", compared=compared("A.crp > 100"))[2] == "120.5"
 
 
+def test_classes_states_and_past_values_say_what_their_columns_hold(write):
+    rules = manifest(
+        {"mode": "continuous"},
+        A={"never": 'on(salts) or on("1 204") or latest(a, site) == "3,4"'},
+        B={"never": "sum(a, dose, 24h) > 4"},
+    )
+    rules += '\n[classes]\nsalts = ["Na"]\n[states.on]\nkey = "drug"\nstarts = "a"'
+    compared = suited(LogOptions(), compile_file(write("s.toml", rules)), closes=True).compared
+    log = "case;activity;drug;site;dose\n1;a;NA;3,4;4,5\n1;a;1 204;5;some\n1;a;7;6;none"
+    first, second, _ = (event.attributes for event in read(log, compared=compared))
+    assert (first, second["drug"]) == ({"drug": "NA", "site": "3,4", "dose": "4.5"}, "1 204")
+
+
 def test_without_rules_what_is_rewritten_is_said():
     notes = []
     read("case;activity;teeth;x\n1;a;3,4;5", notes)

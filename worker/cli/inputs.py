@@ -16,14 +16,14 @@ from spec_compiler.internal import (
     DEFAULT_BUDGET,
     Compiled,
     Location,
-    canonical,
+    compared_in,
     compile_file,
 )
 from worker.cli.durations import Duration
 from worker.cli.terminal import note, progress
 from worker.events import scratch
 from worker.events.logs import Record, read_log
-from worker.events.options import Compared, LogOptions, Note
+from worker.events.options import LogOptions, Note
 
 spec_argument = click.argument("spec", type=click.Path(path_type=Path), envvar="GUIDEWATCH_SPEC")
 due_soon_option = click.option(
@@ -106,11 +106,5 @@ def contents(
 def suited(reading: LogOptions, compiled: Compiled, *, closes: bool) -> LogOptions:
     """With what the specification says of how to read a log."""
     specification = compiled.specification
-    texts, numeric = specification.texts(), specification.numeric()
-    compared = {
-        name: Compared(frozenset(map(canonical, texts.get(name, ()))), name in numeric)
-        for name in specification.tested()
-    }
-    aliases = specification.attribute_aliases.items()
-    compared |= {alias: compared[name] for alias, name in aliases if name in compared}
+    compared = compared_in(specification)
     return replace(reading, timezone=specification.timezone, compared=compared, closes=closes)

@@ -3,7 +3,7 @@
 import logging
 import re
 import sys
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import Protocol, TypeVar
@@ -13,6 +13,7 @@ from rich.text import Text
 
 from spec_compiler import GuidewatchError
 from worker.errors import BrokerError, NoRoomError
+from worker.events.options import Countable
 from worker.text import plain
 
 CANNOT_GO_ON = 1
@@ -110,10 +111,11 @@ def progress(description: str) -> Iterator[Bar]:
         yield report
 
 
-def tracked(items: Collection[T], description: str) -> Iterator[T]:
+def tracked(items: Countable[T], description: str) -> Iterator[T]:
+    total = len(items)
     with progress(description) as report:
         for done, item in enumerate(items):
-            report(done, len(items))
+            report(done, total)
             yield item
 
 

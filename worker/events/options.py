@@ -1,12 +1,13 @@
 """What a log does not say about itself, and so its user has to."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
-from typing import Literal, NamedTuple
+from typing import Any, Literal, Protocol, TypeVar
 
 from spec_compiler import EventError
+from spec_compiler.internal import Compared
 
 Lifecycle = Literal["complete", "start", "all"]
 Note = Callable[[str], None]
@@ -23,11 +24,19 @@ def stop_at(error: EventError) -> None:
     raise error
 
 
-class Compared(NamedTuple):
-    """What the rules compare an attribute with."""
+T_co = TypeVar("T_co", covariant=True)
 
-    texts: frozenset[str]
-    as_number: bool
+
+class Countable(Sized, Iterable[T_co], Protocol[T_co]):
+    """What a progress bar can follow."""
+
+
+Track = Callable[[Countable[Any], str], Iterable[Any]]
+"""Passes the items on, and shows how far the work of that name has got."""
+
+
+def untracked(items: Countable[Any], _name: str) -> Iterable[Any]:
+    return items
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,7 +16,7 @@ _NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN)
 def database(schema: str) -> Iterator[sqlite3.Connection]:
     """It reaches the disk only once it has outgrown its cache."""
     try:
-        with closing(sqlite3.connect("")) as connection:
+        with closing(sqlite3.connect("", check_same_thread=False)) as connection:
             connection.executescript(
                 "PRAGMA journal_mode = OFF; PRAGMA temp_store = FILE; "
                 f"PRAGMA cache_size = -{_CACHE_KIBIBYTES}; {schema}"

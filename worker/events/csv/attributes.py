@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from itertools import filterfalse
 
 from spec_compiler import EventError
-from spec_compiler.internal import canonical
+from spec_compiler.internal import Compared
 from worker.events.csv.layout import MISSING, Row, Table
 from worker.events.csv.numbers import Numbers, plain_number
 from worker.events.lifecycle import OTHER_STEPS, SPELLINGS, TRANSITION
-from worker.events.options import Compared, LogOptions, Note
+from worker.events.options import LogOptions, Note
 
 _LIKE_STEPS = {
     **SPELLINGS,
@@ -39,12 +40,10 @@ class Attributes:
         lines = [line for line, _ in rows]
         columns = list(zip(*[cells for _, cells in rows], strict=True))
         for index, numbers in self._numbers.items():
-            cells, texts = columns[index], self._compared(index).texts
+            cells, compared = columns[index], self._compared(index)
             counts = {cell: n for cell, n in Counter(cells).items() if cell not in MISSING}
             first = dict(zip(cells[::-1], lines[::-1], strict=True))
-            numbers.see(
-                (cell, first[cell]) for cell in counts if not (texts and canonical(cell) in texts)
-            )
+            numbers.see((cell, first[cell]) for cell in counts if not compared.has_text(cell))
             for cell, count in counts.items():
                 word = cell.lower()
                 self._steps[index][
@@ -78,14 +77,13 @@ class Attributes:
         return (self._options.compared or {}).get(self._table.names[index], _NO_RULE)
 
     def _reader(self, index: int, style: str | None) -> Callable[[str], str | None]:
-        texts = self._compared(index).texts
-        missing = {""} if index in self._texts else MISSING - texts
+        has_text = self._compared(index).has_text
+        missing = {"", *(() if index in self._texts else filterfalse(has_text, MISSING))}
 
         def read(cell: str) -> str | None:
             if cell in missing:
                 return None
-            is_text = style is None or (texts and canonical(cell) in texts)
-            return cell if is_text else plain_number(cell, str(style))
+            return cell if style is None or has_text(cell) else plain_number(cell, style)
 
         return read
 

@@ -22,7 +22,6 @@ those it was written for.
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import msgpack
 import msgspec
 from msgspec.structs import astuple
 
@@ -34,7 +33,7 @@ from spec_compiler.automata.states import Product
 from spec_compiler.errors import StateError
 from spec_compiler.monitor.history.pages import PAGE_BYTES, History, Shelf
 from spec_compiler.monitor.overrides import Held
-from spec_compiler.monitor.packing import READING, packed
+from spec_compiler.monitor.packing import packed, unpacked
 from spec_compiler.monitor.trail import Trail
 
 FORMAT = 3
@@ -138,7 +137,7 @@ class Codec:
 
     def unpack(self, data: bytes) -> CaseState:
         try:
-            fields = msgpack.unpackb(data, **READING)
+            fields = unpacked(data)
             if fields[0] > FORMAT:
                 raise StateError(f"the state has format {fields[0]}, which a later release wrote")
             _, behaviour, episode, seq, closed, time, recent_ids, position, last, *more = fields
@@ -165,7 +164,7 @@ class Codec:
         return packed((flat, *position[1:kept]))
 
     def _unpack_position(self, data: bytes) -> Position:
-        flat, lost, conflicts, *more = msgpack.unpackb(data, **READING)
+        flat, lost, conflicts, *more = unpacked(data)
         risks, tracks, *times = more or START[3:6]
         position = Position((), lost, conflicts, risks, tuple(map(Track._make, tracks)), *times)
         if self._is_continuous:

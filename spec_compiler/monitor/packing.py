@@ -47,3 +47,8 @@ READING: dict[str, Any] = {
     "unicode_errors": "surrogatepass",
     "strict_map_key": False,
 }
+
+
+def unpacked(data: bytes) -> Any:
+    """Arrays come back as tuples."""
+    return msgpack.unpackb(data, **READING)

@@ -46,7 +46,7 @@ def write_ward(folder, components=TIMED, name="ward.toml"):
     return folder / name
 
 
-def charted(random, case_id, length, *, ends=True):
+def charted(random, case_id, length, *, ties=True):
     """The clean log, and its records with all their mistakes, in their order of arrival."""
     ids, seconds = (f"e{n}" for n in count()), count(1)
 
@@ -57,7 +57,7 @@ def charted(random, case_id, length, *, ends=True):
             if random.random() < 0.8:
                 override["until"] = at(time + random.randrange(1, 300) * MINUTE + 0.5)
             return Event(case_id, override=override, **fields)
-        if ends and random.random() < 0.03:
+        if random.random() < 0.03:
             return Event(case_id, end=True, **fields)
         activity = random.choice(ACTIVITIES)
         values = {"value": random.choice([4.1, 7.1])} if activity == "Potassium" else {}
@@ -65,7 +65,7 @@ def charted(random, case_id, length, *, ends=True):
 
     times, time = [], 0
     for _ in range(length):
-        times.append(time := time + random.choice([0, 10, 10, 30, 60, 90]) * MINUTE)
+        times.append(time := time + random.choice([0 if ties else 5, 10, 10, 30, 60, 90]) * MINUTE)
     pairs, records = [], []
     for time in times:
         versions = [anything(time)]
@@ -91,6 +91,17 @@ def charted(random, case_id, length, *, ends=True):
     return [right for right, _ in pairs], records
 
 
+def under_several_ids(random, case_id, length):
+    """Like `charted`, for a patient who has up to three cases until they are merged."""
+    clean, records = charted(random, case_id, length, ties=False)
+    names = [case_id, f"{case_id}-ed", f"{case_id}-lab"][: random.choice([2, 3])]
+    records = [replace(each, case_id=random.choice(names)) for each in records]
+    for number, name in enumerate(names[1:], 1):
+        merge = Event(name, merge_into=random.choice(names[:number]))
+        records.insert(random.randint(0, len(records)), merge)
+    return clean, records
+
+
 def horizon(records):
     """In seconds. No clock can have gone further."""
     return max(seconds_at(each.timestamp) for each in records if each.timestamp) + 1
@@ -104,7 +115,7 @@ def standing(assessments):
             assert alerts.pop(alert["key"])["components"] == alert["components"]
         elif alert["kind"] in BREACHES:
             assert alerts.setdefault(alert["key"], alert) is alert
-        else:
+        elif alert["kind"] != "due_soon":  # a deadline that went and came back is due again
             assert alert["key"] not in others
             others.add(alert["key"])
     return Counter((a["kind"], *a["components"], a.get("due")) for a in alerts.values())

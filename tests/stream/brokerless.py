@@ -2,7 +2,7 @@
 
 import json
 import time
-from datetime import UTC
+from datetime import UTC, timedelta
 from types import SimpleNamespace
 
 from spec_compiler import Event
@@ -11,6 +11,7 @@ from tests.tracking.cases import moment
 from worker.events.record import encode_event
 from worker.stream.cases.batch import Batch
 from worker.stream.cases.checkpoint import Checkpoint, Source, unpack_checkpoint
+from worker.stream.cases.parcels import Parcel
 from worker.stream.cases.table import Shard
 from worker.stream.cases.versions import Version, Versions
 from worker.stream.clocks.horizons import Horizon, Horizons
@@ -30,6 +31,11 @@ USUAL = {
     "max_leap": 86_400,
     "expire_idle_after": None,
     "forget_closed_after": 9e9,
+    "budget": 10_000,
+    "due_soon": None,
+    "history_age": timedelta(days=30),
+    "history_events": 10_000,
+    "reassess": False,
 }
 
 
@@ -83,12 +89,17 @@ class Brokerless:
             chunk = chunk_of(partition, start, fetched, time.monotonic(), self.shards, decode)
             self.inbox.add(partition, chunk, committed=committed)
 
-    def commit(self, now=0, most=None, horizon=None):
+    def commit(self, now=0, most=None, horizon=None, sweep=False):
         """Takes what can be taken."""
         inbox, arrivals = self.inbox, self.inbox.in_order()[:most]
         batch = Batch(0, self.shard, inbox.checkpoint, self.versions, self.settings, START + now)
         if horizon is not None:
             pass_time(self.shard, batch, horizon, inbox.pending, self.settings)
+        for key in list(self.shard.open) if sweep else ():
+            batch.reassess(key)
+        sent = [each.value for each in self.outputs if each.topic == self.settings.topics.merges]
+        for offset in range(inbox.checkpoint.received, len(sent)):
+            batch.receive(offset, Parcel.unpack(sent[offset]))
         for arrival in arrivals:
             batch.take(arrival)
         inbox.take(arrivals)
@@ -96,6 +107,7 @@ class Brokerless:
         batch.keep_retries(self.checkpoint)
         self.changelog += batch.changes.items()
         self.shard.apply(batch.changes.items())
+        self.shard.archive.remember(batch.shelves)
         self.outputs += batch.outputs
         return batch
 

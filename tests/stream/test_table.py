@@ -25,7 +25,7 @@ def test_the_cases_are_a_faust_table_that_only_transactions_change(tmp_path):
         assert isinstance(table, faust.Table)
         assert table.changelog_topic_name == topics.changelog
         values = {
-            key: StoredCase(key == b"closed", None, 0, {0: 1}, b"", b"", b"").pack()
+            key: StoredCase(key == b"closed", None, 0, {0: 1}, b"", b"", False, None, b"").pack()
             for key in (b"open", b"closed")
         }
         for number, (key, value) in enumerate(values.items()):
@@ -40,7 +40,15 @@ def test_the_cases_are_a_faust_table_that_only_transactions_change(tmp_path):
 LATER_FORMAT = b"\x92\x63\xc2"
 CASES = st.builds(
     lambda closed, timer, rank: StoredCase(
-        closed, None if closed else timer, 0, {0: 1}, b"", b"", bytes(11) + bytes([rank])
+        closed,
+        None if closed else timer,
+        0,
+        {0: 1},
+        b"",
+        b"",
+        False,
+        None,
+        bytes(11) + bytes([rank]),
     ).pack(),
     st.booleans(),
     st.none() | st.sampled_from([-1, 0, 2**60]),

@@ -100,3 +100,30 @@ def test_a_changelog_that_was_lost_before_the_upgrade_is_noticed(released):
     worker = released.start()
     assert worker.process.wait(60) == 2
     assert "guidewatch recover" in worker.log()
+
+
+def test_open_cases_finish_in_trace_mode_while_new_ones_have_a_history(released, tmp_path):
+    app, old = released, Path(exported(released, tmp_path / "before")[20])
+    new = old.with_name("continuous.toml")
+    new.write_text('mode = "continuous"\n' + old.read_text())
+    worker = app.start("--reassess", spec=new)
+    eventually(lambda: worker.metric("guidewatch_events_total", outcome="applied") == 6)
+    app.publish(
+        [
+            Event("p2", retracts="e1"),
+            Event("new", "ER Sepsis Triage", timestamp="2026-03-11T00:00:00Z", id="e1"),
+            Event("new", timestamp="2026-03-11T02:00:00Z", retracts="e1"),
+        ]
+    )
+
+    def settled():
+        found = by_case(json.loads(each.value()) for each in app.records(app.topics.alerts))
+        is_revised = any(each.get("revised") for each in found.get("new", ()))
+        is_warned = "retracts needs mode" in str(found.get("p2"))
+        return is_revised and is_warned and not worker.metric("guidewatch_timers") and found
+
+    found = eventually(settled)
+    assert {each["spec"] for each in found["p2"]} == {load(old).fingerprint}
+    assert "deadline" in [a["kind"] for each in found["p2"] for a in each["alerts"]]
+    assert found["new"][-1]["spec"] == load(new).fingerprint
+    eventually(lambda: "for want of a whole history" in worker.log())

@@ -14,6 +14,8 @@ import click
 from spec_compiler import EventError
 from spec_compiler.internal import (
     DEFAULT_BUDGET,
+    DEFAULT_HISTORY_AGE,
+    DEFAULT_HISTORY_EVENTS,
     Compiled,
     Location,
     compared_in,
@@ -33,6 +35,24 @@ due_soon_option = click.option(
     show_envvar=True,
     callback=lambda _context, _option, seconds: seconds and timedelta(seconds=seconds),
     help="Raise an alert this long before a deadline, such as 15m.",
+)
+history_age_option = click.option(
+    "--history-age",
+    type=Duration(),
+    default=f"{DEFAULT_HISTORY_AGE.days}d",
+    envvar="GUIDEWATCH_HISTORY_AGE",
+    show_envvar=True,
+    callback=lambda _context, _option, seconds: timedelta(seconds=seconds),
+    help="Continuous mode: how far before its latest event a case can be revised.",
+)
+history_events_option = click.option(
+    "--history-events",
+    type=click.IntRange(min=1),
+    default=DEFAULT_HISTORY_EVENTS,
+    metavar="COUNT",
+    envvar="GUIDEWATCH_HISTORY_EVENTS",
+    show_envvar=True,
+    help="And how many of its latest records.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Write JSON, for programs.")
 budget_option = click.option(

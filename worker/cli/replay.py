@@ -16,6 +16,8 @@ from worker.cli.inputs import (
     compiled_from,
     contents,
     due_soon_option,
+    history_age_option,
+    history_events_option,
     json_option,
     opened,
     spec_argument,
@@ -55,6 +57,8 @@ from worker.events.replaying import MAX_LEAP_SECONDS, Story, replayed, stories
     help="How far beyond the other cases' times one case's may be, and still make deadlines pass.",
 )
 @due_soon_option
+@history_age_option
+@history_events_option
 @budget_option
 @log_options
 def replay(
@@ -68,6 +72,8 @@ def replay(
     summary: bool,
     max_leap: float,
     due_soon: timedelta | None,
+    history_age: timedelta,
+    history_events: int,
     budget: int,
 ) -> None:
     """Assess a log of events, without Kafka.
@@ -85,7 +91,7 @@ def replay(
             check_destination(option, path, [spec, Path(log)])
     with opened(log) as stream, blaming(log):
         compiled = compiled_from(spec)
-        monitor = Monitor(compiled, budget, due_soon)
+        monitor = Monitor(compiled, budget, due_soon, history_age, history_events)
         warn(*monitor.notes)
         specification = compiled.specification
         reading = suited(reading, compiled, closes=not keep_open)

@@ -13,7 +13,15 @@ import click
 
 from spec_compiler import GuidewatchError
 from worker.cli.durations import Duration
-from worker.cli.inputs import budget_option, compiling, due_soon_option, spec_argument, warn
+from worker.cli.inputs import (
+    budget_option,
+    compiling,
+    due_soon_option,
+    history_age_option,
+    history_events_option,
+    spec_argument,
+    warn,
+)
 from worker.cli.kafka_options import FILE, host_name, kafka_options, secret, setting
 from worker.cli.terminal import CANNOT_GO_ON, log_to_stderr, report_failure
 from worker.errors import BrokerError, SettingsError
@@ -43,7 +51,7 @@ from worker.stream.settings import WorkerSettings
 )
 @setting(
     "--data-dir",
-    "Faust's scratch folder; a temporary one unless given. All state is in Kafka.",
+    "A scratch folder for histories; a temporary one unless given. All state is in Kafka.",
     type=click.Path(file_okay=False, path_type=Path),
 )
 @setting(
@@ -77,6 +85,13 @@ from worker.stream.settings import WorkerSettings
     default="1d",
 )
 @due_soon_option
+@history_age_option
+@history_events_option
+@setting(
+    "--reassess",
+    "Continuous mode: assess the open cases of earlier versions again, under this one.",
+    is_flag=True,
+)
 @setting(
     "--session-timeout",
     "How long a silent worker keeps its partitions. /healthz fails after three of these.",
@@ -104,7 +119,10 @@ def worker(spec: Path, data_dir: Path | None, log_level: str, **given: Any) -> N
             "the HTTP token must be letters, digits and punctuation, with no spaces"
         )
     with compiling():
-        version = Version(spec, given["budget"], given["due_soon"])
+        history = given["history_age"], given["history_events"]
+        version = Version(spec, given["budget"], given["due_soon"], history=history)
+    if given["reassess"] and not version.monitor.continuous:
+        raise SettingsError('--reassess needs mode = "continuous" in the manifest')
     warn(*version.monitor.notes)
     if given["due_soon"] and given["due_soon"].total_seconds() <= given["lateness"]:
         warn("--due-soon is no longer than --lateness, so its alerts come after the deadline")

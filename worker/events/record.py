@@ -113,7 +113,7 @@ def _revising(fields: dict[str, Any], field: str, is_alone: bool) -> Any:
 
 
 def encode_event(event: Event) -> bytes:
-    return msgspec.json.encode(event)
+    return msgspec.json.encode(event, enc_hook=lambda _extension_type: None)
 
 
 def _check_values(values: Iterable[object], depth: int) -> None:

@@ -1,21 +1,39 @@
 """Runs a log through a monitor, holding the cases in memory."""
 
-from collections import OrderedDict, defaultdict
+from collections import OrderedDict, defaultdict, deque
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 
 from msgspec.structs import replace
 
-from spec_compiler import Assessment, CaseState, Event, Monitor
-from spec_compiler.internal import SECOND, microseconds, moment_at, parsed, readable, stamp
-from worker.advice import BREACHES
+from spec_compiler import Assessment, CaseState, Event, EventError, Monitor
+from spec_compiler.internal import (
+    NEVER,
+    SECOND,
+    TooOldError,
+    beginnings,
+    microseconds,
+    moment_at,
+    parsed,
+    readable,
+    reviser_of,
+    stamp,
+)
 from worker.events.event_clock import WITNESSES, believed
+from worker.events.merges import Handover, Merge, merged, received
 from worker.events.options import Note
+from worker.events.summary import Summary
 
 CLOSED_CASES_KEPT = 100_000
 """A closed case is remembered for a while, as in the worker, to recognise a retry of its end."""
 
 MAX_LEAP_SECONDS = 180 * 86_400
 """A finished log may well end with a lone event, months after all the others."""
+
+_NEW_CASE = CaseState()
+
+Assessed = Iterator[tuple[Event, Assessment]]
+Ended = Callable[[str, CaseState], None]
 
 Story = Sequence[tuple[Assessment, Mapping[str, object]]]
 """A case's assessments, each with the attributes of its event that are worth showing."""
@@ -29,73 +47,170 @@ def replayed(
     only_last: bool = False,
     max_leap: float = MAX_LEAP_SECONDS,
     note: Note | None = None,
-    ended: Callable[[str, CaseState], None] | None = None,
-) -> Iterator[tuple[Event, Assessment]]:
+    ended: Ended | None = None,
+    strict: bool = True,
+) -> Assessed:
     """Each assessment, with the event that brought it about.
 
     A case's timers ring at its own next event, or else by the log's latest time that is no stray,
     once the log has ended. So they are right even if the log tells one case after another.
-    `ended` is given each episode of each case once, when nothing more can change it.
+    `ended` is given each episode of each case once, when nothing more can change it. Unless this is
+    `strict`, an override or a merge that the specification does not allow is only noted.
     """
-    ended = ended or (lambda _case_id, _state: None)
-    furthest: dict[str, int] = {}
-    states: dict[str, CaseState] = {}
-    closed: OrderedDict[str, CaseState] = OrderedDict()
-    latest: dict[str, tuple[CaseState | None, Event]] = {}
-    for event in events:
-        case_id = event.case_id
-        if monitor.timed and event.timestamp is not None:
-            _keep_furthest(
-                furthest, case_id, microseconds(parsed(event.timestamp, monitor.timezone))
-            )
-        before = states.get(case_id) or closed.pop(case_id, None)
-        state, assessments = monitor.step(before, event, quiet=only_last)
-        if before is not None and before.episode != state.episode:
-            ended(case_id, before)
-        if state.closed:
-            states.pop(case_id, None)
-            latest.pop(case_id, None)
-            closed[case_id] = state
-            if len(closed) > CLOSED_CASES_KEPT:
-                ended(*closed.popitem(last=False))
+    cases = _Cases(monitor, only_last, note, ended or (lambda _case_id, _state: None), strict)
+    return cases.through(events, close, int(max_leap * SECOND))
+
+
+class _Cases:
+    def __init__(
+        self, monitor: Monitor, quiet: bool, note: Note | None, ended: Ended, strict: bool
+    ) -> None:
+        self._is_strict = strict
+        self._summary = Summary(monitor) if quiet and monitor.continuous else None
+        self._monitor, self._quiet, self._note, self._ended = monitor, quiet, note, ended
+        self._open: dict[str, CaseState] = {}
+        self._closed: OrderedDict[str, CaseState] = OrderedDict()
+        self._earlier: dict[str, dict[int, CaseState]] = defaultdict(dict)
+        """A case's closed episodes before its last, which a revision can still change."""
+        self._unassessed: dict[str, tuple[CaseState | None, Event]] = {}
+        self._merges: dict[str, Merge] = {}
+        self._furthest: dict[str, int] = {}
+
+    def through(self, events: Iterable[Event], close: bool, max_leap: int) -> Assessed:
+        monitor = self._monitor
+        keeps_time = monitor.timed and not monitor.continuous
+        for number, event in enumerate(events):
+            case_id = event.case_id
+            if keeps_time and event.timestamp is not None:
+                time = microseconds(parsed(event.timestamp, monitor.timezone))
+                _keep_furthest(self._furthest, case_id, time)
+            before = self._open.get(case_id) or self._closed.get(case_id)
+            try:
+                if monitor.continuous and (event.merge_into is not None or case_id in self._merges):
+                    yield from self._merge(event, before, number)
+                    continue
+                state, assessments = monitor.step(before, event, quiet=self._quiet)
+            except EventError as error:
+                self._refuse(event, error)
+                continue
+            if state is not before:
+                self._keep(case_id, before, state, assessments)
+                if self._quiet and not (close or assessments or state.closed):
+                    self._unassessed[case_id] = (before, event)
+            if assessments:
+                yield from self._told(event, assessments, state)
+        yield from self._finish(close, self._clock(max_leap))
+
+    def _merge(self, event: Event, before: CaseState | None, number: int) -> Assessed:
+        monitor, case_id, handovers = self._monitor, event.case_id, deque[Handover]()
+        result = merged(monitor, before or _NEW_CASE, self._merges.get(case_id), event, number)
+        while True:
+            self._merges.pop(case_id, None)
+            if result.merge is not None:
+                self._merges[case_id] = result.merge
+            if result.state is not (before or _NEW_CASE):
+                self._keep(case_id, before, result.state, result.assessments)
+            yield from self._told(event, result.assessments, result.state)
+            for refusal in result.refused:
+                self._refuse(*refusal)
+            handovers += result.handovers
+            if not handovers:
+                return
+            case_id = (handover := handovers.popleft()).case_id
+            before = self._open.get(case_id) or self._closed.get(case_id)
+            merge = self._merges.get(case_id)
+            result = received(monitor, before or _NEW_CASE, merge, handover, None)
+
+    def _refuse(self, event: Event, error: EventError) -> None:
+        """A record that is too old is no fault of the log's."""
+        may_pass = not self._is_strict and (event.override or event.merge_into)
+        if (may_pass or isinstance(error, TooOldError)) and self._note is not None:
+            self._note(f"a record of case {event.case_id!r} is refused: {error.cause}")
+        elif repr(event.case_id) in error.cause:
+            raise error
         else:
-            states[case_id] = state
-            if only_last and not close and state is not before:
-                latest[case_id] = (before, event)
-        for assessment in assessments:
-            yield event, assessment
+            raise EventError(f"case {event.case_id!r}: {error.cause}")
 
-    clock = believed(furthest.values(), int(max_leap * SECOND))
-    if note and states and clock is not None and clock < (stray := max(furthest.values())):
-        note(
-            f"the time {readable(stamp(stray), monitor.timezone)} is far beyond the other "
-            f"cases', so their deadlines pass only up to "
-            f"{readable(stamp(clock), monitor.timezone)}; if it is right, raise --max-leap"
-        )
-    for case_id, state in states.items():
-        assessments = ()
-        if case_id in latest:
-            state, assessments = monitor.step(*latest[case_id])
-        # In trace mode a deadline and a closing come to the same. Otherwise each is a breach.
-        if clock is not None and (monitor.continuous or not (only_last and close)):
-            state, rung = monitor.advance(state, case_id, moment_at(clock))
-            assessments += rung
-        event = latest[case_id][1] if case_id in latest else Event(case_id, end=True)
-        if close:
-            state, closing = monitor.step(state, event)
-            assessments = _as_one(assessments + closing) if only_last else assessments + closing
-        for assessment in assessments:
-            yield event, assessment
-        ended(case_id, state)
-    for case_id, state in closed.items():
-        ended(case_id, state)
+    def _keep(
+        self, case_id: str, before: CaseState | None, state: CaseState, made: Sequence[Assessment]
+    ) -> None:
+        self._unassessed.pop(case_id, None)
+        if before is not None and before.episode + state.episode > 2:
+            self._keep_episodes(case_id, before, state, bool(made) and made[-1].revised)
+        self._closed.pop(case_id, None)
+        if not state.closed:
+            self._open[case_id] = state
+            return
+        self._open.pop(case_id, None)
+        self._closed[case_id] = state
+        if len(self._closed) > CLOSED_CASES_KEPT:
+            self._end(*self._closed.popitem(last=False))
 
+    def _keep_episodes(
+        self, case_id: str, before: CaseState, state: CaseState, is_revised: bool
+    ) -> None:
+        earlier = self._earlier[case_id]
+        if is_revised:
+            for episode in [each for each in earlier if each >= state.episode]:
+                del earlier[episode]
+            for _, closed in beginnings(reviser_of(self._monitor), state):
+                if closed is not None and closed.episode < state.episode:
+                    earlier[closed.episode] = closed
+        elif before.episode != state.episode:
+            earlier[before.episode] = replace(before, history=None, shelf=None)
 
-def _as_one(assessments: Sequence[Assessment]) -> tuple[Assessment]:
-    """The last, with the breaches that the others report."""
-    *earlier, last = assessments
-    breaches = [alert for each in earlier for alert in each.alerts if alert.kind in BREACHES]
-    return (replace(last, alerts=(*breaches, *last.alerts)) if breaches else last,)
+    def _clock(self, max_leap: int) -> int | None:
+        """In continuous mode only what stands says how far a case has got."""
+        furthest, zone = self._furthest, self._monitor.timezone
+        for case_id, state in chain(self._open.items(), self._closed.items()):
+            if state.history is not None and state.history.now != NEVER:
+                _keep_furthest(furthest, case_id, state.history.now)
+        clock = believed(furthest.values(), max_leap)
+        is_timed = self._monitor.timed and self._open
+        if self._note and is_timed and clock is not None and clock < max(furthest.values()):
+            self._note(
+                f"the time {readable(stamp(max(furthest.values())), zone)} is far beyond the "
+                f"other cases', so their deadlines pass only up to {readable(stamp(clock), zone)}; "
+                "if it is right, raise --max-leap"
+            )
+        return clock
+
+    def _finish(self, close: bool, clock: int | None) -> Assessed:
+        monitor = self._monitor
+        for case_id, state in self._closed.items():
+            self._end(case_id, state)
+        for case_id, state in self._open.items():
+            event, assessments = Event(case_id, end=True), tuple[Assessment, ...]()
+            if case_id in self._unassessed:
+                before, event = self._unassessed[case_id]
+                state, assessments = monitor.step(before, event)
+            # In trace mode a deadline and a closing come to the same. Otherwise each is a breach.
+            if clock is not None and (monitor.continuous or not (self._quiet and close)):
+                state, rung = monitor.advance(state, case_id, moment_at(clock))
+                assessments += rung
+            if close:
+                state, closing = monitor.step(state, event)
+                assessments += closing
+            yield from self._told(event, assessments, state)
+            self._end(case_id, state)
+
+        yield from self._summary.finished() if self._summary else ()
+
+    def _told(self, event: Event, assessments: Sequence[Assessment], state: CaseState) -> Assessed:
+        if self._summary is None:
+            return ((event, each) for each in assessments)
+        self._summary.hear(event, assessments, state.episode)
+        return self._summary.finished()
+
+    def _end(self, case_id: str, state: CaseState) -> None:
+        """A merged case counts as part of the other."""
+        episodes = [*self._earlier.pop(case_id, {}).values(), state]
+        if case_id in self._merges:
+            episodes = []
+        for episode in episodes:
+            self._ended(case_id, episode)
+        if self._summary is not None:
+            self._summary.end(case_id, episodes)
 
 
 def _keep_furthest(furthest: dict[str, int], case_id: str, time: int) -> None:

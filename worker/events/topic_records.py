@@ -21,7 +21,9 @@ from worker.events.record import (
     keyed_event,
 )
 
-Reason = Literal["empty", "too_large", "malformed", "bad_field", "bad_fhir", "bad_hl7"]
+Reason = Literal[
+    "empty", "too_large", "malformed", "bad_field", "bad_fhir", "bad_hl7", "refused", "too_old"
+]
 
 
 class Pending(Event, frozen=True, kw_only=True):
@@ -30,6 +32,14 @@ class Pending(Event, frozen=True, kw_only=True):
     item: Item
     mapping: CodeMapping
     record: bytes | None
+
+
+class Erasure(Event, frozen=True):
+    """Asks the workers to forget a case. It takes its turn among the case's events."""
+
+
+def erasure_record(case_id: str) -> bytes:
+    return msgspec.json.encode({"case_id": case_id, "erase": True})
 
 
 class Contents(msgspec.Struct, gc=False):
@@ -54,6 +64,7 @@ def records_for(
     """Keys and values. With `close`, an end follows for each case that is left open."""
     left_open: dict[str, None] = {}
     feeds = FeedRecords(fhir or FhirMapping("patient", {}), hl7)
+    merged: set[str] = set()
     for item in items:
         try:
             if (record := _record_for(item, feeds)) is None:
@@ -67,8 +78,11 @@ def records_for(
             # An end with an id may be a retry, which closes nothing.
             if isinstance(item, Event) and item.end and item.id is None:
                 del left_open[case_id]
+            elif isinstance(item, Event) and item.merge_into and item.activity is None:
+                merged.add(case_id)
+                left_open[item.merge_into] = None
         yield case_id.encode() or None, value
-    for case_id in left_open:
+    for case_id in [each for each in left_open if each not in merged]:
         yield case_id.encode(), encode_event(Event(case_id, end=True))
     if feeds.left_out and note is not None:
         note(f"left out FHIR resources of types that cannot be mapped: {commonest(feeds.left_out)}")
@@ -101,6 +115,8 @@ def contents_of(
         return Contents(problems=[error.cause], reason=reason)
     is_fhir = "resourceType" in fields
     try:
+        if fields.get("erase") is True and fields.keys() == {"case_id", "erase"}:
+            return Contents([Erasure(keyed_event(fields | {"end": True}, key).case_id)])
         if not is_fhir:
             return Contents([keyed_event(fields, key)])
         if is_messagepack(value or b""):

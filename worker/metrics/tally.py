@@ -20,6 +20,9 @@ class Tally:
         self.skews: list[float] = []
         """How far events' times were ahead of their Kafka timestamps, in seconds."""
         self.future_events = 0
+        self.overrides: list[str] = []
+        """The component of each."""
+        self.reassessed = 0
 
 
 class Cohort(NamedTuple):

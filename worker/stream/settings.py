@@ -7,6 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, Literal
 
+from spec_compiler.internal import DEFAULT_HISTORY_AGE, DEFAULT_HISTORY_EVENTS
 from worker.errors import SettingsError
 
 Emit = Literal["all", "changes", "alerts"]
@@ -104,6 +105,7 @@ class Topics:
             self.forwarded,
             self.changelog,
             self.specs,
+            self.merges,
         )
         if len(set(names)) < len(names):
             raise SettingsError(f"each topic needs a name of its own, not {', '.join(names)}")
@@ -112,6 +114,11 @@ class Topics:
     def forwarded(self) -> str:
         """Only a deployment that began with stored format 1 has it."""
         return f"{self.app_id}.forwarded"
+
+    @property
+    def merges(self) -> str:
+        """Only a deployment that has run in continuous mode has it."""
+        return f"{self.app_id}.merges"
 
     @property
     def specs(self) -> str:
@@ -141,3 +148,6 @@ class WorkerSettings:
     due_soon: timedelta | None
     advertised_host: str | None
     http_token: str | None = field(repr=False)
+    history_age: timedelta = DEFAULT_HISTORY_AGE
+    history_events: int = DEFAULT_HISTORY_EVENTS
+    reassess: bool = False

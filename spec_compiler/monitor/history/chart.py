@@ -8,7 +8,7 @@ from collections import defaultdict
 from operator import attrgetter
 
 from spec_compiler.errors import EventError
-from spec_compiler.monitor.history.entries import Entry, Told, unpacked
+from spec_compiler.monitor.history.entries import Entry, Told, items_in
 from spec_compiler.monitor.history.pages import History, Limits, Shelf
 
 
@@ -220,7 +220,7 @@ class Chart:
 
     def _read(self, number: int) -> list[Entry | Told]:
         if number not in self._pages:
-            self._pages[number] = list(unpacked(self._history.page(number, self._shelf).body))
+            self._pages[number] = list(items_in(self._history.page(number, self._shelf).body))
             for each in self._pages[number]:
                 if isinstance(each, Entry):
                     self._note(each, number)
@@ -238,6 +238,6 @@ def _says_the_same(new: Entry, known: Entry) -> bool:
     """A retry may lack the timestamp that the first was given. Values count as they are stored."""
     if new.timestamp is not None and new.retracts is None and new.time != known.time:
         return False
-    (stored,) = unpacked(new.pack())
+    (stored,) = items_in(new.pack())
     content = attrgetter("activity", "attributes", "end", "retracts", "override")
     return bool(content(stored) == content(known))

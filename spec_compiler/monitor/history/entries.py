@@ -138,7 +138,7 @@ class Told(Struct, frozen=True, gc=False):
         return packed(astuple(self))
 
 
-def unpacked(data: bytes) -> Iterator[Entry | Told]:
+def items_in(data: bytes) -> Iterator[Entry | Told]:
     """Of any number, end to end."""
     reader = msgpack.Unpacker(max_buffer_size=0, **READING)
     reader.feed(data)

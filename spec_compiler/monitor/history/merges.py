@@ -6,7 +6,7 @@ from typing import NamedTuple
 from spec_compiler.errors import EventError
 from spec_compiler.monitor.case import CaseState
 from spec_compiler.monitor.history.chart import Chart, TooOldError
-from spec_compiler.monitor.history.entries import NEVER, Entry, unpacked
+from spec_compiler.monitor.history.entries import NEVER, Entry, items_in
 from spec_compiler.monitor.history.review import beginnings
 from spec_compiler.monitor.history.reviser import Reviser
 from spec_compiler.monitor.history.revision import Revision, withdrawals
@@ -52,7 +52,7 @@ def taken_in(
 ) -> TakenIn:
     desk, (history, shelf) = reviser.desk, reviser.opened(state)
     chart, refused = Chart(history, shelf, desk.limits), []
-    entries = [each for each in unpacked(b"".join(packed)) if isinstance(each, Entry)]
+    entries = [each for each in items_in(b"".join(packed)) if isinstance(each, Entry)]
     standing = [each for each in entries if desk.stands(each)]
     if standing and standing[-1].is_undated_end and state.seq and not state.closed:
         entries.remove(standing.pop())  # it tidied away a duplicate, and the patient is still here
@@ -80,4 +80,4 @@ def taken_in(
 
 def events_in(packed: Sequence[bytes], case_id: str) -> list[Event]:
     """As they were charted, for a case that cannot take them in."""
-    return [e.event(case_id) for e in unpacked(b"".join(packed)) if isinstance(e, Entry)]
+    return [e.event(case_id) for e in items_in(b"".join(packed)) if isinstance(e, Entry)]

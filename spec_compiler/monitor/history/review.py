@@ -5,7 +5,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from spec_compiler.monitor.case import CaseState
-from spec_compiler.monitor.history.entries import Entry, Told, unpacked
+from spec_compiler.monitor.history.entries import Entry, Told, items_in
 from spec_compiler.monitor.history.pages import EMPTY_SHELF
 from spec_compiler.monitor.history.reviser import Reviser
 
@@ -23,7 +23,7 @@ def timeline(state: CaseState, count: int) -> Timeline:
     items: list[Entry | Told] = []
     number = history.open
     while number >= history.first and len(items) < count:
-        items[:0] = unpacked(history.page(number, state.shelf or EMPTY_SHELF).body)
+        items[:0] = items_in(history.page(number, state.shelf or EMPTY_SHELF).body)
         number -= 1
     return Timeline(sorted(items, key=attrgetter("time")), number < 0)
 

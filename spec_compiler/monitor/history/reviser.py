@@ -85,10 +85,10 @@ class Reviser:
         return warned(*stepped, doubt) if doubt else stepped
 
     def advance(self, state: CaseState, case_id: str, now: int) -> Stepped:
-        history, shelf = self.opened(state)
-        if state.closed or now <= history.clock:
+        if state.closed:
             return state, ()
-        history.clock = now
+        history, shelf = self.opened(state)
+        history.clock = max(now, history.clock)
         scribe = Scribe(self.desk, case_id, state, history, shelf)
         records = scribe.wait(now)
         return scribe.finish(), records

@@ -1,7 +1,7 @@
 """How far one shard has got. It is in the shard's changelog, and commits with its cases.
 
 The key is not UTF-8, and so is no case's. The value is a MessagePack array of the format and then
-the fields of `Checkpoint`, in which a `Source` is an array too.
+the fields of `Checkpoint`, in which a `Source` is an array too. Format 2 ends with `told`.
 """
 
 import msgpack
@@ -11,7 +11,7 @@ from msgspec import Struct
 from spec_compiler import StateError
 from worker.stream.cases.table import stored_fields
 
-FORMAT = 2
+FORMAT = 3
 CHECKPOINT_KEY = b"\xffcheckpoint"
 
 _LANES_IN_A_SOURCE = 1 << 20
@@ -43,6 +43,9 @@ class Checkpoint(Struct, array_like=True):
     """When events were last found to be missing, in seconds since 1970."""
     told: dict[int, int] | None = None
     """While a lost changelog is rebuilt: the offsets before which all had been written."""
+    merges_id: bytes = b""
+    received: int = 0
+    """The offset before which all is taken, in the merges topic of that id."""
 
     @property
     def source(self) -> Source:
@@ -73,7 +76,7 @@ _copied = msgspec.msgpack.Decoder(Checkpoint).decode
 
 
 def unpack_checkpoint(value: bytes) -> Checkpoint | FirstCheckpoint:
-    version, fields = stored_fields(value, {1: 3, 2: 7})
+    version, fields = stored_fields(value, {1: 3, 2: 7, 3: 9})
     try:
         if version == 1:
             return msgspec.convert(fields, FirstCheckpoint)

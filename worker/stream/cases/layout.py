@@ -56,6 +56,15 @@ def prepare(admin: Admin, catalogue: Catalogue, connection: Connection, topics: 
     return layout
 
 
+def merges_topic(admin: Admin, topics: Topics, shards: int, is_needed: bool) -> bytes | None:
+    """Its id, if there is one."""
+    if not (is_needed or admin.existed(topics.merges)):
+        return None
+    if (found := admin.ensure(topics.merges, shards)) < shards:
+        raise SettingsError(f"{topics.merges} has {found} partitions, but needs {shards}")
+    return admin.id_of(topics.merges)
+
+
 def surviving_layout(
     admin: Admin, catalogue: Catalogue, connection: Connection, topics: Topics
 ) -> Layout | None:

@@ -6,11 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 
 from msgspec.structs import replace
 
-from spec_compiler import Assessment, CaseState, EventError, Monitor
+from spec_compiler import Assessment, CaseState, Event, EventError, Monitor
 from spec_compiler.internal import stamp
 from worker.advice import critical_in
+from worker.events.topic_records import Erasure
+from worker.stream.cases.changes import Changes
 from worker.stream.cases.ranks import place_of
-from worker.stream.cases.table import Shard, StoredCase, owner_of
+from worker.stream.cases.table import Shard, owner_of
 from worker.stream.cases.versions import Versions
 from worker.stream.cases.worst_first import worst_cases
 from worker.web.listing import Listing, Row
@@ -62,8 +64,14 @@ class Lookup:
         (event,) = contents.events
         if event.case_id != case_id:
             raise EventError("the event belongs to another case than the address names")
-        monitor, state = self._open(case_id)
-        if monitor.timed and event.timestamp is None:
+        if type(event) is Erasure:
+            raise EventError("an erasure is no event")
+        monitor, state = self._open(case_id, event)
+        if (
+            monitor.timed
+            and event.timestamp is None
+            and not (monitor.continuous and event.replaces)
+        ):
             event = replace(event, timestamp=stamp(time.time_ns() // 1000))
         _, assessments = monitor.step(state, event)
         # Timers that have passed come before the event's own, and a closing that it brings after.
@@ -85,11 +93,19 @@ class Lookup:
     def _partition(self, case_id: str) -> int:
         return owner_of(_key(case_id), self._partitions)
 
-    def _open(self, case_id: str) -> tuple[Monitor, CaseState | None]:
-        value = self._shards()[self._partition(case_id)].get(_key(case_id))
-        if value is None:
+    def _open(self, case_id: str, event: Event | None = None) -> tuple[Monitor, CaseState | None]:
+        cases, key = Changes(self._shards()[self._partition(case_id)]), _key(case_id)
+        if not (stored := cases.case(key)).state:
             return self._versions.current, None
-        return self._versions.open(StoredCase.unpack(value).state)
+        if event is not None and stored.merge is not None:
+            raise EventError(f"the case has been merged into {stored.merge.into!r}")
+        monitor, state = self._versions.open(stored.state)
+        state = cases.with_pages(key, state)
+        return (
+            self._versions.of_closed(stored.state, state, event)
+            if state.closed
+            else (monitor, state)
+        )
 
 
 def _key(case_id: str) -> bytes:

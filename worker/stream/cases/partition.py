@@ -5,9 +5,8 @@ raise `BrokerError`, after which nothing is known about the last transaction unt
 """
 
 import time
-from collections.abc import Iterable, Mapping, Sequence
-
-from msgspec import Struct
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 from worker.errors import SettingsError
 from worker.stream.cases.checkpoint import (
@@ -18,6 +17,7 @@ from worker.stream.cases.checkpoint import (
     unpack_checkpoint,
 )
 from worker.stream.cases.layout import Layout
+from worker.stream.cases.outputs import Output
 from worker.stream.cases.table import Shard
 from worker.stream.cases.told import ids_told
 from worker.stream.cases.upgrade import upgraded
@@ -28,17 +28,17 @@ from worker.stream.settings import Connection, Topics
 Changes = Mapping[bytes, bytes | None]
 
 
-class Output(Struct, gc=False):
-    topic: str
-    key: bytes | None
-    value: bytes | None
-    headers: Sequence[tuple[str, bytes]]
-
-
 class Partition:
-    def __init__(self, number: int, layout: Layout, connection: Connection, topics: Topics) -> None:
+    def __init__(
+        self,
+        number: int,
+        layout: Layout,
+        connection: Connection,
+        topics: Topics,
+        folder: Path | None = None,
+    ) -> None:
         self.number = number
-        self.shard = Shard()
+        self.shard = Shard(folder)
         self.checkpoint = Checkpoint()
         self.told: set[str] = set()
         """While a lost changelog is rebuilt: the ids of assessments that were written before."""
@@ -83,9 +83,9 @@ class Partition:
         assert writer is not None, "the partition has been claimed"
         with kafka_errors("commit"):
             writer.producer.begin_transaction()
-            # 1. Alerts and rejections, delivered.
+            # 1. Alerts, rejections and what is handed to other shards, delivered.
             for each in outputs:
-                writer.send(each.topic, each.key, each.value, headers=each.headers)
+                writer.send(each.topic, each.key, each.value, each.partition, each.headers)
             writer.flush()
             # 2. The state that follows from them.
             for key, value in changes.items():
@@ -109,7 +109,8 @@ class Partition:
         """Deletes whatever cases the partition holds."""
         self._fence([self._topics.changelog])
         self._restore()
-        self.commit([], dict.fromkeys([*self.shard.open, *self.shard.closed]), checkpoint)
+        keys = [*self.shard.open, *self.shard.closed, *self.shard.archive.keys()]
+        self.commit([], dict.fromkeys(keys), checkpoint)
 
     def _fence(self, written: Iterable[str]) -> None:
         if self._writer is not None:

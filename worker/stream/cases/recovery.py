@@ -38,9 +38,13 @@ def recover_changelog(connection: Connection, topics: Topics) -> bool:
             "this again"
         )
     layout = Layout(shards, admin.id_of(topics.changelog), {})
+    merges = admin.describe(topics.merges) if admin.existed(topics.merges) else None
     for shard in range(shards):
         told = offsets_told(reported, shard, events.id)
         start = Checkpoint([Source(topics.events, events.id)], told=told)
+        if merges is not None:  # the rebuild hands everything over again
+            ((_, start.received),) = offsets_held(connection, topics, [(topics.merges, shard)])
+            start.merges_id = merges.id
         Partition(shard, layout, connection, topics).reset(start)
     layout.store(catalogue)
     everywhere = [(topics.events, each) for each in range(events.partitions)]

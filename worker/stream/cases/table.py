@@ -1,12 +1,14 @@
 """What the table of cases holds, which is also what its changelog holds.
 
 A case's key is its id. Its value is a MessagePack array of the format and then the fields of
-`StoredCase`. Format 1 differs from 2 only in `offsets`, which was a list that is no longer needed.
+`StoredCase`. Format 2 lacks `has_history` and `merge`. In format 1, too, `offsets` was a list
+that is no longer needed. The pages of histories have keys of their own: see `archive.py`.
 """
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import takewhile
+from pathlib import Path
 from typing import Any
 
 import msgpack
@@ -16,10 +18,12 @@ from msgspec.structs import astuple
 from sortedcontainers import SortedList
 
 from spec_compiler import StateError
+from worker.events.merges import Merge
 from worker.metrics.tally import Overdue
+from worker.stream.cases.archive import PAGE_PREFIX, Archive
 from worker.stream.cases.ranks import has_overdue, overdue_in, rank_of
 
-FORMAT = 2
+FORMAT = 3
 
 _pack = msgpack.Packer().pack
 
@@ -41,16 +45,27 @@ class StoredCase(Struct, gc=False):
     digest: bytes
     """Of the last assessment, to tell whether the next is a change."""
     state: bytes
+    """Empty if the record is there only for its `offsets`."""
+    has_history: bool
+    merge: Merge | None
     rank: bytes
     """Last, so that its end, which is of fixed size, can be read without unpacking the rest."""
+
+    @staticmethod
+    def blank() -> "StoredCase":
+        return StoredCase(True, None, 0, {}, b"", b"", False, None, b"")
 
     def pack(self) -> bytes:
         return _pack((FORMAT, *astuple(self)))
 
     @staticmethod
     def unpack(value: bytes) -> "StoredCase":
-        version, fields = stored_fields(value, {1: 7, 2: 7})
+        version, fields = stored_fields(value, {1: 7, 2: 7, 3: 9})
+        if version < 3:
+            fields[6:6] = False, None
         case = StoredCase(*fields)
+        if case.merge is not None:
+            case.merge = Merge(*fields[7])
         if version == 1:
             case.offsets = {}
         return case
@@ -81,7 +96,8 @@ class Shard:
     Each dict is in the order of writing, so the cases that have waited longest come first.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, folder: Path | None = None) -> None:
+        self.archive = Archive(folder)
         self.open: dict[bytes, bytes] = {}
         self.closed: dict[bytes, bytes] = {}
         self.ranks: Counter[bytes] = Counter()
@@ -94,9 +110,12 @@ class Shard:
         return self.open.get(key) or self.closed.get(key)
 
     def apply(self, records: Iterable[tuple[bytes, bytes | None]]) -> None:
-        """Takes the changelog's records of cases, in order."""
-        went, came = [], []
+        """Takes the changelog's records of cases and pages, in order."""
+        went, came, pages = [], [], []
         for key, value in records:
+            if key.startswith(PAGE_PREFIX):
+                pages.append((key, value))
+                continue
             if (before := self.open.pop(key, None)) is None:
                 self.closed.pop(key, None)
             elif before[_HEAD] in _UNTIMED or _indexed(key, before, self.timers.remove):
@@ -113,6 +132,8 @@ class Shard:
                     if has_overdue(value):
                         self.overdue[key] = StoredCase.unpack(value).rank
         self._recount(went, came)
+        if pages:
+            self.archive.apply(pages)
 
     def timers_before(self, time: int) -> Iterator[bytes]:
         """The cases that have one, the earliest first."""

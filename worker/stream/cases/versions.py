@@ -9,15 +9,33 @@ from functools import partial
 from pathlib import Path
 
 import msgpack
+from msgspec.structs import replace
 
-from spec_compiler import CaseState, Event, Monitor, SpecificationError, StateError
-from spec_compiler.internal import OtherBehaviourError, compile_file
+from spec_compiler import (
+    Assessment,
+    CaseState,
+    Event,
+    EventError,
+    Monitor,
+    SpecificationError,
+    StateError,
+)
+from spec_compiler.internal import (
+    DEFAULT_HISTORY_AGE,
+    DEFAULT_HISTORY_EVENTS,
+    OtherBehaviourError,
+    compile_file,
+    reassessed,
+    reviser_of,
+)
 from worker.events.feeds.ledger import Ledger
 from worker.events.topic_records import Contents, Pending, contents_of
 from worker.stream.cases.catalogue import FINGERPRINTED, KEPT, Catalogue
 from worker.stream.settings import WorkerSettings
 
 FORMAT = 1
+
+_USUAL_HISTORY = (DEFAULT_HISTORY_AGE, DEFAULT_HISTORY_EVENTS)
 
 
 class Version:
@@ -29,10 +47,11 @@ class Version:
         files: dict[str, bytes] | None = None,
         *,
         verbatim: bool = False,
+        history: tuple[timedelta, int] = _USUAL_HISTORY,
     ) -> None:
         files = files or {}
         compiled = compile_file(path, files, verbatim=verbatim)
-        self.monitor = Monitor(compiled, budget, due_soon)
+        self.monitor = Monitor(compiled, budget, due_soon, *history)
         self.fhir = compiled.specification.fhir
         self.hl7 = compiled.specification.hl7
         self.key = compiled.behaviour.hex().encode()
@@ -45,13 +64,14 @@ class Version:
         budget: int,
         due_soon: timedelta | None = None,
         keys: Container[bytes] | None = None,
+        history: tuple[timedelta, int] = _USUAL_HISTORY,
     ) -> "Version":
         """Read so that it has one of these `keys`, if it can be.
 
         What is stored does not say which release stored it, but the digest of its behaviour does.
         """
         path, files = files_in(stored)
-        read = partial(Version, Path(path), budget, due_soon, files)
+        read = partial(Version, Path(path), budget, due_soon, files, history=history)
         with suppress(SpecificationError):  # then the first release cannot have stored it
             if keys is not None and (first := read(verbatim=True)).key in keys:
                 return first
@@ -88,6 +108,10 @@ class Versions:
         self._settings = settings
         self._catalogue = catalogue
         self._earlier: dict[bytes, Monitor] = {}
+        self._superseded: Container[bytes] = ()
+        """The keys of the versions whose open cases are to be reassessed."""
+        self.kept_back: set[bytes] = set()
+        """The cases whose history does not suffice for that."""
 
     def register(self) -> None:
         """Stores the current version, before any case or alert can depend on it."""
@@ -96,6 +120,9 @@ class Versions:
         if key not in catalogue.entries:
             entries[key] = version.stored
         catalogue.write(entries | {version.key: version.stored})
+        if self._settings.reassess:
+            # Not one that comes later, or the old workers of a rolling restart would undo it.
+            self._superseded = set(catalogue.entries)
 
     def decode(self, value: bytes | None, key: bytes | None) -> Contents:
         """A record of the events topic, by the current version's mapping."""
@@ -117,10 +144,45 @@ class Versions:
         try:
             return self.current, self.current.unpack(packed)
         except OtherBehaviourError as other:
-            if other.behaviour not in self._earlier:
-                self._earlier[other.behaviour] = self._load(other.behaviour.hex().encode())
-            monitor = self._earlier[other.behaviour]
+            monitor = self._monitor(other.behaviour)
             return monitor, monitor.unpack(packed)
+
+    def of_closed(
+        self, packed: bytes, state: CaseState, event: Event | None
+    ) -> tuple[Monitor, CaseState]:
+        """It is revised under the version that it closed under, and starts again under this one."""
+        if (
+            state.history is None
+            or (key := state.history.behaviour.hex().encode()) == self._current.key
+        ):
+            return self.current, state
+        if key not in self._catalogue.entries and key not in self._catalogue.read().entries:
+            return self.current, state
+        monitor = self._monitor(state.history.behaviour)
+        own = replace(monitor.unpack(packed), shelf=state.shelf)
+        starts_anew = event is not None and reviser_of(monitor).starts_anew(own, event)
+        return (self.current, state) if starts_anew else (monitor, own)
+
+    def reassessed(
+        self, case: bytes, monitor: Monitor, state: CaseState
+    ) -> tuple[CaseState, tuple[Assessment, ...]] | None:
+        """An open case of an earlier version under the current one, if that is asked for."""
+        if not self._superseded or case in self.kept_back:
+            return None
+        if state.history is not None:
+            if state.history.behaviour.hex().encode() not in self._superseded:
+                return None
+            with suppress(EventError):  # the sweep says how many there are
+                return reassessed(
+                    reviser_of(monitor), reviser_of(self.current), state, case.decode()
+                )
+        self.kept_back.add(case)
+        return None
+
+    def _monitor(self, behaviour: bytes) -> Monitor:
+        if behaviour not in self._earlier:
+            self._earlier[behaviour] = self._load(behaviour.hex().encode())
+        return self._earlier[behaviour]
 
     def _load(self, key: bytes) -> Monitor:
         # Only a version that another worker has brought since this one started is not at hand.
@@ -131,4 +193,5 @@ class Versions:
                 f"{self._catalogue.topic}; start a worker once with that version"
             )
         settings = self._settings
-        return Version.unpack(stored, settings.budget, settings.due_soon, [key]).monitor
+        history = settings.history_age, settings.history_events
+        return Version.unpack(stored, settings.budget, settings.due_soon, [key], history).monitor

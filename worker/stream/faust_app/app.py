@@ -9,7 +9,7 @@ from worker.errors import BrokerError
 from worker.metrics.registry import Metrics
 from worker.metrics.status import Status
 from worker.stream.cases.catalogue import Catalogue
-from worker.stream.cases.layout import Layout, prepare
+from worker.stream.cases.layout import Layout, merges_topic, prepare
 from worker.stream.cases.lookup import Lookup
 from worker.stream.cases.versions import Version, Versions
 from worker.stream.clocks.horizons import Horizons
@@ -19,6 +19,7 @@ from worker.stream.faust_app.turns import Turn, Turns
 from worker.stream.faust_app.workarounds import App, TurnSchema
 from worker.stream.kafka.admin import TIMEOUT, Admin
 from worker.stream.order.feed import Feed, Identities
+from worker.stream.order.parcel_feed import feed_parcels
 from worker.stream.settings import WorkerSettings
 from worker.web.server import Binding, serving
 
@@ -86,6 +87,11 @@ async def run_worker(version: Version, settings: WorkerSettings) -> None:
                 audit(admin, settings.topics, metrics),
             )
         ]
+        if feed.ids.merges is not None:
+            parcels = feed_parcels(
+                assignment, settings.connection, settings.topics, feed.ids.merges
+            )
+            tasks.append(asyncio.ensure_future(parcels))
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         first = next(task for task in tasks if task.done())
         for task in tasks[1:]:
@@ -98,9 +104,12 @@ def _prepare(version: Version, settings: WorkerSettings) -> tuple[Admin, Layout,
     connection, topics = settings.connection, settings.topics
     admin, catalogue = Admin(connection, topics), Catalogue(connection, topics)
     layout = prepare(admin, catalogue, connection, topics)
+    merges = merges_topic(admin, topics, layout.shards, version.monitor.continuous)
     versions = Versions(version, settings, catalogue)
     versions.register()
-    ids = Identities(admin.id_of(topics.events), layout.changelog_id, admin.id_of(topics.specs))
+    ids = Identities(
+        admin.id_of(topics.events), layout.changelog_id, admin.id_of(topics.specs), merges
+    )
     # The embedded broker's transaction markers have no valid checksum.
     feed = Feed(
         connection, topics, ids, layout.shards, versions.decode, check_crcs=not admin.embedded

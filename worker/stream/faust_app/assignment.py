@@ -36,6 +36,7 @@ class Assignment:
         metrics: Metrics,
     ) -> None:
         """`shards` is the Faust table's, and is kept to those that are held."""
+        self.layout = layout
         self.rebalancing = True
         self.held: dict[int, Partition] = {}
         self.ready: dict[Partition, Inbox] = {}
@@ -46,7 +47,6 @@ class Assignment:
         self.failed: asyncio.Future[None] = asyncio.Future()
         """Gets the error that keeps the worker from going on."""
         self._settings = settings
-        self._layout = layout
         self._feed = feed
         self._shards = shards
         self._zone = zone
@@ -66,7 +66,7 @@ class Assignment:
         if self._stopped:
             return
         self.rebalancing = False
-        numbers = {number for number in numbers if number < self._layout.shards}
+        numbers = {number for number in numbers if number < self.layout.shards}
         for number in self.held.keys() - numbers:
             self.held.pop(number).abandoned = True
             del self._shards[number]
@@ -74,7 +74,9 @@ class Assignment:
         for number in sorted(numbers):
             if number not in self.held:
                 settings = self._settings
-                partition = Partition(number, self._layout, settings.connection, settings.topics)
+                partition = Partition(
+                    number, self.layout, settings.connection, settings.topics, settings.data_dir
+                )
                 self.held[number], self._shards[number] = partition, partition.shard
             self._start_claim(self.held[number], delay=0)
         log.info("assigned partitions: %s", sorted(numbers) or "none")

@@ -15,6 +15,7 @@ from worker.stream.cases.versions import Versions
 from worker.stream.clocks.horizons import Horizon, Horizons
 from worker.stream.clocks.timers import pass_time
 from worker.stream.faust_app.assignment import Assignment
+from worker.stream.faust_app.sweeps import Sweeps
 from worker.stream.order.chunks import Arrival
 from worker.stream.order.inbox import Inbox
 from worker.stream.settings import WorkerSettings
@@ -45,6 +46,7 @@ class Turns:
         self._settings = settings
         self._metrics = metrics
         self._horizons = Horizons(settings, lambda: [each.checkpoint for each in assignment.ready])
+        self._sweeps = Sweeps(versions)
         self._offered: Turn | None = None
         self._served_at: dict[int, float] = {}
         self._committed_at: dict[int, float] = {}
@@ -58,7 +60,7 @@ class Turns:
             if partition not in assignment.committing:
                 inbox = assignment.ready[partition]
                 horizon = self._horizons.passed(partition.number, inbox.known_until())
-                if (arrivals := inbox.in_order()) or horizon:
+                if (arrivals := inbox.in_order()) or horizon or inbox.parcels:
                     self._offered = Turn(partition, inbox, arrivals, horizon)
                     return self._offered
         with suppress(TimeoutError):
@@ -82,7 +84,9 @@ class Turns:
             self._settings,
             time.time(),
             partition.told,
+            assignment.layout.shards,
         )
+        has_work = bool(turn.arrivals or inbox.parcels)
         try:
             self._fill(batch, turn)
         except BrokerError as error:
@@ -90,9 +94,9 @@ class Turns:
             return
         reached = inbox.snapshot()
         batch.keep_retries(reached)
-        gets_on = bool(turn.arrivals) or inbox.is_idle()
+        gets_on = has_work or inbox.is_idle()
         is_due = now - self._committed_at.get(number, -IDLE_COMMIT_SECONDS) >= IDLE_COMMIT_SECONDS
-        if turn.arrivals or batch.changes or (is_due and reached != partition.checkpoint):
+        if has_work or batch.changes or (is_due and reached != partition.checkpoint):
             self._committed_at[number] = now
             task = asyncio.create_task(self._commit(partition, batch, reached, gets_on))
             task.add_done_callback(lambda done: assignment.fail(done.exception()))
@@ -106,7 +110,11 @@ class Turns:
             all_rung = pass_time(shard, batch, turn.horizon, cache(inbox.pending), self._settings)
             if all_rung and inbox.checkpoint.told is not None:
                 self._end_rebuild(turn, turn.horizon)
+            if self._settings.reassess:
+                self._sweeps.go_on(turn.partition, inbox, batch)
         taken, stop = 0, time.monotonic() + SLICE_SECONDS
+        while inbox.parcels and time.monotonic() < stop:
+            batch.receive(*inbox.parcels.popleft())
         for arrival in turn.arrivals:
             batch.take(arrival)
             taken += 1
@@ -135,6 +143,7 @@ class Turns:
             assignment.start_over(str(error), [partition])
         else:
             partition.adopt(batch.changes, reached)
+            partition.shard.archive.remember(batch.shelves)
             self._metrics.count(batch.tally, batch.now, time.time())
             if gets_on:
                 partition.progressed_at = time.monotonic()

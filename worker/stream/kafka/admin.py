@@ -27,7 +27,12 @@ REPLICAS, IN_SYNC = 3, 2
 
 COMPACTED = {"cleanup.policy": "compact"}
 # Only full segments are compacted, and recovery reads whatever has not been.
-CHANGELOG = {**COMPACTED, "segment.bytes": str(64 * 1024 * 1024), "segment.ms": str(3_600_000)}
+CHANGELOG = {
+    **COMPACTED,
+    "segment.bytes": str(64 * 1024 * 1024),
+    "segment.ms": str(3_600_000),
+    "max.compaction.lag.ms": str(86_400_000),  # so that what is erased or folded does go
+}
 
 
 class Description(NamedTuple):

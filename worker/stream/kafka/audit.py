@@ -15,7 +15,14 @@ def topic_problems(admin: Admin, topics: Topics) -> list[TopicProblem]:
         return []
     brokers, replicas = admin.replicas()
     possible = min(REPLICAS, brokers)
-    ours = (topics.events, topics.alerts, topics.rejected, topics.changelog, topics.specs)
+    ours = (
+        topics.events,
+        topics.alerts,
+        topics.rejected,
+        topics.changelog,
+        topics.specs,
+        topics.merges,
+    )
     found: list[TopicProblem] = []
     for topic in (*ours, *_KAFKAS_OWN):
         if topic not in replicas:

@@ -75,6 +75,28 @@ class Writer:
             raise BrokerError(f"a record was not delivered: {self._failures[0].str()}")
 
 
+class Follower:
+    """Reads a topic's committed records as they come. Every method blocks."""
+
+    def __init__(self, connection: Connection, topics: Topics, topic: str) -> None:
+        self._topic = topic
+        self._consumer = Consumer(_reading(connection, topics, {"fetch.wait.max.ms": 500}))
+
+    def go_to(self, offsets: Mapping[int, int]) -> None:
+        """From now on, just these partitions."""
+        with kafka_errors(f"read {self._topic}"):
+            self._consumer.unassign()
+            self._consumer.assign([TopicPartition(self._topic, *each) for each in offsets.items()])
+
+    def read(self, seconds: float) -> list[Message]:
+        with kafka_errors(f"read {self._topic}"):
+            first = self._consumer.poll(seconds)
+            messages = [] if first is None else [first, *self._consumer.consume(1_000, 0)]
+            if error := next(filter(None, [each.error() for each in messages]), None):
+                raise KafkaException(error)
+        return messages
+
+
 def publish(
     connection: Connection, topics: Topics, records: Iterable[tuple[bytes | None, bytes]]
 ) -> int:
@@ -176,7 +198,13 @@ def read_partition(
 def _consumer(
     connection: Connection, topics: Topics, more: Mapping[str, Any] | None = None
 ) -> Iterator[Consumer]:
-    settings = {
+    settings = _reading(connection, topics, more or {})
+    with kafka_errors("read"), closing(Consumer(settings)) as consumer:
+        yield consumer
+
+
+def _reading(connection: Connection, topics: Topics, more: Mapping[str, Any]) -> dict[str, Any]:
+    return {
         **connection.for_confluent(),
         "group.id": f"{topics.app_id}-reader",  # the client insists; it never joins or commits
         "enable.auto.commit": False,
@@ -185,7 +213,5 @@ def _consumer(
         "fetch.wait.max.ms": 50,
         "fetch.queue.backoff.ms": 10,
         "queued.max.messages.kbytes": 8_192,
-        **(more or {}),
+        **more,
     }
-    with kafka_errors("read"), closing(Consumer(settings)) as consumer:
-        yield consumer

@@ -47,6 +47,7 @@ class Identities(NamedTuple):
     events: bytes
     changelog: bytes
     specs: bytes
+    merges: bytes | None = None
 
 
 class Feed:
@@ -67,7 +68,7 @@ class Feed:
         """Why nothing can be read, if so."""
         self._connection = connection
         self._topics = topics
-        self._ids = ids
+        self.ids = ids
         self._shards = shards
         self._decode = decode
         self._check_crcs = check_crcs
@@ -201,7 +202,8 @@ class Feed:
 
     async def _describe(self, broker: Broker, readers: Readers) -> View:
         topics = self._topics
-        view = await broker.describe([topics.events, topics.changelog, topics.specs])
+        merges = [] if self.ids.merges is None else [topics.merges]
+        view = await broker.describe([topics.events, topics.changelog, topics.specs, *merges])
         self._heard_at = time.monotonic()
         self.brokers = view.brokers or self.brokers
         self._check_stores(view)
@@ -231,10 +233,13 @@ class Feed:
 
     def _check_stores(self, view: View) -> None:
         changelog, specs = self._topics.changelog, self._topics.specs
-        if what := self._fate(view, changelog, self._ids.changelog):
+        if what := self._fate(view, changelog, self.ids.changelog):
             raise ChangelogLostError(changelog, what)
-        if what := self._fate(view, specs, self._ids.specs):
+        if what := self._fate(view, specs, self.ids.specs):
             raise SettingsError(f"{specs} {what}; restart the worker, to store its version again")
+        merges = self._topics.merges
+        if self.ids.merges is not None and (what := self._fate(view, merges, self.ids.merges)):
+            raise SettingsError(f"{merges} {what}; restart the worker, to read it from its start")
 
     def _fate(self, view: View, topic: str, expected: bytes) -> str | None:
         if topic in view.topics:

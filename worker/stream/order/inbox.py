@@ -8,6 +8,7 @@ partitions are read abreast by their Kafka timestamps.
 import logging
 import math
 import time
+from collections import deque
 from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 from itertools import chain
@@ -15,6 +16,7 @@ from operator import attrgetter
 
 from worker.errors import SettingsError
 from worker.stream.cases.checkpoint import Checkpoint, Source
+from worker.stream.cases.parcels import Parcel
 from worker.stream.kafka.metadata import is_same
 from worker.stream.order.chunks import MAX_BYTES, Arrival, Chunk
 from worker.stream.order.lane import Lane
@@ -38,6 +40,8 @@ class Inbox:
         self.shard = shard
         self.lanes: list[Lane] = []
         self.size = 0
+        self.parcels: deque[tuple[int, Parcel]] = deque()
+        """From the merges topic, each with its offset."""
         self._zone = zone
         self._is_starved = False
         self.checkpoint = own = checkpoint.copy()
@@ -105,6 +109,15 @@ class Inbox:
                 checkpoint.lost_at = time.time()
         lane.read = first
 
+    def next_parcel(self, topic_id: bytes) -> int:
+        """The offset from which to read the merges topic."""
+        checkpoint = self.checkpoint
+        if checkpoint.merges_id and not is_same(checkpoint.merges_id, topic_id):
+            log.error("partition %d finds its merges topic made anew", self.shard)
+            checkpoint.received = 0
+        checkpoint.merges_id = topic_id
+        return self.parcels[-1][0] + 1 if self.parcels else checkpoint.received
+
     def wait(self, seconds: float) -> None:
         for lane in self.wanted().values():
             lane.silence += seconds
@@ -162,6 +175,7 @@ class Inbox:
     def pending(self) -> set[bytes]:
         """The cases that have an event on its way."""
         waiting = {each.key for lane in self.lanes for each in lane.waiting}
+        waiting.update([parcel.key for _, parcel in self.parcels])
         return waiting.union(*[lane.hidden for lane in self.lanes])
 
     def snapshot(self) -> Checkpoint:
@@ -178,7 +192,7 @@ class Inbox:
         """Each partition counts for one shard, so that they add up."""
         own = self.lanes[self.shard :: shards]
         unread = sum(max(0, lane.end - lane.read) for lane in own)
-        return unread + sum(len(lane.waiting) for lane in self.lanes)
+        return unread + sum(len(lane.waiting) for lane in self.lanes) + len(self.parcels)
 
     def is_idle(self) -> bool:
         """Whether nothing waits, unless for another producer's transaction."""

@@ -10,7 +10,9 @@ from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 
-from benchmarks import explicit_product, stories, workloads
+from msgspec.structs import replace
+
+from benchmarks import explicit_product, formulary, stories, workloads
 from benchmarks.measuring import (
     EXAMPLE,
     GUIDEWATCH,
@@ -141,6 +143,39 @@ def ward(folder: Path) -> None:
     say("  and 40 deadlines on drugs that are banned", whole_replay(spec, log, exact=False)[2])
 
 
+def continuous(folder: Path) -> None:
+    chance = random.Random(10)
+    log = stories.write_log(folder, [stories.stay(chance) for _ in range(300)])
+    spec = workloads.ward(folder, windows=True)
+    trace, *_ = whole_replay(spec, log)
+    spec.write_text(f'mode = "continuous"\n{spec.read_text()}')
+    seconds, rate, words = whole_replay(spec, log)
+    say("the ward with windows, in continuous mode", f"{seconds / trace:.1f}x trace mode ({words})")
+    rate = 1 / (1 / rate - compile_seconds(spec) / (seconds * rate))
+    for what, patients, keys in (
+        ("200 classes of up to 2,000, 2,000 rules, 15 drugs", 300, {}),
+        ("  with classes of up to 20", 300, {"largest": 20}),
+        ("  with three goals for each patient", 30, {"goals": 40}),
+    ):
+        spec, log = formulary.write(folder, patients, **keys)
+        (seconds, own, words), compiling = whole_replay(spec, log), compile_seconds(spec)
+        ratio = rate * (seconds - compiling) / (seconds * own)
+        say(what, f"compiles in {compiling:.1f} s, an event {ratio:.1f}x the ward's ({words})")
+
+
+def long_case(folder: Path) -> None:
+    spec = workloads.restless(folder)
+    for length in (10_000, 100_000):
+        monitor, state, size, start = load(spec, history_events=1), None, 0, time.process_time()
+        for number, (activity, timestamp) in enumerate(stories.restless(length)):
+            state, (*_, last) = monitor.step(state, Event("p", activity, timestamp=timestamp))
+            if number % 100 == 0:
+                size = max(size, len(monitor.pack(replace(state, history=None, shelf=None))))
+        each, breaches = 1e6 * (time.process_time() - start) / length, sum(last.breaches.values())
+        figures = f"{each:.0f} us an event, {breaches:,} breaches, at most {size:,} bytes"
+        say(f"one case of {length:,} events, without its history", figures)
+
+
 def orders(folder: Path) -> None:
     for size in (25, 50):
         log = stories.write_log(folder, [stories.left_open(size)])
@@ -261,6 +296,8 @@ if __name__ == "__main__":
         chained,
         linked,
         ward,
+        continuous,
+        long_case,
         orders,
         library,
         deadlines,

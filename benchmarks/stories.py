@@ -64,3 +64,9 @@ def left_open(orders: int) -> Story:
 def given_at_once(orders: int) -> Story:
     """For `same_drug`: never more than one order is open."""
     return [(n, "Give" if n % 2 else "Order", {"drug": n // 2}) for n in range(2 * orders)]
+
+
+def restless(length: int) -> list[tuple[str, str]]:
+    """Activities and their times, for the workload of that name. Most of them are breaches."""
+    chance, gap = random.Random(12), timedelta(minutes=20)
+    return [(f"step{chance.randrange(5)}", (_START + n * gap).isoformat()) for n in range(length)]

@@ -177,6 +177,20 @@ def linked_rules(folder: Path, rules: int = 100, activities: int = 33) -> Path:
     return _of_rules(folder, sorted(lines))
 
 
+def restless(folder: Path) -> Path:
+    """In continuous mode: a guideline, a deadline, a window and a ban, all on five activities."""
+    steps = [("step0", "start", "a", ""), ("step1", "a", "b", ""), ("step2", "b", "end", "")]
+    rules = ["Response[step3, step4] | | |0,1,h", "Not Response[step3, step3] | | |0,3,h"]
+    rules += ["Not Co-Existence[step1, step2]", "Alternate Precedence[step0, step4]"]
+    components: list[dict[str, object]] = [{"declare": rule} for rule in rules]
+    components.append({"file": write_net(folder / "G.pnml", steps), "starts_on": "step0"})
+    spec = write_manifest(
+        folder, [{"name": f"R{n}", "cost": 1, **c} for n, c in enumerate(components)]
+    )
+    spec.write_text(f'mode = "continuous"\n{spec.read_text()}')
+    return spec
+
+
 def orders(folder: Path) -> Path:
     given = "Response[Order, Give] | |same drug and T.dose <= A.dose |0,6,h"
     return _of_rules(folder, [given, "Not Response[Order, Countersign] | |same user |"])

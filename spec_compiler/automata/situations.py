@@ -85,6 +85,7 @@ class Situations:
         self.alphabet = compiled.alphabet
         self.trackers = compiled.trackers
         self._stepper = stepper
+        self._left_out = compiled.patient_slots
         self._verdict_of = verdict_of
         self._facts = lru_cache(maxsize=20_000)(self._find_facts)
         self._numbers = {component.name: i for i, component in enumerate(compiled.components)}
@@ -107,8 +108,13 @@ class Situations:
         return tuple(sorted([*situation.product, *relaxed], key=SLOT))
 
     def running(self, situation: Situation) -> Iterator[tuple[Tracker, Memory]]:
-        """The trackers that are not broken, but for those whose windows are all over."""
+        """The trackers that are not broken, but for those whose windows are all over.
+
+        Those that read the patient are left out.
+        """
         for track in situation.tracks:
+            if track.slot in self._left_out:
+                continue
             last_end = self._facts(track).last_end
             if track.memory is not None and (last_end is None or situation.now <= last_end):
                 yield self.trackers[track.slot], track.memory

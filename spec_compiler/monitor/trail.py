@@ -61,9 +61,7 @@ def claimed(trail: Trail, slots: Collection[int], marks: Collection[Mark] | None
     return [
         cited
         for cited, claims in trail
-        if any(
-            s in slots and (marks is None or mark is None or mark in marks) for s, mark in claims
-        )
+        if [s for s, m in claims if s in slots and (marks is None or m is None or m in marks)]
     ]
 
 

@@ -87,8 +87,7 @@ class Bans:
         An event to avoid says until when a window is in its way. One that a window bans is listed
         even if nothing calls for it.
         """
-        others = self._compiled.patient_slots
-        running = [p for p in self._situations.running(situation) if p[0].seat.slot not in others]
+        running = list(self._situations.running(situation))
         hazards = list(self._now(running, situation.now, lost))
         if new := [each.ban for each in hazards if each.is_new]:
             banned = joined([*banned, *new])

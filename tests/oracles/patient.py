@@ -226,10 +226,15 @@ def played(ward, trace):
 def endings(ward, activities, timed, limit=4_000):
     """The least sets of rules that a continuation leaves unmet. `None` if there are too many."""
     found, seen, pending = set(), {}, [(ward, frozenset())]
+    counts = "count(on())" in str(ward.rules)  # then it may take several drugs that no class has
     for ward, failed in pending:
         found.add(failed | ward.owing())
         last = ward.facts().latest()
-        events = [(name, {"drug": drug}) for name in ("Start", "Stop") for drug in DRUGS + "e"]
+        events = [
+            (name, {"drug": drug})
+            for name in ("Start", "Stop")
+            for drug in DRUGS + "efg"[: 1 + 2 * counts]
+        ]
         events += [
             ("Visit", {}),
             ("Dose", {}),

@@ -67,6 +67,8 @@ class Rule(NamedTuple):
                 after, behind = part.go_on(memory, event)
                 if after != memory:
                     memories[slot] = after
+                    if part.follows_time and start is None and after == part.fresh:
+                        del memories[slot]  # or a long stay would gather every interaction
                 if behind is not None:
                     failures.append(Failure(slot, behind))
                 applies = applies or behind is not None or part.activated_by(event)

@@ -1,6 +1,9 @@
 """The events that a rule about the patient forbids now, and did not at the start of the case."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
+from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
@@ -16,60 +19,96 @@ from spec_compiler.planner.patient.menus import Box, Menu, Menus
 from spec_compiler.planner.patient.world import ANYTHING, Act, Step, World
 from spec_compiler.planner.records import Ban
 
-_Found = tuple[tuple[tuple[str, str | None], Ban, int | None], ...]
-"""Each ban by its activity and condition, and for how long it lasts."""
+
+class _Found(NamedTuple):
+    events: tuple[str, str]
+    """The activity and the condition."""
+    number: int
+    ban: Ban
+    lasts: int | None
+
 
 _AT_START = World({}, Patient())
-_KEPT = 100_000
+_KEPT = 50_000
 _MAX_WAITS = 64
 
 
 class PatientBans:
+    """For most rules all that matters is which terms are true. Those are asked a term at a time."""
+
     def __init__(self, compiled: Compiled, menus: Menus) -> None:
         self._compiled, self._menus, self._stage = compiled, menus, menus.stage
-        self._by_term: dict[int, list[tuple[Rule, int, bool]]] = {}
-        """Each rule with the terms it reads, and whether their truth is all that matters to it."""
-        self._by_slot: dict[int, tuple[Rule, int, bool]] = {}
+        self._plain: dict[int, list[tuple[Rule, int]]] = {}
+        """By term, each rule with all the terms that it reads."""
+        self._around: dict[int, int] = {}
+        """And the terms of all those rules."""
+        self._by_term: dict[int, list[Rule]] = {}
+        self._by_slot: dict[int, Rule] = {}
         for rule in compiled.rules:
             model = compiled.components[rule.number].model.parts[0]
             is_duty = isinstance(model, Form) and model.template != "never"
-            if rule.reach and not is_duty and not isinstance(model, Net):
-                entry = rule, rule.reach.reads, isinstance(model, Form) and self._is_plain(rule)
-                for term in diagrams.bits(rule.reach.reads):
-                    self._by_term.setdefault(term, []).append(entry)
-                self._by_slot.update({part.seat.slot: entry for part in rule.parts})
-        self._known: dict[object, _Found] = {}
+            if rule.reach is None or is_duty or isinstance(model, Net):
+                continue
+            is_plain, reads = isinstance(model, Form) and self._is_plain(rule), rule.reach.reads
+            for term in diagrams.bits(reads):
+                if is_plain:
+                    self._plain.setdefault(term, []).append((rule, reads))
+                    self._around[term] = self._around.get(term, 0) | reads
+                else:
+                    self._by_term.setdefault(term, []).append(rule)
+            self._by_slot.update({part.seat.slot: rule for part in rule.parts if not is_plain})
+        self._known: dict[object, Sequence[_Found]] = {}
 
     def of(self, situation: Situation) -> list[Ban]:
-        terms, known = self._stage.terms, self._known
-        truth, world = terms.truth(situation.patient), None
-        timed = 0
+        """In the order of their activities and conditions."""
+        terms, known, world = (
+            self._stage.terms,
+            self._known,
+            cache(partial(self._stage.world, situation)),
+        )
+        truth, timed = terms.truth(situation.patient), 0
         for expiry in terms.expiries(situation.patient):
             timed |= expiry.terms
-        rules = {
-            e[0].number: e for term in diagrams.bits(truth) for e in self._by_term.get(term, ())
-        }
-        for slot in [track.slot for track in situation.tracks] + [s for s, _ in situation.memories]:
-            if entry := self._by_slot.get(slot):
-                rules[entry[0].number] = entry
-        for number in situation.excused:
-            rules.pop(number, None)
         if len(known) > _KEPT:
             known.clear()
-        gathered: dict[tuple[str, str | None], list[tuple[Ban, int | None]]] = {}
-        for number in sorted(rules):
-            rule, reads, is_plain = rules[number]
-            key: object = number, truth & reads
-            if not is_plain or reads & timed or (found := known.get(key)) is None:
-                world = world or self._stage.world(situation)
-                own = self._stage.part_of(world, [rule])
-                is_plain = is_plain and not reads & timed
-                key = key if is_plain else (number, own.patient, *own.memories.items())
-                if (found := known.get(key)) is None:
-                    found = known[key] = self._find(rule, own, is_plain)
-            for events, ban, lasts in found:
-                gathered.setdefault(events, []).append((ban, lasts))
-        return [_joined(own, situation.now) for own in gathered.values()]
+        found: list[_Found] = []
+        others: list[Rule] = []
+        for term in diagrams.bits(truth):
+            others += self._by_term.get(term, ())
+            if (around := self._around.get(term, 0)) & timed:
+                others += [rule for rule, reads in self._plain[term] if reads & timed]
+            if (own := known.get(key := (term, truth & around, timed & around))) is None:
+                rules = [
+                    (rule, truth & reads)
+                    for rule, reads in self._plain.get(term, ())
+                    if not reads & timed
+                ]
+                own = known[key] = [each for rule in rules for each in self._of_plain(*rule, world)]
+            found += own
+        for slot, _ in (
+            (*situation.memories, *[track[:2] for track in situation.tracks])
+            if self._by_slot
+            else ()
+        ):
+            others += [self._by_slot[slot]] if slot in self._by_slot else []
+        for rule in {rule.number: rule for rule in others}.values():
+            part = self._stage.part_of(world(), [rule])
+            if (
+                own := known.get(whole := (rule.number, part.patient, *part.memories.items()))
+            ) is None:
+                own = known[whole] = self._find(rule, part, is_plain=False)
+            found += own
+        gathered: dict[tuple[str, str], dict[int, _Found]] = defaultdict(dict)
+        for each in (
+            [e for e in found if e.number not in situation.excused] if situation.excused else found
+        ):
+            gathered[each[0]][each[1]] = each
+        return [_joined(gathered[events], situation.now) for events in sorted(gathered)]
+
+    def _of_plain(self, rule: Rule, truth: int, world: Callable[[], World]) -> Sequence[_Found]:
+        if (key := (rule.number, truth)) not in self._known:
+            self._known[key] = self._find(rule, self._stage.part_of(world(), [rule]), is_plain=True)
+        return self._known[key]
 
     def _is_plain(self, rule: Rule) -> bool:
         assert rule.reach is not None
@@ -79,7 +118,7 @@ class PatientBans:
         are_states = all(isinstance(term, Holds | Member) for term in read) and not terms_in(inner)
         return is_endless and are_states and not rule.reach.fears.down
 
-    def _find(self, rule: Rule, world: World, is_plain: bool) -> _Found:
+    def _find(self, rule: Rule, world: World, *, is_plain: bool) -> Sequence[_Found]:
         assert rule.reach is not None
         alphabet, activities, found = self._stage.alphabet, rule.reach.harms, []
         if activities & 1:
@@ -103,7 +142,9 @@ class PatientBans:
                 name, act = alphabet.activities[activity] or "", menu.act(new[0])
                 because = (self._compiled.components[rule.number].name,)
                 ban = Ban(name, menu.when(new, old), menu.example(act), None, because)
-                found.append(((name, ban.when), ban, self._lasts(rule, world, act)))
+                found.append(
+                    _Found((name, ban.when or ""), rule.number, ban, self._lasts(rule, world, act))
+                )
         return tuple(found)
 
     def _breaches(self, rule: Rule, world: World, step: Step) -> bool:
@@ -127,13 +168,19 @@ class PatientBans:
         return None
 
 
-def _joined(bans: Sequence[tuple[Ban, int | None]], now: int) -> Ban:
+def _joined(by_rule: Mapping[int, _Found], now: int) -> Ban:
     """One entry for the same events, which lasts as long as its longest ban."""
-    first, lasts = bans[0]
-    if len(bans) == 1 and lasts is None:
+    found = [by_rule[number] for number in sorted(by_rule)]
+    _, _, first, lasts = found[0]
+    until = None
+    if lasts is not None and None not in (ends := [each.lasts for each in found]):
+        until = stamp(now + max(filter(None, ends), default=0))
+    elif len(found) == 1:
         return first
-    ends = [each for _, each in bans if each is not None]
-    until = stamp(now + max(ends)) if len(ends) == len(bans) else None
     return Ban(
-        first.activity, first.when, first.example, until, tuple([b.because[0] for b, _ in bans])
+        first.activity,
+        first.when,
+        first.example,
+        until,
+        tuple([each[2].because[0] for each in found]),
     )

@@ -170,8 +170,9 @@ class Menu:
 
         Where it would be too long, it is for only some of them.
         """
-        allowed, choices, left = [*boxes, *harmless], list[Formula](), list(boxes)
-        while left and len(choices) < _MAX_CHOICES:
+        allowed, left = [*boxes, *harmless], list(boxes)
+        cubes: dict[Box, Formula] = {}
+        while left and len(cubes) < _MAX_CHOICES:
             literals = self._literals(left[0])
             for literal in list(literals):
                 fewer = [each for each in literals if each is not literal]
@@ -179,8 +180,11 @@ class Menu:
                     literals = fewer
             cube = self._box(literals)
             left = [rest for box in left for rest in _outside(box, [cube])]
-            choices.append(all_of(*[test for _, test, _ in sorted(literals, key=_reading_order)]))
-        return narrowed(None, any_of(*choices))
+            cubes[cube] = all_of(*[test for _, test, _ in sorted(literals, key=_reading_order)])
+        for cube in list(cubes):
+            if not _outside(cube, [other for other in cubes if other != cube]):
+                del cubes[cube]
+        return narrowed(None, any_of(*cubes.values()))
 
     def _literals(self, box: Box) -> list[tuple[int, Formula, int]]:
         """All that is true of its first event, in the order in which to try leaving it out."""

@@ -40,6 +40,9 @@ class PatientPlanner(OngoingPlanner):
     ) -> None:
         super().__init__(compiled, triggers, stepper, steps)
         self._steps = steps
+        self._routines = {
+            s: t.seat.component for s, t in compiled.trackers.items() if isinstance(t, Every)
+        }
         self._stage = Stage(compiled, self.turns)
         self._menus = Menus(compiled, self._stage)
         self._means = Means(self._menus)
@@ -137,10 +140,9 @@ class PatientPlanner(OngoingPlanner):
     def _routine(self, situation: Situation, outlook: Outlook) -> Iterator[Recommendation]:
         """What `every` asks for next, although nothing is owed yet."""
         world, now = None, situation.now
-        for track in situation.tracks:
-            tracker, due = self._compiled.trackers[track.slot], self.situations.deadline(track)
-            number = tracker.seat.component
-            if isinstance(tracker, Every) and due is not None and number not in situation.excused:
+        for track in [each for each in situation.tracks if each.slot in self._routines]:
+            number, due = self._routines[track.slot], self.situations.deadline(track)
+            if due is not None and number not in situation.excused:
                 world = world or self._stage.world(situation)
                 for menu, cells in routine_care(self._menus, self.turns.rules[number], world):
                     for choice in menu.by_choice(cells):
@@ -230,9 +232,7 @@ def _with_bans(outlook: Outlook, bans: list[Ban]) -> Outlook:
     ]
     if outlook.banned:
         return outlook._replace(banned=joined([*outlook.banned, *bans]), avoid=tuple(avoid))
-    return outlook._replace(
-        banned=tuple(sorted(bans, key=lambda ban: ban.activity)), avoid=tuple(avoid)
-    )
+    return outlook._replace(banned=tuple(bans), avoid=tuple(avoid))
 
 
 def _with_routine(

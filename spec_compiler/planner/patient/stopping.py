@@ -4,9 +4,10 @@ Each way in which a rule is true is a set of states, and a plan has to end one o
 no search, however many rules are true at once.
 """
 
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from itertools import combinations, islice
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache, lru_cache
+from itertools import combinations, groupby, islice
 from math import floor
 
 from spec_compiler.automata import diagrams
@@ -17,13 +18,16 @@ from spec_compiler.automata.patient.forms import Never
 from spec_compiler.automata.patient.terms import Followed
 from spec_compiler.automata.situations import Situation
 from spec_compiler.model.formulas import FALSE, Activity, And, Comparison, Formula, Or
-from spec_compiler.model.terms import Count, Derived, Holds, state_of
+from spec_compiler.model.terms import Derived, Holds, state_of
 from spec_compiler.model.values import Kind, as_number
 from spec_compiler.planner.advice import Advice
 from spec_compiler.planner.hitting_sets import NOTHING
 from spec_compiler.planner.records import PlanStep, ReadOnly, Recommendation
 
 _MAX_WAYS = 200
+
+_Choices = list[list[tuple[int, int]]]
+"""A condition as a choice of conjunctions, each of a term and how many keys it takes."""
 
 
 class _UnfitError(Exception):
@@ -37,72 +41,49 @@ class Stopping:
         self._rules = {rule.number: rule for rule in compiled.rules}
         self._enders = [self._plain_ender(each) for each in self._terms.states]
         self._wary = [r for r in compiled.rules if r.reach and r.reach.fears.down]
-        self._is_fit = lru_cache(maxsize=None)(self._find_is_fit)
+        self._names = [component.name for component in compiled.components]
+        self._choices = cache(self._find_choices)
         self._step = lru_cache(maxsize=10_000)(self._find_step)
 
     def advise(self, owing: Sequence[int], situation: Situation) -> Advice | None:
         """`None` unless the cluster is of this kind. It must have no automaton."""
-        if not all(map(self._is_fit, owing)):
+        choices = [each for number in owing if (each := self._choices(number))]
+        if len(choices) < len(owing):
             return None
         held = situation.patient.held[::-1]  # of two drugs, the later is the one to stop
         masks = [self._terms.of_key(*each[:2]) for each in held]
+        places: dict[int, list[int]] = defaultdict(list)
+        for place, mask in enumerate(masks):
+            for term in diagrams.bits(mask):
+                places[term].append(1 << place)
+        rules_of: dict[int, list[int]] = defaultdict(list)
         try:
-            ways = {n: self._ways(self._condition(n), masks) for n in owing}
+            for number, own in zip(owing, choices, strict=True):
+                for way in _ways(own, places):
+                    rules_of[way].append(number)
         except _UnfitError:
             return None
-        every = sorted({way for own in ways.values() for way in own}, key=int.bit_count)
-        least = [way for i, way in enumerate(every) if not any(w & way == w for w in every[:i])]
-        needed = ended = 0
+        least, needed, ended = _least(rules_of), 0, 0
+        helped: dict[int, set[int]] = defaultdict(set)
         for way in least:
             needed |= way
-        for place in diagrams.bits(needed):
-            ended |= masks[place]
+        for way, numbers in rules_of.items():
+            for place in diagrams.bits(way & needed):
+                helped[place].update(numbers)
+                ended |= masks[place]
         if not all(least) or self._is_feared(ended, situation):
             return None
-        names, recommended = self._compiled.components, []
-        for place in diagrams.bits(needed):
+        recommended = []
+        for place in sorted(helped):
             step, when = self._step(*held[place][:2])
-            helped = [names[n].name for n in owing if any(way >> place & 1 for way in ways[n])]
+            because = tuple([self._names[number] for number in sorted(helped[place])])
             recommended.append(
-                Recommendation(step.activity, when, step.attributes, because=tuple(helped))
+                Recommendation(step.activity, when, step.attributes, because=because)
             )
         plan = [self._step(*held[place][:2])[0] for place in diagrams.bits(_hitting(least))]
         return Advice(
             True, 0, frozenset(), [NOTHING], plan, recommended, recommended, (), (), {}, ()
         )
-
-    def _condition(self, number: int) -> Formula:
-        part = self._rules[number].parts[0]
-        assert isinstance(part, Never)
-        return part.form.condition
-
-    def _ways(self, condition: Formula, masks: Sequence[int]) -> list[int]:
-        """The sets of held states that make it true, as masks of their places."""
-        if isinstance(condition, Or):
-            return [way for each in condition.operands for way in self._ways(each, masks)]
-        if isinstance(condition, And):
-            ways = [0]
-            for each in condition.operands:
-                own = self._ways(each, masks)
-                if len(ways := [a | b for a in ways for b in own]) > _MAX_WAYS:
-                    raise _UnfitError
-            return ways
-        if not isinstance(condition, Comparison) or not isinstance(condition.attribute, Derived):
-            raise _UnfitError
-        term, bound = condition.attribute.term, as_number(condition.constant)
-        bit = self._terms.bits[term]
-        places = [1 << place for place, mask in enumerate(masks) if mask & bit]
-        if isinstance(term, Holds):
-            return places
-        if bound is None or condition.operator[0] != ">":
-            raise _UnfitError
-        count = floor(bound) + (condition.operator == ">" or bound % 1 > 0)
-        if (
-            len(ways := list(map(sum, islice(combinations(places, max(0, count)), _MAX_WAYS + 1))))
-            > _MAX_WAYS
-        ):
-            raise _UnfitError
-        return ways
 
     def _is_feared(self, ended: int, situation: Situation) -> bool:
         """Whether any component that counts could mind these terms turning false."""
@@ -119,16 +100,42 @@ class Stopping:
                     return True
         return False
 
-    def _find_is_fit(self, number: int) -> bool:
+    def _find_choices(self, number: int) -> _Choices | None:
         rule = self._rules[number]
-        if not (isinstance(rule.parts[0], Never) and rule.reach) or rule.reach.fears.down:
-            return False
-        read = [self._terms.all[bit] for bit in diagrams.bits(rule.reach.reads)]
-        states = [state_of(term) if isinstance(term, Holds | Count) else None for term in read]
-        is_endless = rule.life.start is None and not rule.life.planned_stop
-        return is_endless and all(
-            each and self._enders[self._terms.numbers[each]] for each in states
-        )
+        part, reach = rule.parts[0], rule.reach
+        if (
+            not isinstance(part, Never)
+            or reach is None
+            or reach.fears.down
+            or rule.life.start is not None
+        ):
+            return None
+        states = [state_of(self._terms.all[bit]) for bit in diagrams.bits(reach.reads)]
+        if not all(each and self._enders[self._terms.numbers[each]] for each in states):
+            return None
+        try:
+            return self._as_choices(part.form.condition)
+        except _UnfitError:
+            return None
+
+    def _as_choices(self, condition: Formula) -> _Choices:
+        if isinstance(condition, Or):
+            return [choice for each in condition.operands for choice in self._as_choices(each)]
+        if isinstance(condition, And):
+            choices: _Choices = [[]]
+            for each in map(self._as_choices, condition.operands):
+                if len(choices := [a + b for a in choices for b in each]) > _MAX_WAYS:
+                    raise _UnfitError
+            return choices
+        if not isinstance(condition, Comparison) or not isinstance(condition.attribute, Derived):
+            raise _UnfitError
+        term, bound = condition.attribute.term, as_number(condition.constant)
+        number = self._terms.bits[term].bit_length() - 1
+        if isinstance(term, Holds):
+            return [[(number, 1)]]
+        if bound is None or bound < 0 or condition.operator[0] != ">":
+            raise _UnfitError
+        return [[(number, floor(bound) + (condition.operator == ">" or bound % 1 > 0))]]
 
     def _plain_ender(self, followed: Followed) -> str | None:
         """The activity that ends the state at once, if it does nothing else to anybody."""
@@ -158,16 +165,40 @@ class Stopping:
         return PlanStep(name, ReadOnly({attribute: spelled})), when
 
 
+def _ways(choices: _Choices, places: Mapping[int, list[int]]) -> set[int]:
+    """The sets of held states that make a condition true, as masks of their places."""
+    found = set()
+    for choice in choices:
+        ways = [0]
+        for term, count in choice:
+            own = places[term]
+            if count != 1:
+                own = list(map(sum, islice(combinations(own, count), _MAX_WAYS + 1)))
+            if len(ways := [a | b for a in ways for b in own]) > _MAX_WAYS:
+                raise _UnfitError
+        found.update(ways)
+    return found
+
+
+def _least(ways: Iterable[int]) -> list[int]:
+    """Those that have no other within them."""
+    least: list[int] = []
+    for _, alike in groupby(sorted(ways, key=int.bit_count), int.bit_count):
+        least += [way for way in alike if not least or all(way & each != each for each in least)]
+    return least
+
+
 def _hitting(ways: Iterable[int]) -> int:
     """Places of which each way has one, and none that could be left out."""
-    left, chosen = (every := list(ways)), 0
+    every, chosen = list(ways), 0
+    by_place: dict[int, int] = defaultdict(int)
+    for number, way in enumerate(every):
+        for place in diagrams.bits(way):
+            by_place[place] |= 1 << number
+    left = (1 << len(every)) - 1
     while left:
-        counts: dict[int, int] = {}
-        for way in left:
-            for place in diagrams.bits(way):
-                counts[place] = counts.get(place, 0) + 1
-        chosen |= (bit := 1 << max(sorted(counts), key=counts.__getitem__))
-        left = [way for way in left if not way & bit]
+        _, first = min([(-(own & left).bit_count(), place) for place, own in by_place.items()])
+        chosen, left = chosen | 1 << first, left & ~by_place[first]
     for place in reversed([*diagrams.bits(chosen)]):
         if all(way & chosen & ~(1 << place) for way in every):
             chosen ^= 1 << place

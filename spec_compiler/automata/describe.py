@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
@@ -56,6 +57,11 @@ def narrowed(when: str | None, condition: Formula) -> str | None:
         return when
     known = [] if when is None else [_Text(when, "||" if "||" in when else "")]
     return _join("&&", [*known, _written(condition)]).text
+
+
+def among(attribute: str, values: Sequence[Value]) -> str:
+    listed = ", ".join(map(_literal, values))
+    return f"{_name(attribute)} in ({listed})" if values[1:] else f"{_name(attribute)} == {listed}"
 
 
 def _written(condition: Formula) -> _Text:
@@ -185,10 +191,8 @@ def _texts(name: str, domain: Domain, texts: dict[Value, bool]) -> list[_Text]:
         if not left_out:
             return [_Text(f'{name} == "" || {name} != ""', "||")]
         return [_join("&&", [_Text(f"{name} != {_literal(text)}") for text in left_out])]
-    listed = [_literal(text) for text, chosen in texts.items() if chosen]
-    if len(listed) > 1:
-        return [_Text(f"{name} in ({', '.join(listed)})")]
-    return [_Text(f"{name} == {literal}") for literal in listed]
+    listed = [text for text, chosen in texts.items() if chosen]
+    return [_Text(among(domain.name, listed))] if listed else []
 
 
 @lru_cache(maxsize=10_000, typed=True)

@@ -6,7 +6,9 @@ from typing import get_args
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.continuous import witnesses
 from spec_compiler.automata.continuous.turns import Breach
+from spec_compiler.automata.patient.reading import Patient
 from spec_compiler.automata.situations import Situation, Track
 from spec_compiler.model.nets import Net
 from spec_compiler.model.specification import Component, Constraint, Severity
@@ -24,6 +26,7 @@ class News:
     def __init__(self, compiled: Compiled, planner: Planner) -> None:
         self._compiled = compiled
         self._planner = planner
+        self._reaches = {rule.number: rule.reach for rule in compiled.rules}
 
     def since(
         self,
@@ -74,7 +77,7 @@ class News:
         message = f"{what} is due by {time}, for {label}."
         return _alert("due_soon", [component], message, stamp(due), evidence)
 
-    def about_breach(self, breach: Breach, count: int) -> Alert:
+    def about_breach(self, breach: Breach, count: int, patient: Patient) -> Alert:
         """`count` includes this one."""
         compiled = self._compiled
         component, slots = compiled.components[breach.component], compiled.slots[breach.component]
@@ -89,7 +92,14 @@ class News:
         message = f"{event} {what} {_label(component)} (cost {component.cost}).{_broken(broken)}"
         if breach.activity is None:
             message = f"Time has run out for {_label(component)} (cost {component.cost})."
+        message += self._facts(breach.component, patient)
         return _alert("violation", [component], message + _tally(count))
+
+    def _facts(self, component: int, patient: Patient) -> str:
+        """What the rule has read of the patient."""
+        terms, reach = self._compiled.terms, self._reaches.get(component)
+        facts = witnesses.in_words(terms, patient, reach.reads) if terms and reach else ()
+        return f" The patient's record has: {'; '.join(facts)}." if facts else ""
 
     def about_untold(self, number: int, count: int) -> Alert:
         component = self._compiled.components[number]

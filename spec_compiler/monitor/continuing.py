@@ -176,7 +176,9 @@ class ContinuingAssessor(Assessor):
 
     def _about(self, breach: Breach, ledger: Ledger) -> Alert:
         if breach.missed is None:
-            return self._news.about_breach(breach, dict(ledger.breaches)[breach.component])
+            return self._news.about_breach(
+                breach, dict(ledger.breaches)[breach.component], ledger.patient
+            )
         track, due = breach.missed
         return self._news.about_deadline(track, due, due, missed=True)
 

@@ -24,11 +24,14 @@ FEWER = settings(max_examples=settings().max_examples // 2)
 
 
 @st.composite
-def rules(draw, timed):
-    standing = st.sampled_from([*STANDING, *TIMED] if timed else [*STANDING])
+def rules(draw, timed, fading):
+    """No plan counts on a result to grow too old, so only with `fading` can that help a rule."""
+    anywhere = [each for each in TIMED if fading or "Test" not in each]
+    standing = st.sampled_from([*STANDING, *anywhere] if timed else [*STANDING])
+    goal = standing | st.sampled_from([*TIMED]) if timed else standing
     events = st.sampled_from([*EVENTS, *TIMED_EVENTS] if timed else [*EVENTS])
     form = draw(st.sampled_from(["never", "never", "goal", "goal", "when", *["every"] * timed]))
-    condition = {"never": standing | events, "goal": standing, "when": standing | events}.get(form)
+    condition = {"never": standing | events, "goal": goal, "when": standing | events}.get(form)
     within = (
         draw(st.sampled_from([2, 4, *[None] * (form != "every")]))
         if timed and form != "never"
@@ -46,9 +49,9 @@ def rules(draw, timed):
 
 
 @st.composite
-def wards(draw, timed):
+def wards(draw, timed, fading=False):
     durations = st.sampled_from([None, None, 2, 4] if timed else [None])
-    chosen = draw(st.lists(rules(timed), min_size=2, max_size=3 if timed else 5))
+    chosen = draw(st.lists(rules(timed, fading), min_size=2, max_size=3 if timed else 5))
     return Ward(tuple(chosen), draw(durations), draw(durations))
 
 
@@ -64,7 +67,7 @@ def traces(draw, longest):
 
 
 @FEWER
-@given(st.booleans().flatmap(wards), traces(12))
+@given(wards(timed=False) | wards(timed=True, fading=True), traces(12))
 def test_breaches(monitor_of, ward, trace):
     monitor = monitor_of("s.toml", ward.manifest([1] * 5), budget=2_000)
     assessments = stepped(monitor, trace)[1]

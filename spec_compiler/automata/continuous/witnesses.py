@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from spec_compiler.automata.continuous.rules import Failure
 from spec_compiler.automata.patient.reading import Patient
+from spec_compiler.automata.patient.series import value_of
 from spec_compiler.automata.patient.terms import Terms
 from spec_compiler.automata.trackers.tracker import Marks
 from spec_compiler.model.formulas import atoms
@@ -13,6 +14,8 @@ from spec_compiler.model.terms import grounds
 PATIENT = -1
 """Stands for a component, where it is a state or a series that lacks a value."""
 
+_KEYS_NAMED = 8
+
 
 def moved(terms: Terms, before: Patient, after: Patient) -> dict[int, Marks]:
     old, new = _marks(terms, before), _marks(terms, after)
@@ -21,6 +24,18 @@ def moved(terms: Terms, before: Patient, after: Patient) -> dict[int, Marks]:
 
 def behind(terms: Terms, patient: Patient, reads: int) -> Iterator[Failure]:
     return (Failure(*each) for each in _marks(terms, terms.part_of(patient, reads)).items())
+
+
+def in_words(terms: Terms, patient: Patient, reads: int) -> list[str]:
+    """Such as `on warfarin, ibuprofen` and `latest eGFR 25`."""
+    (held, measured, _), keys = terms.part_of(patient, reads), dict[str, list[str]]()
+    for number, key, *_ in held[-_KEYS_NAMED:]:
+        keys.setdefault(terms.states[number].state.name, []).append(terms.spellings.get(key, key))
+    facts = [f"{name} {', '.join(own)}".strip() for name, own in keys.items()]
+    for number, entries in measured:
+        term = terms.series[number]
+        facts.append(f"{term.function} {term.activity} {value_of(term, entries)}")
+    return list(dict.fromkeys(facts))
 
 
 def tested(terms: Terms) -> dict[int, set[str]]:

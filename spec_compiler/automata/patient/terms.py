@@ -9,9 +9,10 @@ from spec_compiler.automata.occurrence import Attributes, Occurrence, Time
 from spec_compiler.automata.patient import series
 from spec_compiler.automata.patient.conditions import Test, activities_of, compiled
 from spec_compiler.automata.patient.reading import Entries, Held, Patient, Reading
-from spec_compiler.model.formulas import FALSE, Formula, Reference
+from spec_compiler.model.formulas import FALSE, And, Formula, Not, Or, Reference
+from spec_compiler.model.pairings import FOR_EVER
 from spec_compiler.model.relations import kept, references
-from spec_compiler.model.specification import Specification
+from spec_compiler.model.specification import Form, Specification
 from spec_compiler.model.terms import (
     Count,
     Derived,
@@ -25,6 +26,7 @@ from spec_compiler.model.terms import (
     by_time,
     conditions_of,
     state_of,
+    terms_in,
 )
 from spec_compiler.model.values import Kind, as_number
 
@@ -61,7 +63,8 @@ class Terms:
     """Each term has a bit, so that sets of them are masks."""
 
     def __init__(self, specification: Specification, alphabet: Alphabet) -> None:
-        self.classes, self.alphabet = specification.classes, alphabet
+        self.classes, self.spellings = specification.classes, specification.spellings
+        self.alphabet = alphabet
         terms = specification.terms()
         # A plan supposes that a result repeats the last one, however old.
         results = [each for each in terms if isinstance(each, Series) and each.is_result]
@@ -77,6 +80,8 @@ class Terms:
             if term.function == "latest" and term.age is None
         }
         """By activity and attribute, the series that has the last value."""
+        self.lasting = _lasting(specification, self.bits)
+        """The results that a plan must not count on to grow too old."""
         self.counts = sum([bit for term, bit in self.bits.items() if isinstance(term, Count)])
         self.of_key = lru_cache(maxsize=50_000)(self._find_of_key)
         self._of_value = lru_cache(maxsize=50_000)(self._find_of_value)
@@ -155,7 +160,7 @@ class Terms:
             if each[2] is not None or each[3] is not None:
                 yield from self._ends_of(each)
         for number, entries in patient.series:
-            if (age := self.series[number].age) is not None:
+            if (age := self.series[number].age) is not None and entries[0][0] != FOR_EVER:
                 yield Expiry(entries[0][0], age, True, self.bits[self.series[number]])
 
     def part_of(self, patient: Patient, terms: int) -> Patient:
@@ -164,6 +169,19 @@ class Terms:
         measured = [each for each in patient.series if self.bits[self.series[each[0]]] & terms]
         return Patient(tuple(held), tuple(measured), patient.has_begun)
 
+    def as_supposed(self, patient: Patient) -> Patient:
+        """With the last value of each `lasting` result staying for good."""
+        measured = [
+            (
+                n,
+                (*entries[:-1], (FOR_EVER, entries[-1][1]))
+                if self.bits[self.series[n]] & self.lasting
+                else entries,
+            )
+            for n, entries in patient.series
+        ]
+        return patient._replace(series=tuple(measured))
+
     def retimed(self, patient: Patient, change: Callable[[Time], Time]) -> Patient:
         held = [(*e[:2], *[t if t is None else change(t) for t in e[2:]]) for e in patient.held]
         measured = [
@@ -171,7 +189,7 @@ class Terms:
                 n,
                 entries
                 if self.series[n].age is None
-                else tuple([(change(t), v) for t, v in entries]),
+                else tuple([(t if t == FOR_EVER else change(t), v) for t, v in entries]),
             )
             for n, entries in patient.series
         ]
@@ -211,7 +229,9 @@ class Terms:
                     kind = None if term.function == "latest" else Kind.NUMBER
                     reading.lacking.append(Reference(term.attribute, kind))
                     continue
-            after[number] = series.extended(term, before.get(number, ()), time, value)
+            is_lasting = supposed and self.bits[term] & self.lasting
+            entries = before.get(number, ())
+            after[number] = series.extended(term, entries, FOR_EVER if is_lasting else time, value)
             reading.touched |= self.bits[term]
         reading.become(reading.patient._replace(series=tuple(sorted(after.items()))))
 
@@ -254,7 +274,7 @@ class Terms:
 
     def _young(self, term: Series, entries: Entries, moment: Occurrence) -> Entries:
         for place, (time, _) in enumerate(entries):
-            if term.age is None or not moment.has_reached(time, term.age):
+            if term.age is None or time == FOR_EVER or not moment.has_reached(time, term.age):
                 return entries[place:]
         return ()
 
@@ -310,6 +330,35 @@ class Terms:
                 return lambda r: series.value_of(term, dict(r.patient.series).get(number, ()))
             case Turns(condition):
                 return partial(_turns, self.test(condition))
+
+
+def _lasting(specification: Specification, bits: Mapping[Term, int]) -> int:
+    """Those whose absence could only ever help. A low eGFR is not cured by forgetting it."""
+    needed: set[Term] = set()
+
+    def note(condition: Formula, *, wanted: bool) -> None:
+        if isinstance(condition, Not | And | Or):
+            for each in condition.operands:
+                note(each, wanted=wanted != isinstance(condition, Not))
+            return
+        for name in [each.attribute for each in references(condition)]:
+            if isinstance(name, Derived):
+                needed.update([name.term] * wanted, terms_in(conditions_of(name.term)))
+
+    for component in specification.components:
+        if isinstance(form := component.model.parts[0], Form):
+            note(form.condition, wanted=form.template == "goal")
+            note(form.do, wanted=True)
+            needed.update(terms_in([component.starts_on or FALSE, component.stops_on or FALSE]))
+        else:
+            needed.update(terms_in(component.tests()))
+    needed.update(terms_in([specification.stops_on or FALSE, specification.ends_on or FALSE]))
+    aged = [
+        term
+        for term in bits
+        if isinstance(term, Series) and term.is_result and term.age is not None
+    ]
+    return sum([bits[term] for term in aged if term not in needed])
 
 
 def _turns(test: Test, reading: Reading) -> bool:

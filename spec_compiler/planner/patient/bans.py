@@ -8,16 +8,21 @@ from typing import NamedTuple
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.continuous.rules import Rule
+from spec_compiler.automata.describe import narrowed
+from spec_compiler.automata.patient.forms import Never
 from spec_compiler.automata.patient.reading import Patient
 from spec_compiler.automata.situations import Situation
 from spec_compiler.model.formulas import Activity
 from spec_compiler.model.nets import Net
+from spec_compiler.model.relations import conjuncts
 from spec_compiler.model.specification import Form
-from spec_compiler.model.terms import Holds, Member, conditions_of, grounds, terms_in
+from spec_compiler.model.terms import Holds, Member, as_key, conditions_of, grounds, terms_in
 from spec_compiler.model.times import stamp
+from spec_compiler.model.values import Value
 from spec_compiler.planner.patient.menus import Box, Menu, Menus
+from spec_compiler.planner.patient.scales import KeyScale
 from spec_compiler.planner.patient.world import ANYTHING, Act, Step, World
-from spec_compiler.planner.records import Ban
+from spec_compiler.planner.records import Ban, ReadOnly
 
 
 class _Found(NamedTuple):
@@ -57,6 +62,7 @@ class PatientBans:
                 else:
                     self._by_term.setdefault(term, []).append(rule)
             self._by_slot.update({part.seat.slot: rule for part in rule.parts if not is_plain})
+        self._start_of = cache(self._find_start_of)
         self._known: dict[object, Sequence[_Found]] = {}
 
     def of(self, situation: Situation) -> list[Ban]:
@@ -107,8 +113,51 @@ class PatientBans:
 
     def _of_plain(self, rule: Rule, truth: int, world: Callable[[], World]) -> Sequence[_Found]:
         if (key := (rule.number, truth)) not in self._known:
-            self._known[key] = self._find(rule, self._stage.part_of(world(), [rule]), is_plain=True)
+            found = self._of_last_term(rule, truth)
+            if found is None:
+                found = self._find(rule, self._stage.part_of(world(), [rule]), is_plain=True)
+            self._known[key] = found
         return self._known[key]
+
+    def _of_last_term(self, rule: Rule, truth: int) -> Sequence[_Found] | None:
+        """A rule that only lists states bans the start of the one that it still lacks."""
+        assert rule.reach is not None
+        form, needs, lacks = rule.parts[0], rule.reach.needs, rule.reach.needs & ~truth
+        if not isinstance(form, Never) or len(conjuncts(form.form.condition)) != needs.bit_count():
+            return None
+        if needs != rule.reach.standing or lacks.bit_count() > 1:
+            return None
+        if not lacks:
+            return ()
+        if (start := self._start_of(lacks.bit_length() - 1)) is None or not needs & ~start[3]:
+            return None
+        return [self._found(rule, *start[:3], None)]
+
+    def _find_start_of(
+        self, number: int
+    ) -> tuple[int, str | None, Mapping[str, Value], int] | None:
+        """The activity, the condition and an example, and all that the example makes true."""
+        terms, alphabet, term = (
+            self._stage.terms,
+            self._stage.alphabet,
+            self._stage.terms.all[number],
+        )
+        if (
+            not isinstance(term, Holds)
+            or not term.state.key
+            or not isinstance(term.state.starts, Activity)
+        ):
+            return None
+        activity, test = alphabet.numbers[term.state.starts.name], self._menus.asking.key_test(term)
+        movers = [each for each in terms.states if (each.starters | each.enders) >> activity & 1]
+        is_plain = alphabet.complete[activity] == 1 and self._menus.plannable >> activity & 1
+        if test is None or len(movers) > 1 or not is_plain:
+            return None
+        scale = KeyScale(term.state.key, [test], self._menus.universe)
+        for key in scale.samples(scale.satisfying(test)):
+            made_true = terms.of_key(terms.numbers[term.state], as_key(key))
+            return activity, narrowed(None, test), ReadOnly({term.state.key: key}), made_true
+        return None
 
     def _is_plain(self, rule: Rule) -> bool:
         assert rule.reach is not None
@@ -138,14 +187,29 @@ class PatientBans:
                     (old if all(self._breaches(rule, _AT_START, s) for s in steps) else new).append(
                         choice
                     )
-            if new:
-                name, act = alphabet.activities[activity] or "", menu.act(new[0])
-                because = (self._compiled.components[rule.number].name,)
-                ban = Ban(name, menu.when(new, old), menu.example(act), None, because)
-                found.append(
-                    _Found((name, ban.when or ""), rule.number, ban, self._lasts(rule, world, act))
-                )
+            by_end: dict[int | None, list[Box]] = {}
+            for choice in new:
+                by_end.setdefault(self._lasts(rule, world, menu.act(choice)), []).append(choice)
+            for lasts, boxes in by_end.items():
+                example = menu.example(menu.act(boxes[0]))
+                found.append(self._found(rule, activity, menu.when(boxes, old), example, lasts))
         return tuple(found)
+
+    def _found(
+        self,
+        rule: Rule,
+        activity: int,
+        when: str | None,
+        example: Mapping[str, Value],
+        lasts: int | None,
+    ) -> _Found:
+        name, because = (
+            self._stage.alphabet.activities[activity] or "",
+            self._compiled.components[rule.number].name,
+        )
+        return _Found(
+            (name, when or ""), rule.number, Ban(name, when, example, None, (because,)), lasts
+        )
 
     def _breaches(self, rule: Rule, world: World, step: Step) -> bool:
         """To be stopped with a duty open is no breach."""

@@ -1,7 +1,6 @@
 """Whom one event would help, and what it would do to the best cost."""
 
-from collections.abc import Collection, Iterator, Sequence
-from itertools import combinations
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from spec_compiler.automata.continuous.rules import Part, Rule
@@ -9,11 +8,11 @@ from spec_compiler.automata.patient.forms import Goal, Never
 from spec_compiler.automata.trackers.tracker import Tracker
 from spec_compiler.planner.hitting_sets import Conflicts
 from spec_compiler.planner.patient.problem import Options, Problem
-from spec_compiler.planner.patient.world import Act, Course, Step, World
+from spec_compiler.planner.patient.search import Allowed
+from spec_compiler.planner.patient.world import Act, Step, World
 from spec_compiler.planner.solver import Engine
 
 _WITNESSES = 3
-_MAX_LEFT_OUT = 8
 
 
 class Harm(NamedTuple):
@@ -54,26 +53,29 @@ class Judge:
 
     def offends(self, act: Act, time: int) -> bool:
         """Whether, after nothing but a wait, it would be a breach that no cheapest option bears."""
-        stage, problem = self._stage, self._problem
-        world = stage.waited(problem.world, time, problem.counts)
-        offended = stage.after(world, stage.occurrence(Step(act, time)), problem.counts).offended
+        problem = self._problem
+        offended = self._stage.offends(
+            problem.actual or problem.world, Step(act, time), problem.counts
+        )
         return not any(set(offended).issubset(given_up) for given_up in self._cheapest)
+
+    def changes_states(self, act: Act, time: int) -> bool:
+        stage, event = self._stage, self._stage.occurrence(Step(act, time))
+        patient = stage.waited(self._problem.world, time, ()).patient
+        return stage.terms.after(patient, event, supposed=True).patient.held != patient.held
 
     def served(self, act: Act, helped: Collection[int]) -> frozenset[int]:
         """Those of the `helped` for which some cheapest plan begins with the event."""
         after, change = self._problem.after(act)
-        is_free = change.world.patient == self._problem.world.patient
         served: set[int] = set()
         for given_up in self._cheapest:
             kept = set(helped).difference(given_up)
             if kept - served and set(change.offended).issubset(given_up):
-                if is_free or change.world.patient.held == self._problem.world.patient.held:
-                    is_sound = after.without(given_up).solve().course is not None
-                else:
-                    is_sound = self._is_needed(
-                        self._problem.without(given_up), after.without(given_up)
-                    )
-                served |= kept if is_sound else set()
+                before, rest = self._problem.without(given_up), after.without(given_up)
+                if change.world.patient.held == before.world.patient.held:
+                    served |= kept if rest.solve().course is not None else set()
+                elif self._is_needed(before, rest):
+                    served |= kept
         return frozenset(served)
 
     def harm(self, act: Act) -> Harm:
@@ -88,11 +90,9 @@ class Judge:
         """Whether some plan needs the event, and would not work with it and others left out."""
         forbidden: frozenset[Act] = frozenset()
         for _ in range(_WITNESSES):
-            if (course := after.solve(forbidden=forbidden).course) is None:
+            if (course := after.solve(allowed=Allowed(forbidden)).course) is None:
                 return False
-            course = after.trimmed(course)
-            shorter = next((each for each in _parts_of(course) if before.works(each)), None)
-            if not shorter:
+            if not (shorter := before.shortcut(after.trimmed(course))):
                 return shorter is None
             forbidden |= {shorter[0].act}
         return False
@@ -124,9 +124,3 @@ class Judge:
                 for n, _ in set(after.patient.series) - set(before.patient.series)
             )
         )
-
-
-def _parts_of(course: Course) -> Iterator[Course]:
-    """The course, and then with ever more of its steps left out."""
-    for size in range(len(course), -1 if len(course) <= _MAX_LEFT_OUT else len(course) - 2, -1):
-        yield from combinations(course, size)

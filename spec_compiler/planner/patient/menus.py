@@ -2,14 +2,17 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import product
 from math import prod
+from operator import or_
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.continuous.rules import Rule
-from spec_compiler.automata.describe import narrowed
+from spec_compiler.automata.describe import among, narrowed
 from spec_compiler.model.formulas import Comparison, Formula, all_of, any_of, negation
+from spec_compiler.model.relations import conjuncts
 from spec_compiler.model.terms import Derived, inner_name
 from spec_compiler.model.values import Kind, Value
 from spec_compiler.planner.patient.questions import Asking
@@ -19,6 +22,8 @@ from spec_compiler.planner.records import ReadOnly
 
 MAX_CELLS = 96
 _MAX_CHOICES = 6
+_MAX_NAMED = 3
+_MAX_LISTED = 10
 
 Box = tuple[int, ...]
 """A set of events: a mask on each of a menu's scales."""
@@ -32,6 +37,11 @@ class Menus:
         self.stage, self.asking = stage, Asking(compiled, stage)
         self.universe = Universe(specification.classes, specification.spellings)
         self.plannable = compiled.plannable
+        self.fearing: list[list[Rule]] = [[] for _ in compiled.alphabet.activities]
+        """By activity, the components that read the patient and that it may harm."""
+        for rule in compiled.rules:
+            for activity in diagrams.bits(rule.reach.harms if rule.reach else 0):
+                self.fearing[activity].append(rule)
         self._observed = specification.observed
 
     def found(self, activity: int) -> set[str]:
@@ -100,20 +110,20 @@ class Menu:
             else None
         )
 
-    def some_cells(self) -> list[Box]:
-        """All, or if they are too many, enough to pass and to fail each test."""
-        if (cells := self.cells(self.whole)) is not None:
+    def some_cells(self, box: Box | None = None) -> list[Box]:
+        """All, or if they are too many, one that passes each test and one that passes none."""
+        box = box or self.whole
+        if (cells := self.cells(box)) is not None:
             return cells
-        self.is_exact, found = False, []
-        for place, tests in enumerate(self._tests):
-            masks = [values for _, values, _ in tests]
-            for own in (0, *masks):
-                others = ~0
-                for mask in masks:
-                    others &= ~0 if mask is own else ~mask
-                if values := (own or self.whole[place]) & others & self.whole[place] or own:
-                    found.append((*self.whole[:place], values, *self.whole[place + 1 :]))
-        return found[:MAX_CELLS]
+        self.is_exact, found = False, dict[Box, None]()
+        first = [
+            _cell(mask & -mask, mask, tests) for mask, tests in zip(box, self._tests, strict=True)
+        ]
+        for place, (mask, tests) in enumerate(zip(box, self._tests, strict=True)):
+            masks = [values & mask for _, values, _ in tests]
+            for own in filter(None, [mask & ~reduce(or_, masks, 0), *masks]):
+                found[(*first[:place], _cell(own & -own, mask, tests), *first[place + 1 :])] = None
+        return list(found)[:MAX_CELLS]
 
     def act(self, box: Box) -> Act:
         return next(self.acts(box))
@@ -174,17 +184,47 @@ class Menu:
         cubes: dict[Box, Formula] = {}
         while left and len(cubes) < _MAX_CHOICES:
             literals = self._literals(left[0])
+            if _outside(self._box(literals), allowed):  # no tests set it apart, so its keys must
+                return self._listed(left[0], literals)
             for literal in list(literals):
                 fewer = [each for each in literals if each is not literal]
                 if not _outside(self._box(fewer), allowed):
                     literals = fewer
             cube = self._box(literals)
             left = [rest for box in left for rest in _outside(box, [cube])]
-            cubes[cube] = all_of(*[test for _, test, _ in sorted(literals, key=_reading_order)])
+            cubes[cube] = self._condition(cube, sorted(literals, key=_reading_order))
         for cube in list(cubes):
             if not _outside(cube, [other for other in cubes if other != cube]):
                 del cubes[cube]
+        if (
+            len(cubes) == 1
+            and len(only := conjuncts(*cubes.values())) > 1
+            and len(self.scales) == 1
+        ):
+            ((keys,),), (scale,) = cubes, self.scales
+            names = scale.samples(keys, _MAX_NAMED + 1) if isinstance(scale, KeyScale) else ()
+            if 0 < len(names) <= min(_MAX_NAMED, len(only)):
+                return among(scale.attribute, names)
         return narrowed(None, any_of(*cubes.values()))
+
+    def _condition(self, cube: Box, literals: Sequence[tuple[int, Formula, int]]) -> Formula:
+        """Two bounds that leave one value read better as that value."""
+        tests: dict[Formula, None] = {}
+        for place, test, _ in literals:
+            scale = self.scales[place]
+            only = scale.only(cube[place]) if isinstance(scale, ValueScale) else None
+            tests[
+                test if only is None else Comparison(scale.attribute, "==", only, Kind.NUMBER)
+            ] = None
+        return all_of(*tests)
+
+    def _listed(self, box: Box, literals: Sequence[tuple[int, Formula, int]]) -> str | None:
+        keyed = {p: scale for p, scale in enumerate(self.scales) if isinstance(scale, KeyScale)}
+        lists = [
+            among(scale.attribute, scale.samples(box[p], _MAX_LISTED)) for p, scale in keyed.items()
+        ]
+        rest = all_of(*[test for place, test, _ in literals if place not in keyed])
+        return narrowed(" && ".join(lists), rest)
 
     def _literals(self, box: Box) -> list[tuple[int, Formula, int]]:
         """All that is true of its first event, in the order in which to try leaving it out."""
@@ -219,6 +259,13 @@ class Menu:
         if is_amount:  # to give nothing, or less, is no way to stay under a maximum
             scale.everything = scale.satisfying(Comparison(name, ">", 0, Kind.NUMBER))
         return scale
+
+
+def _cell(bit: int, mask: int, tests: Iterable[tuple[Comparison, int, set[int]]]) -> int:
+    """The values that no test tells from this one."""
+    for _, values, _ in tests:
+        mask &= values if values & bit else ~values
+    return mask
 
 
 def _positive(test: Comparison) -> Comparison:

@@ -15,8 +15,8 @@ from spec_compiler.planner.budget import Budget, Memo
 from spec_compiler.planner.hitting_sets import Conflicts, HittingSets
 from spec_compiler.planner.patient.menus import Menus
 from spec_compiler.planner.patient.rehearsal import ENDED, Played, Rehearsal
-from spec_compiler.planner.patient.search import Aim, Found, Search
-from spec_compiler.planner.patient.world import Act, Change, Course, Step, World
+from spec_compiler.planner.patient.search import Aim, Allowed, Found, Search
+from spec_compiler.planner.patient.world import ANYTHING, Act, Change, Course, Step, World
 from spec_compiler.planner.solver import Prover
 
 Group = frozenset[int]
@@ -24,7 +24,9 @@ Group = frozenset[int]
 _AIM = -2
 """Stands for a component, in the group that has to meet an aim."""
 
+_ALL = Allowed()
 _MAX_PAIRED = 12
+_MAX_HOISTED = 30
 
 
 class UnprovenError(Exception):
@@ -41,9 +43,9 @@ class Means:
     def rules(self, group: Iterable[int]) -> list[Rule]:
         return sorted([self.stage.rules[n] for n in group if n >= 0], key=lambda rule: rule.rank)
 
-    def _search(self, key: tuple[Group, World, frozenset[Act]], budget: Budget) -> Found:
-        group, world, forbidden = key
-        search = Search(self.menus, self.rules(group), None, forbidden, budget)
+    def _search(self, key: tuple[Group, World, Allowed], budget: Budget) -> Found:
+        group, world, allowed = key
+        search = Search(self.menus, self.rules(group), None, allowed, budget)
         return search.find(world._replace(memories=dict(world.memories)))
 
 
@@ -62,6 +64,8 @@ class Problem(NamedTuple):
     """Whether a component is this problem's concern."""
     budget: Budget
     is_closed: bool = False
+    actual: World | None = None
+    """Given if `world` is as it will be after some steps that are taken for granted."""
 
     def without(self, components: Collection[int]) -> "Problem":
         counts = self.counts
@@ -80,10 +84,22 @@ class Problem(NamedTuple):
         """Once it has happened at this instant."""
         stage = self.means.stage
         change = stage.after(self.world, stage.occurrence(Step(act)), self.counts)
+        if self.actual is not None:
+            change.offended.extend(
+                set(stage.offends(self.actual, Step(act), self.counts)).difference(change.offended)
+            )
         concerned = self.owing.union([rule.number for rule in change.heard])
         owing = frozenset([n for n in concerned if stage.rules[n].owes(change.world.memories)])
         self.budget.spend(10 + len(concerned) // 4)
-        return self._replace(world=change.world, owing=owing, is_closed=change.is_last), change
+        return self._replace(
+            world=change.world, owing=owing, is_closed=change.is_last, actual=None
+        ), change
+
+    def granting(self, acts: Iterable[Act]) -> "Problem":
+        problem = self
+        for act in acts:
+            problem, _ = problem.after(act)
+        return problem._replace(actual=self.world)
 
     def play(self, course: Course) -> Played:
         return Rehearsal(self.means.menus, self.world, self.owing, self.counts, self.budget).play(
@@ -97,17 +113,19 @@ class Problem(NamedTuple):
         self,
         aim: Aim | None = None,
         helped: Collection[int] = (),
-        forbidden: frozenset[Act] = frozenset(),
+        allowed: Allowed = _ALL,
     ) -> Solution:
         """The aim's event is searched for together with the components that it has `helped`."""
         first = [frozenset([_AIM, *filter(self.counts, helped)])] if aim and aim.act else []
         pending = first + [
             frozenset([n]) for n in sorted(self.owing.difference(*first)) if self.counts(n)
         ]
+        if allowed.script is not None and pending:  # each of its steps can be taken only once
+            pending = [frozenset().union(*pending)]
         courses: dict[Group, Course] = {}
         while True:
             for group in pending:
-                if (course := self._search(group, aim, forbidden)) is None:
+                if (course := self._search(group, aim, allowed)) is None:
                     return Solution(None, [group - {_AIM}])
                 courses[group] = course
             steps = sorted(
@@ -123,28 +141,52 @@ class Problem(NamedTuple):
             pending = _merged(
                 list(courses), {n: [steps[i][1] for i in at] for n, at in offended.items()}
             )
+            if allowed.script is not None:
+                pending = [frozenset().union(*pending, *courses)]
             courses = {g: own for g, own in courses.items() if all(map(g.isdisjoint, pending))}
 
-    def trimmed(self, course: Course, keep: int = 0) -> Course:
-        """Without any step, or pair of steps, that could be left out. The first `keep` stay."""
+    def trimmed(self, course: Course, keep: Step | None = None) -> Course:
+        """Without any step, or pair of steps, that could be left out."""
+        places = [place for place, step in enumerate(course) if step is not keep]
         for size in (1, 2) if len(course) <= _MAX_PAIRED else (1,):
-            for dropped in reversed([*combinations(range(keep, len(course)), size)]):
-                shorter = [step for position, step in enumerate(course) if position not in dropped]
-                played = self.play(shorter)
+            for dropped in reversed([*combinations(places, size)]):
+                played = self.play(
+                    [step for place, step in enumerate(course) if place not in dropped]
+                )
                 if not played.offended and len(played.course) < len(course):
                     return self.trimmed(played.course, keep)
         return course
 
-    def _search(self, group: Group, aim: Aim | None, forbidden: frozenset[Act]) -> Course | None:
+    def tidied(self, course: Course) -> Course:
+        """Trimmed, and with nothing left until after a wait that could as well come before it."""
+        course = self.trimmed(course)
+        for place in range(len(course) if len(course) <= _MAX_HOISTED else 0):
+            step, others = course[place], [*course[:place], *course[place + 1 :]]
+            for time in (
+                sorted({0, *[each.time for each in others]}) if step.act != ANYTHING else ()
+            ):
+                before = sum([each.time <= time for each in others])
+                sooner = [*others[:before], step._replace(time=time), *others[before:]]
+                if time < step.time and self.play(sooner)[:2] == (sooner, {}):
+                    course = sooner
+                    break
+        return self.trimmed(course) if any(step.time for step in course) else course
+
+    def shortcut(self, course: Course) -> Course | None:
+        """One with only some of its steps, at any times, that is done no later."""
+        found = self.solve(allowed=Allowed(script=tuple([step.act for step in course]))).course
+        return None if found and found[-1].time > max([0, *[s.time for s in course]]) else found
+
+    def _search(self, group: Group, aim: Aim | None, allowed: Allowed) -> Course | None:
         if self.is_closed:
             return None
         means, rules = self.means, self.means.rules(group)
         world = means.stage.part_of(self.world, rules)
         if aim is None or (aim.act and _AIM not in group):
             frozen = world._replace(memories=_Frozen(world.memories))
-            found = means.searched((group, frozen, forbidden), self.budget)
+            found = means.searched((group, frozen, allowed), self.budget)
         else:
-            found = Search(means.menus, rules, aim, forbidden, self.budget).find(world)
+            found = Search(means.menus, rules, aim, allowed, self.budget).find(world)
         if not found.is_proven:
             raise UnprovenError
         return found.course

@@ -108,12 +108,7 @@ class Asking:
             if followed and (followed.starters | followed.enders) >> activity & 1:
                 if isinstance(holds, Holds) and (key := holds.state.key):
                     keys.add(key)
-                    tests += [self._is(key, holds.key)] if holds.key else []
-                    tests += (
-                        [Comparison(member(key, holds.group), "==", True, Kind.BOOLEAN)]
-                        if holds.group
-                        else []
-                    )
+                    tests += filter(None, [self.key_test(holds)])
             elif (
                 isinstance(term, Series)
                 and self._alphabet.numbers[term.activity] == activity
@@ -240,6 +235,13 @@ class Asking:
             for (a, name), n in results.items()
             if a == activity and name and n in series
         }
+
+    def key_test(self, term: Holds) -> Comparison | None:
+        """Of the keys that make it true, unless any does."""
+        attribute = term.state.key or ""
+        if term.group is not None:
+            return Comparison(member(attribute, term.group), "==", True, Kind.BOOLEAN)
+        return None if term.key is None else self._is(attribute, term.key)
 
     def _is(self, attribute: str, key: str) -> Comparison:
         spelled = self._compiled.specification.spellings.get(key, key)

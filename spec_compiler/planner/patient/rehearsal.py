@@ -3,12 +3,11 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from spec_compiler.automata import diagrams
-from spec_compiler.automata.continuous.rules import Rule
 from spec_compiler.automata.patient.forms import Every
 from spec_compiler.automata.trackers.tracker import Tracker
 from spec_compiler.planner.budget import Budget
-from spec_compiler.planner.patient.menus import Box, Menu, Menus
+from spec_compiler.planner.patient.menus import Menus
+from spec_compiler.planner.patient.routine import routine_care
 from spec_compiler.planner.patient.world import Act, Change, Course, Step, World
 
 _STEPS_FOR_AN_EVENT = 12
@@ -82,7 +81,7 @@ class Rehearsal:
                 self._adopt(stage.ticked(self._world, expiry, self._counts), position)
             elif due >= time:
                 return
-            elif (act := self._routine_care(stage.trackers[slot])) is not None:
+            elif (act := self._routine_care(stage.trackers[slot], due)) is not None:
                 before, memory = set(self._offended), self._world.memories[slot]
                 self._take(Step(act, due), position)
                 if self._offended != before or self._world.memories.get(slot) == memory:
@@ -93,13 +92,17 @@ class Rehearsal:
     def _is_open(self, tracker: Tracker) -> bool:
         return self._counts(tracker.seat.component) and tracker.seat.component not in self._offended
 
-    def _routine_care(self, tracker: Tracker) -> Act | None:
+    def _routine_care(self, tracker: Tracker, due: int) -> Act | None:
         """It takes no search as long as it disturbs nobody."""
         self._routine += 1
         if not isinstance(tracker, Every) or self._routine > _MAX_ROUTINE:
             return None
         found = routine_care(self._menus, self._stage.rules[tracker.seat.component], self._world)
-        return next((menu.act(cells[0]) for menu, cells in found), None)
+        acts = [menu.act(cell) for menu, cells in found for cell in cells]
+        return next(
+            (a for a in acts if not self._stage.offends(self._world, Step(a, due), self._counts)),
+            None,
+        )
 
     def _adopt(self, change: Change, position: int) -> None:
         terms, old, new = self._stage.terms, self._world, change.world
@@ -128,24 +131,3 @@ class Rehearsal:
         reach = None if number == ENDED else self._stage.rules[number].reach
         reads = reach.reads if reach else 0
         return self._moved[number].union([p for p, terms in self._touched.items() if terms & reads])
-
-
-def routine_care(menus: Menus, rule: Rule, world: World) -> list[tuple[Menu, list[Box]]]:
-    """The events that an `every` asks for."""
-    stage, (part,), found = menus.stage, rule.parts, []
-    assert isinstance(part, Every)
-    assert rule.reach is not None
-    overdue = world._replace(memories={part.seat.slot: (True, None, None)})
-    for activity in diagrams.bits((part.awaited((), 0) or 1) & menus.plannable):
-        menu = Menu(menus, [rule], activity, world)
-        changes = {
-            cell: stage.after(overdue, stage.occurrence(Step(menu.act(cell))), [rule])
-            for cell in menu.some_cells()
-        }
-        cells = [
-            cell
-            for cell, change in changes.items()
-            if part.waits_since(change.world.memories.get(part.seat.slot, part.stopped))
-        ]
-        found += [(menu, cells)] if cells else []
-    return found

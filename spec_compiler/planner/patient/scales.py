@@ -131,6 +131,10 @@ class ValueScale:
         found = [self._domain.sample(bit) for bit in dict.fromkeys(bits)]
         return [value for value in found if value is not None][:count]
 
+    def only(self, mask: int) -> Value | None:
+        """The number, if the mask has no other value."""
+        return self._domain.sample(mask) if mask & self._bounds and mask.bit_count() == 1 else None
+
     def bit(self, value: object) -> int:
         return self._domain.classify(value)
 

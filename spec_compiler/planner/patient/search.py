@@ -43,6 +43,14 @@ class Aim(NamedTuple):
     """If given, it is timed as late as the course allows, up to this."""
 
 
+class Allowed(NamedTuple):
+    """What a course may be made of."""
+
+    forbidden: frozenset[Act] = frozenset()
+    script: tuple[Act, ...] | None = None
+    """If given, some of these in their order."""
+
+
 class Found(NamedTuple):
     course: Course | None
     is_proven: bool = True
@@ -62,6 +70,8 @@ class _Node(NamedTuple):
     is_waiting: bool = False
     """Whether the last step is an expiry, with which no course can end."""
     is_closed: bool = False
+    place: int = 0
+    """In the script."""
 
 
 class Search:
@@ -72,11 +82,11 @@ class Search:
         menus: Menus,
         rules: Sequence[Rule],
         aim: Aim | None,
-        forbidden: frozenset[Act],
+        allowed: Allowed,
         budget: Budget,
     ) -> None:
         self._menus, self._stage, self._terms = menus, menus.stage, menus.stage.terms
-        self._rules, self._aim, self._forbidden, self._budget = rules, aim, forbidden, budget
+        self._rules, self._aim, self._allowed, self._budget = rules, aim, allowed, budget
         self._wants, self._asks, self._helps, self._reads = Leaning(), 0, 0, 0
         for rule in rules:
             asks = rule.reach.asks if rule.reach else asked_by(rule)
@@ -128,10 +138,16 @@ class Search:
         expiries = list(
             dict.fromkeys([e._replace(terms=0) for e in self._terms.expiries(node.world.patient)])
         )
-        for act in self._worth_trying(node):
+        script = self._allowed.script and self._allowed.script[node.place :]
+        acts = self._worth_trying(node) if script is None else script
+        for act in dict.fromkeys([*[ANYTHING] * node.is_waiting, *acts]):
             for after in self._after(node, expiries, act, None):
                 has_changed = after.world.patient.held != node.world.patient.held
-                yield after, _EVENT + _CHANGE_OF_STATE * has_changed
+                taken = script.index(act) + 1 if script and act in script else 0
+                yield (
+                    after._replace(place=node.place + taken),
+                    _EVENT + _CHANGE_OF_STATE * has_changed,
+                )
         for expiry in expiries:
             yield from ((after, _WAIT) for after in self._after(node, expiries, None, expiry))
 
@@ -148,11 +164,15 @@ class Search:
             for activity in diagrams.bits(self._helps):
                 menu = Menu(self._menus, self._rules, activity, world)
                 every = [act for cell in menu.some_cells() for act in menu.acts(cell)]
-                acts += [act for act in every if act not in self._forbidden and self._may_help(act)]
+                acts += [
+                    act
+                    for act in every
+                    if act not in self._allowed.forbidden and self._may_help(act)
+                ]
                 self._is_exact &= menu.is_exact
                 self._budget.spend(_STEPS_FOR_A_MOVE + len(every))
         aimed = [self._aim.act] if self._aim and self._aim.act and not node.aimed else []
-        return list(dict.fromkeys([*aimed, *self._acts[key], *[ANYTHING] * node.is_waiting]))
+        return [*aimed, *self._acts[key]]
 
     def _may_help(self, act: Act) -> bool:
         terms, (up, down), values = self._terms, self._wants, dict(act.attributes)
@@ -198,6 +218,7 @@ class Search:
                 gap,
                 act is None,
                 change.is_last,
+                node.place,
             )
             yield self._without_unused_times(after)
 
@@ -235,7 +256,7 @@ class Search:
                     memory, is_over, partial(thinned, most=_REMEMBERED)
                 )
         patient = self._terms.part_of(change.world.patient, self._reads)
-        return change._replace(world=World(memories, patient, world.breached))
+        return change._replace(world=World(memories, patient, *world[2:]))
 
     def _without_unused_times(self, node: _Node) -> _Node:
         aim, used, is_anchored = self._aim, {0, len(node.zone) - 1}, False

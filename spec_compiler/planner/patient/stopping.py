@@ -1,4 +1,4 @@
-"""The commonest cluster of all: drugs that must not be taken together, and that may all be stopped.
+"""The commonest cluster of all: drugs that must not be taken together, and that may be stopped.
 
 Each way in which a rule is true is a set of states, and a plan has to end one of each. That takes
 no search, however many rules are true at once.
@@ -6,9 +6,11 @@ no search, however many rules are true at once.
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from itertools import combinations, groupby, islice
 from math import floor
+from operator import or_
+from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
@@ -20,14 +22,24 @@ from spec_compiler.automata.situations import Situation
 from spec_compiler.model.formulas import FALSE, Activity, And, Comparison, Formula, Or
 from spec_compiler.model.terms import Derived, Holds, state_of
 from spec_compiler.model.values import Kind, as_number
-from spec_compiler.planner.advice import Advice
-from spec_compiler.planner.hitting_sets import NOTHING
 from spec_compiler.planner.records import PlanStep, ReadOnly, Recommendation
 
 _MAX_WAYS = 200
 
 _Choices = list[list[tuple[int, int]]]
 """A condition as a choice of conjunctions, each of a term and how many keys it takes."""
+
+
+class Stops(NamedTuple):
+    """Only of drugs that no other component could miss."""
+
+    plan: Sequence[PlanStep]
+    recommended: Sequence[Recommendation]
+    rules: int
+    is_all: bool
+    """Whether nothing more is owed after the plan."""
+    has_alternatives: bool
+    """Whether a rule could also be met by replacing a drug that is needed."""
 
 
 class _UnfitError(Exception):
@@ -40,15 +52,18 @@ class Stopping:
         self._compiled, self._terms = compiled, compiled.terms
         self._rules = {rule.number: rule for rule in compiled.rules}
         self._enders = [self._plain_ender(each) for each in self._terms.states]
+        self.activities = sum(
+            {1 << compiled.alphabet.numbers[name] for name in self._enders if name}
+        )
         self._wary = [r for r in compiled.rules if r.reach and r.reach.fears.down]
         self._names = [component.name for component in compiled.components]
         self._choices = cache(self._find_choices)
         self._step = lru_cache(maxsize=10_000)(self._find_step)
 
-    def advise(self, owing: Sequence[int], situation: Situation) -> Advice | None:
-        """`None` unless the cluster is of this kind. It must have no automaton."""
-        choices = [each for number in owing if (each := self._choices(number))]
-        if len(choices) < len(owing):
+    def advise(self, owing: Sequence[int], situation: Situation) -> Stops | None:
+        """For those of the components that are of this kind. No automaton may see the steps."""
+        choices = {number: each for number in owing if (each := self._choices(number))}
+        if not choices:
             return None
         held = situation.patient.held[::-1]  # of two drugs, the later is the one to stop
         masks = [self._terms.of_key(*each[:2]) for each in held]
@@ -56,23 +71,23 @@ class Stopping:
         for place, mask in enumerate(masks):
             for term in diagrams.bits(mask):
                 places[term].append(1 << place)
+        feared = self._feared(situation)
+        free = sum([1 << place for place, mask in enumerate(masks) if not mask & feared])
         rules_of: dict[int, list[int]] = defaultdict(list)
         try:
-            for number, own in zip(owing, choices, strict=True):
+            for number, own in choices.items():
                 for way in _ways(own, places):
-                    rules_of[way].append(number)
+                    rules_of[way & free].append(number)
         except _UnfitError:
             return None
-        least, needed, ended = _least(rules_of), 0, 0
+        left = rules_of.pop(0, ())
+        least, needed = _least(rules_of), 0
         helped: dict[int, set[int]] = defaultdict(set)
         for way in least:
             needed |= way
         for way, numbers in rules_of.items():
             for place in diagrams.bits(way & needed):
                 helped[place].update(numbers)
-                ended |= masks[place]
-        if not all(least) or self._is_feared(ended, situation):
-            return None
         recommended = []
         for place in sorted(helped):
             step, when = self._step(*held[place][:2])
@@ -81,24 +96,27 @@ class Stopping:
                 Recommendation(step.activity, when, step.attributes, because=because)
             )
         plan = [self._step(*held[place][:2])[0] for place in diagrams.bits(_hitting(least))]
-        return Advice(
-            True, 0, frozenset(), [NOTHING], plan, recommended, recommended, (), (), {}, ()
+        is_all = not left and len(choices) == len(owing)
+        has_alternatives = bool(feared) and any(
+            mask & feared and mask & self._reads(choices) for mask in masks
         )
+        return Stops(plan, recommended, len(choices), is_all, has_alternatives)
 
-    def _is_feared(self, ended: int, situation: Situation) -> bool:
-        """Whether any component that counts could mind these terms turning false."""
-        running = None
+    def _reads(self, components: Iterable[int]) -> int:
+        reaches = [self._rules[number].reach for number in components]
+        return reduce(or_, [each.reads for each in reaches if each], 0)
+
+    def _feared(self, situation: Situation) -> int:
+        """The terms whose turning false some component that counts could mind."""
+        running = (
+            {each[0] for each in (*situation.tracks, *situation.memories)} if self._wary else ()
+        )
+        feared = 0
         for rule in self._wary:
-            if (
-                rule.reach
-                and rule.reach.fears.down & ended
-                and rule.number not in situation.excused
-            ):
-                running = running or {each[0] for each in (*situation.tracks, *situation.memories)}
+            if rule.reach and rule.number not in situation.excused:
                 is_asleep = rule.life.start is not None and rule.parts[0].seat.slot not in running
-                if not is_asleep or rule.reach.rouses.down & ended:
-                    return True
-        return False
+                feared |= (rule.reach.rouses if is_asleep else rule.reach.fears).down
+        return feared
 
     def _find_choices(self, number: int) -> _Choices | None:
         rule = self._rules[number]

@@ -15,6 +15,9 @@ class Times:
     ) -> None:
         stage, rules = problem.means.stage, problem.means.rules(concerned)
         self._problem, self._cheapest = problem.without_routine(), cheapest
+        # Harm that goes on is no less urgent for being forgotten one day, so that sets no time.
+        self._problem = self._problem._replace(world=problem.world._replace(may_fade=True))
+        self._rules = rules
         world = stage.part_of(problem.world, rules)
         self.moments = stage.moments(world)
         self._deadlines = {
@@ -28,8 +31,27 @@ class Times:
         self._never = pending + sum(durations(rules, problem.means.menus)) + 1
         """What can be put off until then has no deadline worth telling."""
 
-    def is_possible(self, aim: Aim, helped: Collection[int]) -> bool:
-        return any(self._time(each, aim, helped) is not None for each in self._kept(helped))
+    def serves(
+        self, aim: Aim, helped: Collection[int], meets: Collection[int], *, is_vetted: bool
+    ) -> bool:
+        """Whether the event can come at that time. If it `is_vetted`, it must be no detour."""
+        if any(
+            due < aim.earliest
+            for tracker, due in self._deadlines.items()
+            if tracker.seat.slot in meets
+        ):
+            return False
+        for problem in self._kept(helped):
+            if (course := problem.solve(aim, helped).course) is not None:
+                own = next(step for step in course if aim.is_alike(step.act))
+                others = (
+                    [step for step in problem.trimmed(course, own) if step is not own]
+                    if is_vetted
+                    else ()
+                )
+                if not is_vetted or problem.shortcut(others) is None:
+                    return True
+        return False
 
     def due(
         self,
@@ -37,9 +59,10 @@ class Times:
         is_alike: Callable[[Act], bool],
         helped: Collection[int],
         meets: Collection[int],
+        start: int,
     ) -> int | None:
         """It is due by the deadline of what it `meets`, even if another event could instead."""
-        own = [due for tracker, due in self._deadlines.items() if tracker.seat.slot in meets]
+        own = self._deadlines_of(meets, start)
         limit, latest = min(own, default=self._never), None
         for problem in self._kept(helped) if self._is_pressed else ():
             time = self._latest(problem, Aim(act, is_alike, 0), helped, limit)
@@ -55,6 +78,15 @@ class Times:
             if (latest := max(latest, time or 0)) == limit:
                 break
         return latest if self._is_pressed and latest < limit else None
+
+    def _deadlines_of(self, slots: Collection[int], time: int) -> list[int]:
+        """Those that there are by then, if nothing happens."""
+        stage = self._problem.means.stage
+        world = stage.waited(stage.part_of(self._problem.world, self._rules), time, self._rules)
+        dues = [
+            (t.seat.slot, since + t.window.most) for t, since in stage.deadlines(world) if t.window
+        ]
+        return [due for slot, due in dues if slot in slots and due >= time]
 
     def _kept(self, helped: Collection[int] | None) -> Iterator[Problem]:
         for given_up in self._cheapest:

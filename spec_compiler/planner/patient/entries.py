@@ -1,0 +1,156 @@
+"""The entries of a cluster's `recommended` and `avoid`, once its options and its plan are known."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from msgspec.structs import replace
+
+from spec_compiler.automata import diagrams
+from spec_compiler.automata.compiler import Compiled
+from spec_compiler.model.times import stamp
+from spec_compiler.planner.dated import Dated
+from spec_compiler.planner.patient.judging import Judge
+from spec_compiler.planner.patient.menus import Box, Menu
+from spec_compiler.planner.patient.offers import Offer, Offers, Setting
+from spec_compiler.planner.patient.problem import Options, Problem, UnprovenError
+from spec_compiler.planner.patient.search import asked_by
+from spec_compiler.planner.patient.suspects import FEW
+from spec_compiler.planner.patient.times import Times
+from spec_compiler.planner.patient.world import ANYTHING, Course
+from spec_compiler.planner.records import Outcome, Recommendation
+from spec_compiler.planner.results import Risk
+from spec_compiler.planner.solver import Engine
+
+
+class Entries:
+    """`automata` are the cluster's components that read no term."""
+
+    def __init__(
+        self,
+        compiled: Compiled,
+        engine: Engine,
+        problem: Problem,
+        prover: Options,
+        cheapest: Sequence[tuple[int, ...]],
+        automata: Collection[int],
+    ) -> None:
+        self._compiled, self._problem, self._cheapest = compiled, problem, cheapest
+        solutions = [prover.solutions[each] for each in cheapest]
+        self._groups = [group for each in solutions for group in each.groups]
+        self._known = problem.means.rules(
+            filter(problem.counts, set(automata).union(*self._groups, *prover.conflicts))
+        )
+        self._truth = problem.means.stage.terms.truth((problem.actual or problem.world).patient)
+        for solution in solutions:
+            self._truth |= solution.truth
+        self._judge = Judge(problem, engine, prover.conflicts, cheapest)
+        self._owing = problem.means.rules(filter(problem.counts, problem.owing))
+
+    def added_to(self, dated: Dated, course: Course, now: int) -> Dated:
+        problem, menus = self._problem, self._problem.means.menus
+        helpful = {r.number: r.reach.helps if r.reach else asked_by(r) for r in self._owing}
+        unmet = problem.play(course).offended.keys()
+        openings = list(_openings(problem.without(unmet), course))
+        activities = sum({1 << each[0].act.activity for each in openings})
+        for each in helpful.values():
+            activities |= each & menus.plannable
+        others = {
+            a: [r for r in menus.fearing[a] if problem.counts(r.number)]
+            for a in diagrams.bits(activities)
+        }
+        awake = [
+            r
+            for own in others.values()
+            for r in own
+            if len(own) <= FEW or r.parts[0].seat.slot in problem.world.memories
+        ]
+        times = Times(problem, self._cheapest, {rule.number for rule in (*self._known, *awake)})
+        setting = Setting(problem, self._judge, times, self._truth)
+        recommended, avoid, risks, first_due, exact = [], [], list[Risk](), None, True
+        for activity, own in others.items():
+            callers = [rule for rule in self._owing if helpful[rule.number] >> activity & 1]
+            known = [r for r in self._known if r.listens(menus.stage.alphabet) >> activity & 1]
+            offers = Offers(setting, activity, callers, known, own)
+            try:
+                offers.judge_all()
+                for opening in [each for each in openings if each[0].act.activity == activity]:
+                    self._offer_first(offers, problem.without(unmet), opening)
+            except UnprovenError:
+                exact = False
+            for offer, boxes in offers.recommended.items():
+                recommended.append(self._recommendation(offers, offer, boxes, now))
+                if offer.due is not None and course and offers.menu.contains(boxes, course[0].act):
+                    first_due = now + offer.due
+            avoid += [
+                (self._events(offers.menu, boxes, victims), rise)
+                for (rise, victims), boxes in offers.avoid.items()
+            ]
+            risks += _risks(offers)
+        tipping = times.tipping() if course else None
+        advice = dated.advice._replace(
+            exact=exact,
+            recommended=recommended,
+            recommended_if_first=recommended,
+            avoid=avoid,
+            risks=risks,
+        )
+        return Dated(advice, dated.times, first_due, None if tipping is None else now + tipping)
+
+    def _offer_first(self, offers: Offers, kept: Problem, course: Course) -> None:
+        """It is there for those that would fail without it, and for what they stand against."""
+        in_need = frozenset([each for each in kept.play(course[1:]).offended if each >= 0])
+        behind = [
+            group & kept.owing
+            for group in self._groups
+            if group & in_need and not in_need & kept.owing
+        ]
+        meets = [slot for each in in_need for slot in self._compiled.slots[each]]
+        offers.offer_first(
+            course, kept.works, frozenset(filter(kept.counts, in_need.union(*behind))), meets
+        )
+
+    def _events(self, menu: Menu, boxes: Sequence[Box], because: Collection[int]) -> Recommendation:
+        names = tuple([self._compiled.components[each].name for each in sorted(because)])
+        activity, example = (
+            self._compiled.alphabet.activities[menu.activity],
+            menu.example(menu.act(boxes[0])),
+        )
+        return Recommendation(activity, menu.when(boxes), example, because=names)
+
+    def _recommendation(
+        self, offers: Offers, offer: Offer, boxes: Sequence[Box], now: int
+    ) -> Recommendation:
+        menu = offers.menu
+        outcomes = [
+            Outcome(
+                menu.when([menu.result_of(box)]),
+                menu.example(menu.act(box), found=True),
+                max(0, harm.rise) if harm else 0,
+            )
+            for box, harm in offers.results.get(boxes[0], ())
+        ]
+        return replace(
+            self._events(menu, boxes, offer.because),
+            due=None if offer.due is None else stamp(now + offer.due),
+            not_before=stamp(now + offer.not_before) if offer.not_before else None,
+            outcomes=tuple(sorted(outcomes, key=lambda outcome: outcome.cost_best)),
+        )
+
+
+def _openings(kept: Problem, course: Course) -> Iterator[Course]:
+    """The plan, and the plan with each other step that could as well be its first."""
+    for place, step in enumerate(course):
+        if step.act != ANYTHING and not (place and step.time):
+            moved = [step, *course[:place], *course[place + 1 :]]
+            if not place or (step not in course[:place] and kept.works(moved)):
+                yield moved
+
+
+def _risks(offers: Offers) -> list[Risk]:
+    menu, risks = offers.menu, dict[tuple[int, ...], Risk]()
+    for choice in [box for boxes in offers.recommended.values() for box in boxes]:
+        for box, harm in offers.results.get(choice, ()):
+            if harm and harm.rise > 0:
+                when = menu.when([menu.result_of(box)])
+                for conflict in [tuple(sorted(each)) for each in harm.conflicts]:
+                    risks.setdefault(conflict, Risk(menu.activity, conflict, when, harm.rise))
+    return [risks[each] for each in sorted(risks)]

@@ -22,6 +22,7 @@ from benchmarks.measuring import (
     run_sections,
     say,
 )
+from benchmarks.replay_memory import large_log
 from spec_compiler import Event, Monitor, load
 from tests.cases import read
 from worker.events.record import encode_event
@@ -304,5 +305,5 @@ if __name__ == "__main__":
         declare,
         logs,
     ]
-    sections = [*replays, scaling, compiling, memory]
+    sections = [*replays, scaling, compiling, memory, large_log]
     run_sections({each.__name__: each for each in sections}, [each.__name__ for each in sections])

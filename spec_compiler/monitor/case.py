@@ -99,6 +99,8 @@ def weight_of(state: CaseState) -> int:
     weight = 550 + len(state.recent_ids) + 16 * len(position.product) + 600 * len(position.tracks)
     if history is not None:
         weight += 900 + len(history.body) + len(history.opening) + 400 * len(state.trail)
+        held, series, _ = position.ledger.patient
+        weight += 200 * len(held) + 120 * sum([len(entries) for _, entries in series])
     return weight + (PAGE_BYTES * len(shelf.pages) if shelf else 0)
 
 

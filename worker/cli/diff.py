@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import timedelta, tzinfo
 from itertools import groupby
 from pathlib import Path
@@ -23,6 +22,7 @@ from worker.cli.inputs import (
     history_events_option,
     json_option,
     opened,
+    suited,
     warn,
 )
 from worker.cli.log_options import log_options
@@ -81,7 +81,7 @@ def diff(
 
             stream.seek(start)
             with blaming(log):
-                options = replace(reading, timezone=monitor.timezone)
+                options = suited(reading, compiled, closes=not keep_open)
                 items = contents(stream, log, options, f"Replaying under {path.name}", once)
                 events = mapped(items, compiled.specification.fhir, of_this)
                 events = noting_mismatches(events, compiled.specification, of_this)

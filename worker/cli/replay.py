@@ -27,7 +27,7 @@ from worker.cli.inputs import (
 from worker.cli.log_options import log_options
 from worker.cli.outputs import check_destination, write_file
 from worker.cli.report import tell
-from worker.cli.terminal import json_output, show_json
+from worker.cli.terminal import json_output, show_json, tracked
 from worker.events.audit import Audit
 from worker.events.logs import mapped
 from worker.events.options import LogOptions
@@ -109,15 +109,16 @@ def replay(
             max_leap=max_leap,
             note=warn,
             ended=audit.add if shows_audit or csv else None,
+            track=tracked,
         )
         shown = {*specification.tested(), *specification.attribute_aliases}
         if html is not None:
-            told = stories(_echoed(assessed) if as_json else assessed, shown)
+            told = stories(_echoed(assessed) if as_json else assessed, shown, tracked)
             write_file("--html", html, _report(monitor, log, told, audit))
         elif as_json:
             show_json(assessment.to_json() for _, assessment in assessed)
         else:
-            tell(stories(assessed, shown), monitor.descriptions, monitor.timezone, audit)
+            tell(stories(assessed, shown, tracked), monitor.descriptions, monitor.timezone, audit)
         if csv is not None:
             write_file("--audit", csv, [as_csv(audit)])
 

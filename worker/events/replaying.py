@@ -1,8 +1,8 @@
-"""Runs a log through a monitor, holding the cases in memory."""
+"""Runs a log through a monitor."""
 
 from collections import OrderedDict, defaultdict, deque
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from sqlite3 import Connection
 
 from msgspec.structs import replace
 
@@ -19,10 +19,12 @@ from spec_compiler.internal import (
     reviser_of,
     stamp,
 )
+from worker.events import scratch
 from worker.events.event_clock import WITNESSES, believed
 from worker.events.merges import Handover, Merge, merged, received
-from worker.events.options import Note
-from worker.events.summary import Summary
+from worker.events.options import Note, Track, untracked
+from worker.events.overflow import SCHEMA, Unfinished, as_json, as_states
+from worker.events.summary import ContinuousSummary, TraceSummary
 
 CLOSED_CASES_KEPT = 100_000
 """A closed case is remembered for a while, as in the worker, to recognise a retry of its end."""
@@ -49,6 +51,7 @@ def replayed(
     note: Note | None = None,
     ended: Ended | None = None,
     strict: bool = True,
+    track: Track = untracked,
 ) -> Assessed:
     """Each assessment, with the event that brought it about.
 
@@ -57,26 +60,40 @@ def replayed(
     `ended` is given each episode of each case once, when nothing more can change it. Unless this is
     `strict`, an override or a merge that the specification does not allow is only noted.
     """
-    cases = _Cases(monitor, only_last, note, ended or (lambda _case_id, _state: None), strict)
-    return cases.through(events, close, int(max_leap * SECOND))
+    with scratch.database(SCHEMA) as store:
+        cases = _Cases(monitor, store, only_last, note, ended or (lambda *_: None), strict)
+        yield from cases.through(events, close, int(max_leap * SECOND), track)
 
 
 class _Cases:
     def __init__(
-        self, monitor: Monitor, quiet: bool, note: Note | None, ended: Ended, strict: bool
+        self,
+        monitor: Monitor,
+        store: Connection,
+        quiet: bool,
+        note: Note | None,
+        ended: Ended,
+        strict: bool,
     ) -> None:
         self._is_strict = strict
-        self._summary = Summary(monitor) if quiet and monitor.continuous else None
+        self._summary: ContinuousSummary | TraceSummary | None = None
+        if quiet:
+            self._summary = (
+                ContinuousSummary(monitor, store) if monitor.continuous else TraceSummary(store)
+            )
         self._monitor, self._quiet, self._note, self._ended = monitor, quiet, note, ended
-        self._open: dict[str, CaseState] = {}
-        self._closed: OrderedDict[str, CaseState] = OrderedDict()
+        self._states = as_states(store, monitor, share=0.6)
+        self._closed: OrderedDict[str, None] = OrderedDict()
         self._earlier: dict[str, dict[int, CaseState]] = defaultdict(dict)
         """A case's closed episodes before its last, which a revision can still change."""
-        self._unassessed: dict[str, tuple[CaseState | None, Event]] = {}
+        self._unassessed = as_json(store, tuple[bytes | None, Event])
+        """The last event of a case that stays open, and its packed state before that."""
         self._merges: dict[str, Merge] = {}
         self._furthest: dict[str, int] = {}
 
-    def through(self, events: Iterable[Event], close: bool, max_leap: int) -> Assessed:
+    def through(
+        self, events: Iterable[Event], close: bool, max_leap: int, track: Track
+    ) -> Assessed:
         monitor = self._monitor
         keeps_time = monitor.timed and not monitor.continuous
         for number, event in enumerate(events):
@@ -84,7 +101,7 @@ class _Cases:
             if keeps_time and event.timestamp is not None:
                 time = microseconds(parsed(event.timestamp, monitor.timezone))
                 _keep_furthest(self._furthest, case_id, time)
-            before = self._open.get(case_id) or self._closed.get(case_id)
+            before = self._states.get(case_id)
             try:
                 if monitor.continuous and (event.merge_into is not None or case_id in self._merges):
                     yield from self._merge(event, before, number)
@@ -96,10 +113,12 @@ class _Cases:
             if state is not before:
                 self._keep(case_id, before, state, assessments)
                 if self._quiet and not (close or assessments or state.closed):
-                    self._unassessed[case_id] = (before, event)
-            if assessments:
+                    self._unassessed[case_id] = (monitor.pack(before) if before else None, event)
+            if isinstance(self._summary, TraceSummary) and (state is before or not state.closed):
+                self._summary.hold(case_id, state, [w for a in assessments for w in a.warnings])
+            elif assessments:
                 yield from self._told(event, assessments, state)
-        yield from self._finish(close, self._clock(max_leap))
+        yield from self._finish(close, self._clock(max_leap), track)
 
     def _merge(self, event: Event, before: CaseState | None, number: int) -> Assessed:
         monitor, case_id, handovers = self._monitor, event.case_id, deque[Handover]()
@@ -117,7 +136,7 @@ class _Cases:
             if not handovers:
                 return
             case_id = (handover := handovers.popleft()).case_id
-            before = self._open.get(case_id) or self._closed.get(case_id)
+            before = self._states.get(case_id)
             merge = self._merges.get(case_id)
             result = received(monitor, before or _NEW_CASE, merge, handover, None)
 
@@ -134,17 +153,19 @@ class _Cases:
     def _keep(
         self, case_id: str, before: CaseState | None, state: CaseState, made: Sequence[Assessment]
     ) -> None:
-        self._unassessed.pop(case_id, None)
+        if self._summary is not None:
+            self._unassessed.pop(case_id)
+            self._summary.hold(case_id, state, state.unsaid)
         if before is not None and before.episode + state.episode > 2:
             self._keep_episodes(case_id, before, state, bool(made) and made[-1].revised)
-        self._closed.pop(case_id, None)
-        if not state.closed:
-            self._open[case_id] = state
-            return
-        self._open.pop(case_id, None)
-        self._closed[case_id] = state
+        if case_id in self._closed:  # so that it takes the last place
+            del self._closed[case_id]
+            self._states.pop(case_id)
+        self._states[case_id] = state
+        if state.closed:
+            self._closed[case_id] = None
         if len(self._closed) > CLOSED_CASES_KEPT:
-            self._end(*self._closed.popitem(last=False))
+            self._end_oldest()
 
     def _keep_episodes(
         self, case_id: str, before: CaseState, state: CaseState, is_revised: bool
@@ -162,11 +183,11 @@ class _Cases:
     def _clock(self, max_leap: int) -> int | None:
         """In continuous mode only what stands says how far a case has got."""
         furthest, zone = self._furthest, self._monitor.timezone
-        for case_id, state in chain(self._open.items(), self._closed.items()):
+        for case_id, state in self._states if self._monitor.continuous else ():
             if state.history is not None and state.history.now != NEVER:
                 _keep_furthest(furthest, case_id, state.history.now)
         clock = believed(furthest.values(), max_leap)
-        is_timed = self._monitor.timed and self._open
+        is_timed = self._monitor.timed and len(self._states) > len(self._closed)
         if self._note and is_timed and clock is not None and clock < max(furthest.values()):
             self._note(
                 f"the time {readable(stamp(max(furthest.values())), zone)} is far beyond the "
@@ -175,15 +196,16 @@ class _Cases:
             )
         return clock
 
-    def _finish(self, close: bool, clock: int | None) -> Assessed:
+    def _finish(self, close: bool, clock: int | None, track: Track) -> Assessed:
         monitor = self._monitor
-        for case_id, state in self._closed.items():
-            self._end(case_id, state)
-        for case_id, state in self._open.items():
+        while self._closed:
+            self._end_oldest()
+            yield from self._summary.finished() if self._summary else ()
+        for case_id, state in track(self._states, "Finishing cases"):
             event, assessments = Event(case_id, end=True), tuple[Assessment, ...]()
-            if case_id in self._unassessed:
-                before, event = self._unassessed[case_id]
-                state, assessments = monitor.step(before, event)
+            if unassessed := self._unassessed.get(case_id):
+                before, event = unassessed
+                state, assessments = monitor.step(monitor.unpack(before) if before else None, event)
             # In trace mode a deadline and a closing come to the same. Otherwise each is a breach.
             if clock is not None and (monitor.continuous or not (self._quiet and close)):
                 state, rung = monitor.advance(state, case_id, moment_at(clock))
@@ -199,8 +221,14 @@ class _Cases:
     def _told(self, event: Event, assessments: Sequence[Assessment], state: CaseState) -> Assessed:
         if self._summary is None:
             return ((event, each) for each in assessments)
-        self._summary.hear(event, assessments, state.episode)
+        self._summary.hear(event, assessments, state)
         return self._summary.finished()
+
+    def _end_oldest(self) -> None:
+        case_id, _ = self._closed.popitem(last=False)
+        state = self._states.pop(case_id)
+        assert state is not None
+        self._end(case_id, state)
 
     def _end(self, case_id: str, state: CaseState) -> None:
         """A merged case counts as part of the other."""
@@ -220,12 +248,16 @@ def _keep_furthest(furthest: dict[str, int], case_id: str, time: int) -> None:
         del furthest[min(furthest, key=furthest.__getitem__)]
 
 
-def stories(assessed: Iterable[tuple[Event, Assessment]], shown: Container[str]) -> Iterator[Story]:
-    """Each case in one piece, as soon as it closes."""
-    begun: dict[str, list[tuple[Assessment, Mapping[str, object]]]] = defaultdict(list)
-    for event, assessment in assessed:
-        attributes = {name: value for name, value in event.attributes.items() if name in shown}
-        begun[assessment.case_id].append((assessment, attributes))
-        if assessment.closed:
-            yield begun.pop(assessment.case_id)
-    yield from begun.values()
+def stories(
+    assessed: Iterable[tuple[Event, Assessment]], shown: Container[str], track: Track = untracked
+) -> Iterator[Story]:
+    """Each case in one piece, as soon as it closes. A long one lasts only until the next."""
+    with scratch.database(SCHEMA) as store:
+        begun = Unfinished(store)
+        for event, assessment in assessed:
+            attributes = {name: value for name, value in event.attributes.items() if name in shown}
+            begun.add(assessment.case_id, (assessment, attributes))
+            if assessment.closed:
+                yield begun.story(assessment.case_id)
+                begun.drop(assessment.case_id)
+        yield from track(begun, "Reporting open cases")

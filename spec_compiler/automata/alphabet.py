@@ -6,7 +6,8 @@ from functools import reduce
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.diagrams import Diagram, Node, Region, T
-from spec_compiler.automata.domains import Domain
+from spec_compiler.automata.domains import Domain, Spread
+from spec_compiler.automata.ranged import Choice, Ranged
 from spec_compiler.model.formulas import Activity, And, Atom, Comparison, Formula, Iff, Not, Or
 from spec_compiler.model.specification import Binding
 from spec_compiler.model.spelling import canonical
@@ -29,7 +30,10 @@ class Alphabet:
         declared: Iterable[str],
         *,
         verbatim: bool = False,
+        ranged: Ranged | None = None,
     ) -> None:
+        self._ranged = ranged
+        """Given for a whole specification, as only that meets real events."""
         names = set(declared)
         tests: dict[str, list[Comparison]] = defaultdict(list)
         for atom in atoms:
@@ -98,6 +102,17 @@ class Alphabet:
             domain.variable: domain.classify(value)
             for name, value in attributes.items()
             if (domain := self.domains.get(name))
+        }
+
+    def choice(self, spread: Spread, slot: int | None) -> Choice:
+        assert self._ranged is not None, "a range is the value of a real event"
+        return self._ranged.choice(spread, slot)
+
+    def cells_for(self, values: Mapping[int, int], slot: int) -> dict[int, int]:
+        """With each range as the cell that it is to this part."""
+        return {
+            variable: self.choice(cell, slot).cell if isinstance(cell, Spread) else cell
+            for variable, cell in values.items()
         }
 
     def attributes(self, activity: int, values: Mapping[int, int]) -> dict[str, Value]:

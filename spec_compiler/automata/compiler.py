@@ -26,6 +26,7 @@ from spec_compiler.automata.lifecycle import Lifecycle
 from spec_compiler.automata.patient.forms import form_tracker
 from spec_compiler.automata.patient.reach import Reaching
 from spec_compiler.automata.patient.terms import Terms
+from spec_compiler.automata.ranged import Ranged
 from spec_compiler.automata.shapes import by_shape
 from spec_compiler.automata.states import CLOSER, State, link
 from spec_compiler.automata.trackers.choice import tracker_for
@@ -88,6 +89,7 @@ def compile_specification(specification: Specification, *, verbatim: bool = Fals
             [binding for component in components for binding in component.model.bindings],
             [name for component in components for name in component.model.declared_activities],
             verbatim=verbatim,
+            ranged=Ranged(specification, components),
         )
         # An automaton cannot tell what a term will be, so it supposes that the case may end.
         last = alphabet.region(weakened(ends_on, lambda atom: bool(terms_in([atom]))))

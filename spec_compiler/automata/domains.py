@@ -10,6 +10,7 @@ from operator import or_
 from typing import Any, NamedTuple
 
 from spec_compiler.model.formulas import Comparison
+from spec_compiler.model.ranges import Range, as_range
 from spec_compiler.model.spelling import canonical
 from spec_compiler.model.values import Kind, Value, as_number, as_text, read_as
 
@@ -28,6 +29,26 @@ class Cell(NamedTuple):
     whole: bool
 
 
+class Spread(int):
+    """A range. As a number it is the cell of its text, which is absent to every numeric test."""
+
+    domain: "Domain"
+    range: Range
+
+    def __eq__(self, other: object) -> bool:
+        """Letters are keys of caches."""
+        return isinstance(other, Spread) and (self.domain, self.range) == (
+            other.domain,
+            other.range,
+        )
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.range)
+
+
 class Domain:
     """The cells of one attribute. A set of cells is a mask, with a bit for each."""
 
@@ -43,6 +64,7 @@ class Domain:
         """Unless `verbatim`, texts that differ only in spacing or accents' encoding are one."""
         self.name = name
         self.variable = variable
+        self.tests = tests
         self.kinds = frozenset(kinds) | {test.kind for test in tests}
         constants = {as_number(test.constant) for test in tests if test.kind.numeric}
         self.numbers = sorted(number for number in constants if number is not None)
@@ -64,7 +86,10 @@ class Domain:
 
     def classify(self, value: object) -> int:
         """The bit of the cell that `value` lies in."""
-        return self.cells[self._cell(value)]
+        cell = self._cell(value)
+        if cell.interval is None and self.numbers and isinstance(value, str):
+            return self._spread(value) or self.cells[cell]
+        return self.cells[cell]
 
     def sample(self, bit: int) -> Value | None:
         return self.samples[bit.bit_length() - 1]
@@ -90,6 +115,14 @@ class Domain:
             ">=": ~below,
         }[test.operator]
         return chosen & self._present[test.kind]
+
+    def _spread(self, text: str) -> Spread | None:
+        """A text that a rule names, as in `grade == "1-2"`, is only that."""
+        if (found := as_range(text)) is None or self._plain(text) in self._texts:
+            return None
+        spread = Spread(self.cells[self._cell(text)])
+        spread.domain, spread.range = self, found
+        return spread
 
     def _index_cells(self) -> None:
         self._with_text: dict[Value | None, int] = defaultdict(int)

@@ -6,10 +6,11 @@ from typing import Protocol
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import ACTIVITY, Alphabet
 from spec_compiler.automata.diagrams import Diagram, Node, Region, T
-from spec_compiler.automata.domains import ABSENT
+from spec_compiler.automata.domains import ABSENT, Spread
 from spec_compiler.model.formulas import Reference, Verdict
 from spec_compiler.model.pairings import Window
-from spec_compiler.model.relations import Concrete, Read, kept, typed
+from spec_compiler.model.relations import Concrete, Read, Undecided, kept, typed
+from spec_compiler.model.values import Kind
 
 Time = int
 
@@ -42,6 +43,8 @@ class Occurrence:
         self.attributes = attributes
         self.is_event = True
         """False for a moment at which only time has changed what holds of the patient."""
+        self.slot: int | None = None
+        """The part that is looking at it, which matters only to a range."""
 
     def cell(self, variable: int) -> int:
         """The bit that a diagram follows."""
@@ -50,6 +53,9 @@ class Occurrence:
         domain = self._alphabet.by_variable[variable]
         if (bit := domain.classify(self.attributes.get(domain.name))) == ABSENT:
             self.lacking.append(Reference(domain.name, min(domain.kinds)))
+        elif type(bit) is Spread:
+            bit, is_decided = self._alphabet.choice(bit, self.slot)
+            self.lacking += [] if is_decided else [Undecided(domain.name, Kind.NUMBER)]
         return bit
 
     def leaf(self, diagram: Diagram[T]) -> T:
@@ -62,7 +68,7 @@ class Occurrence:
 
     def read(self, reference: Reference) -> Concrete | None:
         value = typed(reference.kind, kept(self.attributes.get(reference.attribute)))
-        if value is None:
+        if value is None or type(reference) is Undecided:
             self.lacking.append(reference)
         return value
 

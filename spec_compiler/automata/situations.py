@@ -156,6 +156,7 @@ class Situations:
             if memory is None or not (tracker.listens if track else tracker.wakes) >> activity & 1:
                 continue
             event = Occurrence(self.alphabet, activity, attributes, time, has_verdict)
+            event.slot = slot
             if (new := tracker.after(memory if track else ASLEEP, event)) == ASLEEP:
                 tracks.pop(slot, None)
             else:

@@ -6,6 +6,7 @@ from operator import attrgetter
 
 from spec_compiler.automata.alphabet import UNNAMED
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.domains import Spread
 from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.triggers import Triggers
 from spec_compiler.model.spelling import canonical
@@ -23,6 +24,7 @@ class Stepper:
     """Leaves out the slots that have a tracker, and those that read the patient."""
 
     def __init__(self, compiled: Compiled, triggers: Triggers) -> None:
+        self._alphabet = compiled.alphabet
         self._closer = compiled.closer
         self._left_out = compiled.patient_slots
         breaches = compiled.breach_activities
@@ -55,10 +57,14 @@ class Stepper:
     def stand_ins(self, letter: Letter) -> dict[str, object]:
         """Attributes that give this letter."""
         cells = zip(self._tested_on[letter[0]], letter[1:], strict=True)
-        return {domain.name: domain.sample(cell) for domain, cell in cells if cell}
+        return {
+            domain.name: str(cell.range) if isinstance(cell, Spread) else domain.sample(cell)
+            for domain, cell in cells
+            if cell
+        }
 
     def is_last(self, letter: Letter) -> bool:
-        return self._closer.step(letter[0], self.values(letter)) is not self._closer
+        return self._moved(self._closer, letter) is not self._closer
 
     def listeners(self, product: Product, activity: int) -> list[State]:
         """The automata that have moved before, then those that this activity may move first."""
@@ -69,20 +75,32 @@ class Stepper:
     def advance(self, product: Product, letter: Letter) -> tuple[Product, bool]:
         """The next product, and whether this event is the case's last."""
         activity, values = letter[0], self.values(letter)
-        bit = 1 << activity
-        after = [
-            s.step(activity, values) if s.sees & bit and s.slot not in self._left_out else s
-            for s in product
-        ]
+        bit, left_out = 1 << activity, self._left_out
+        if values and Spread in map(type, letter):
+            after = [s if s.slot in left_out else self._moved(s, letter) for s in product]
+            is_last = self.is_last(letter)
+        else:
+            after = [
+                s.step(activity, values) if s.sees & bit and s.slot not in left_out else s
+                for s in product
+            ]
+            is_last = self._closer.step(activity, values) is not self._closer
         if woken := self._woken(letter):
             moved = set(map(SLOT, product))
             after += [state for state in woken if state.slot not in moved]
             after.sort(key=SLOT)
-        return tuple(after), self._closer.step(activity, values) is not self._closer
+        return tuple(after), is_last
+
+    def _moved(self, state: State, letter: Letter) -> State:
+        values = self.values(letter)
+        if values and Spread in map(type, letter):
+            values = self._alphabet.cells_for(values, state.slot)
+        return state.step(letter[0], values)
 
     def _find_woken(self, letter: Letter) -> list[State]:
         """Where the event takes the automata that it moves from their initial state."""
-        activity, values = letter[0], self.values(letter)
-        return [
-            new for old in self._woken_by[activity] if (new := old.step(activity, values)).number
-        ]
+        woken = self._woken_by[activity := letter[0]]
+        if Spread in map(type, letter):
+            return [new for old in woken if (new := self._moved(old, letter)).number]
+        values = self.values(letter)
+        return [new for old in woken if (new := old.step(activity, values)).number]

@@ -1,10 +1,10 @@
 """Conditions on concrete values, for the tests that no finite set of cells can decide."""
 
 import operator
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 from hashlib import blake2b
 from typing import Any
 
@@ -24,6 +24,7 @@ from spec_compiler.model.formulas import (
     negation,
     rewrite,
 )
+from spec_compiler.model.ranges import Bounds, Range, as_range
 from spec_compiler.model.spelling import canonical
 from spec_compiler.model.values import Kind, Value, as_number, as_text, kind_of, read_as
 
@@ -46,6 +47,12 @@ OPERATORS: dict[str, Callable[[Any, Any], bool]] = {
 }
 
 
+class Undecided(Reference):
+    """Is read to say that its value is a range, of which only some meets a comparison."""
+
+    __slots__ = ()
+
+
 def kept(value: object) -> Concrete | None:
     """An event's value in the bounded form in which it is compared and remembered."""
     if isinstance(value, bool):  # in a tuple, True would equal 1
@@ -64,7 +71,10 @@ def typed(kind: Kind | None, value: Concrete | None) -> Concrete | None:
         return value if kind in (None, Kind.NUMBER) else None
     if isinstance(value, str):
         value = canonical(value)
-    return value if kind is None else read_as(kind, value)
+    if kind is None:
+        return value
+    found = read_as(kind, value)
+    return as_range(value) if found is None and value is not None and kind.numeric else found
 
 
 def reading(current: Mapping[str, Any], stored: Mapping[str, Any]) -> Read:
@@ -89,6 +99,8 @@ def holds(condition: Formula, read: Read) -> bool:
     match condition:
         case Comparison(attribute, sign, constant, kind, stored):
             value = read(Reference(attribute, kind, stored))
+            if type(value) is Range:
+                return _settled(compared(value, condition), [condition.reference], read)
             other = typed(kind, constant) if isinstance(constant, str) else constant
             return value is not None and OPERATORS[sign](value, other)
         case Relation(terms, sign, constant):
@@ -97,6 +109,9 @@ def holds(condition: Formula, read: Read) -> bool:
                 return False
             if not condition.numeric:
                 return _same(*values) == (sign == "==")
+            if Range in map(type, values):
+                ranges = [r for (_, r), v in zip(terms, values, strict=True) if type(v) is Range]
+                return _settled(_sum_of(terms, values).compared(sign, constant), ranges, read)
             # The sum as `above / below`: whole numbers are many times as fast as fractions.
             above, below = -constant.numerator, constant.denominator
             for (coefficient, _), number in zip(terms, map(exact, values), strict=True):
@@ -111,6 +126,26 @@ def holds(condition: Formula, read: Read) -> bool:
         case Or(operands):
             return any(holds(each, read) for each in operands)
     raise AssertionError(f"{condition} is no condition on values")
+
+
+def compared(value: Range, test: Comparison) -> bool | None:
+    """`None` unless all of the range meets the test, or none of it."""
+    return _bounds(value, test.kind).compared(test.operator, Fraction(exact(test.constant)))
+
+
+def _bounds(value: Concrete, kind: Kind | None) -> Bounds:
+    return Bounds.of(value).whole() if kind is Kind.INTEGER else Bounds.of(value)
+
+
+def _sum_of(terms: Iterable[tuple[Fraction, Reference]], values: Iterable[Concrete]) -> Bounds:
+    scaled = [_bounds(v, r.kind).times(c) for (c, r), v in zip(terms, values, strict=True)]
+    return reduce(Bounds.plus, scaled)
+
+
+def _settled(answer: bool | None, ranges: Iterable[Reference], read: Read) -> bool:
+    for each in ranges if answer is None else ():
+        read(Undecided(each.attribute, each.kind, each.stored))
+    return bool(answer)
 
 
 def _same(a: Concrete, b: Concrete) -> bool:
@@ -149,7 +184,14 @@ def _partly_known(relation: Relation, read: Read, is_open: Callable[[Reference],
                 text = as_text(known) if isinstance(known, str) else None
                 same = known if text is None else text
                 return Comparison(terms[0][1].attribute, relation.operator, same, kind)
-            constant -= coefficient * exact(value)
+            if type(value) is Range:  # it has to hold for the end that makes it hardest
+                low, high, _ = _bounds(value, reference.kind).times(coefficient)
+                hardest = {"<": high, ">": low}.get(relation.operator[0])
+                if not isinstance(hardest, Fraction):
+                    return FALSE
+                constant -= hardest
+            else:
+                constant -= coefficient * exact(value)
     rest = Relation(tuple(terms), relation.operator, constant)
     return as_comparison(rest, rounding=True) or rest
 
@@ -162,6 +204,8 @@ def solution(equation: Relation, read: Read, *, stored: bool) -> Concrete | None
             own = coefficient
         elif (value := read(reference)) is None or not equation.numeric:
             return value
+        elif type(value) is Range:
+            return None
         else:
             rest -= coefficient * exact(value)
     return plainest(rest / own)

@@ -7,9 +7,10 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.dfa import closure
 from spec_compiler.automata.diagrams import Diagram, Node
-from spec_compiler.automata.domains import ABSENT
+from spec_compiler.automata.domains import ABSENT, Spread
 from spec_compiler.automata.states import State
 from spec_compiler.model.formulas import Comparison, HasVerdict
+from spec_compiler.model.ranges import as_range
 from spec_compiler.model.values import Kind
 
 
@@ -38,17 +39,27 @@ class MissingValues:
     ) -> tuple[str, ...]:
         """`values` has an entry for each attribute that the event has, of whatever type."""
         needed_by: dict[tuple[int, Kind | None], set[str]] = defaultdict(set)
+        ranges = {name: cell for name, cell in values.items() if isinstance(cell, Spread)}
         for state in states:
             branch = state.on.get(activity, state.otherwise)
             if not isinstance(branch, Node):
                 continue
+            for variable, spread in ranges.items():
+                cell, is_decided = self._compiled.alphabet.choice(spread, state.slot)
+                values = {**values, variable: cell if is_decided else ABSENT}
             # A formula such as `F x > 5` looks at every event; most have no reason to carry `x`.
             in_passing = activity not in state.on and state.step(activity, values) is state
             for variable in diagrams.variables(self._undecided(branch, state, values, {})):
                 if variable in values or not in_passing:
                     kind = self._kinds[state.component, variable] if variable in values else None
                     needed_by[variable, kind].add(self._compiled.components[state.component].name)
-        return tuple(sorted(self._sentence(*key, names) for key, names in needed_by.items()))
+        by_variable = self._compiled.alphabet.by_variable
+        return tuple(
+            sorted(
+                lack_of(by_variable[v].name, kind, names, ranges[v].range if v in ranges else None)
+                for (v, kind), names in needed_by.items()
+            )
+        )
 
     def _undecided(
         self,
@@ -71,11 +82,12 @@ class MissingValues:
                 done[branch] = diagrams.node(branch.variable, edges)
         return done[branch]
 
-    def _sentence(self, variable: int, kind: Kind | None, components: Iterable[str]) -> str:
-        return lack_of(self._compiled.alphabet.by_variable[variable].name, kind, components)
 
-
-def lack_of(attribute: str, expected: Kind | None, components: Iterable[str]) -> str:
+def lack_of(
+    attribute: str, expected: Kind | None, components: Iterable[str], value: object = None
+) -> str:
     """`expected` is given if the value is there, but of another type."""
     problem = f"is not of type {expected}, so it counts as absent" if expected else "is absent"
+    if (spread := as_range(value)) and (expected is None or expected.numeric):
+        problem = f"is the range {spread}, so a comparison that only some of it meets is false"
     return f"the attribute {attribute!r}, needed by {', '.join(sorted(components))}, {problem}"

@@ -49,7 +49,10 @@ class Warnings:
         for component, lacked in effect.lacking:
             expected = None if step.attributes.get(lacked.attribute) is None else lacked.kind
             needed_by[Reference(lacked.attribute, expected)].add(self._name(component))
-        return sorted(lack_of(r.attribute, r.kind, names) for r, names in needed_by.items())
+        return sorted(
+            lack_of(r.attribute, r.kind, names, step.attributes.get(r.attribute))
+            for r, names in needed_by.items()
+        )
 
     def _overtaken(self, before: Position, step: Step) -> Iterator[str]:
         for track in before.tracks:

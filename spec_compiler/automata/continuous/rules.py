@@ -47,6 +47,7 @@ class Rule(NamedTuple):
 
         Also says whether the event makes the component apply to the case.
         """
+        event.slot = self.parts[0].seat.slot
         start, stop = self.life[:2] if event.is_event else self.life.by_time
         if stop and event.is_in(stop):
             self.stop(memories)
@@ -64,6 +65,7 @@ class Rule(NamedTuple):
             memory = memories.get(slot := part.seat.slot, part.fresh)
             hears = (part.listens | part.wakes) >> event.activity & 1
             if hears and (event.is_event or part.follows_time) and memory != part.stopped:
+                event.slot = slot
                 after, behind = part.go_on(memory, event)
                 if after != memory:
                     memories[slot] = after

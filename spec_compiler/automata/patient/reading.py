@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from spec_compiler.automata.occurrence import Attributes, Time
 from spec_compiler.model.formulas import Reference
-from spec_compiler.model.relations import Concrete, kept, typed
+from spec_compiler.model.relations import Concrete, Undecided, kept, typed
 from spec_compiler.model.terms import Derived
 
 Held = tuple[int, str, Time | None, Time | None]
@@ -87,6 +87,6 @@ class Reading:
 
     def read(self, reference: Reference) -> Concrete | None:
         value = typed(reference.kind, kept(self.get(reference.attribute)))
-        if value is None:
+        if value is None or type(reference) is Undecided:
             self.lacking.append(reference)
         return value

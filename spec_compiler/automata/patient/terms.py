@@ -11,7 +11,7 @@ from spec_compiler.automata.patient.conditions import Test, activities_of, compi
 from spec_compiler.automata.patient.reading import Entries, Held, Patient, Reading
 from spec_compiler.model.formulas import FALSE, And, Formula, Not, Or, Reference
 from spec_compiler.model.pairings import FOR_EVER
-from spec_compiler.model.relations import kept, references
+from spec_compiler.model.relations import Concrete, kept, references, typed
 from spec_compiler.model.specification import Form, Specification
 from spec_compiler.model.terms import (
     Count,
@@ -28,7 +28,7 @@ from spec_compiler.model.terms import (
     state_of,
     terms_in,
 )
-from spec_compiler.model.values import Kind, as_number
+from spec_compiler.model.values import Kind
 
 MAX_HELD = 2_048
 """Past that many keys at once, the oldest is forgotten."""
@@ -217,7 +217,8 @@ class Terms:
         before = dict(reading.patient.series)
         after = dict(before)
         for number in numbers:
-            term, value = self.series[number], 1
+            term = self.series[number]
+            value: Concrete | None = 1
             if term.attribute is not None:
                 last = before.get(self.results.get((reading.activity, term.attribute), -1))
                 found = (
@@ -225,7 +226,8 @@ class Terms:
                     if supposed and last
                     else kept(reading.attributes.get(term.attribute))
                 )
-                if (value := found if term.function == "latest" else as_number(found)) is None:  # type: ignore[assignment]
+                value = found if term.function == "latest" else typed(Kind.NUMBER, found)
+                if value is None:
                     kind = None if term.function == "latest" else Kind.NUMBER
                     reading.lacking.append(Reference(term.attribute, kind))
                     continue

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from spec_compiler.automata.occurrence import Occurrence
 from spec_compiler.automata.trackers.tracker import MAX_REMEMBERED, Mark
 from spec_compiler.model.formulas import Formula, Relation, any_of
+from spec_compiler.model.ranges import Range
 from spec_compiler.model.relations import (
     MIRRORED,
     Read,
@@ -61,11 +62,11 @@ class Link:
         return holds(self.condition, later.beside(self._stored(mark[1:])))
 
     def among(self, marks: Sequence[Mark], later: Occurrence) -> Iterator[int] | None:
-        """The positions of the marks for which it holds. `None` if the event lacks a value."""
+        """The positions of the marks for which it holds. `None` unless its values are plain."""
         noted = len(later.lacking)
         values = [later.read(each) for each in self._asks_for]
-        if len(later.lacking) > noted:  # which of them matter is for `holds` to say
-            del later.lacking[noted:]
+        if len(later.lacking) > noted or Range in map(type, values):
+            del later.lacking[noted:]  # which of them matter is for `holds` to say
             return None
         found: Sequence[int] = range(len(marks))
         for (place, sign, _), value in zip(self._keys, self._solved(*values), strict=True):
@@ -81,6 +82,8 @@ class Link:
         if len(marks) == 1 or len(self._keys) < len(conjuncts(self.condition)):
             return marks
         hardest = [mark]
+        if any(sign != "=" and isinstance(m[at], str) for at, sign, _ in self._keys for m in marks):
+            return marks  # ranges are in no order
         for place, sign, _ in self._keys:
             if sign != "=" and (known := [(m[place], m) for m in marks if m[place] is not None]):
                 hardest.append((max if sign == "<" else min)(known, key=lambda each: each[0])[1])
@@ -136,6 +139,15 @@ def _sifted(
     found: Sequence[int], marks: Sequence[Mark], place: int, sign: str, value: Any
 ) -> list[int]:
     """Keeps every mark that could pass. Rounding a bound to a float loses none."""
+    try:
+        return _compared(found, marks, place, sign, value)
+    except TypeError:  # one of them is a range
+        return list(found)
+
+
+def _compared(
+    found: Sequence[int], marks: Sequence[Mark], place: int, sign: str, value: Any
+) -> list[int]:
     if sign == "<":
         return [i for i in found if (v := marks[i][place]) is not None and v <= value]
     if sign == ">":

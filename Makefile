@@ -8,7 +8,7 @@ PEERS := .venv-peers/installed
 
 export GUIDEWATCH_TEST_KAFKA := $(KAFKA)
 
-.PHONY: demo test lint chaos bench bench-monitor bench-kafka bench-failover soak dashboards constraints
+.PHONY: demo test lint chaos bench bench-monitor bench-kafka bench-failover soak dashboards schemas constraints
 
 demo: $(INSTALLED)
 	$(BIN)/guidewatch demo
@@ -42,6 +42,9 @@ soak: $(INSTALLED)
 
 dashboards: $(INSTALLED)
 	$(BIN)/python -m dashboards.generate
+
+schemas: $(INSTALLED)
+	$(BIN)/python docs/schemas/generate.py
 
 constraints:
 	$(PYTHON) -m venv --clear .venv

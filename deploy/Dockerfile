@@ -7,7 +7,7 @@ COPY spec_compiler spec_compiler
 COPY worker worker
 COPY examples examples
 RUN python -m venv /opt/guidewatch \
- && /opt/guidewatch/bin/pip install --no-cache-dir --constraint constraints.txt .
+ && /opt/guidewatch/bin/pip install --no-cache-dir --constraint constraints.txt '.[cds,registry]'
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/guidewatch /opt/guidewatch

@@ -11,6 +11,14 @@ class BrokerError(Exception):
     """Kafka cannot be reached, or refuses. Unlike bad input, this may pass."""
 
 
+class MissingExtraError(GuidewatchError):
+    def __init__(self, feature: str, extra: str, error: ImportError) -> None:
+        super().__init__(
+            f"{feature} needs a library that is not installed ({error}); "
+            f"run `pip install 'guidewatch[{extra}]'`, or in a checkout `pip install '.[{extra}]'`"
+        )
+
+
 class NoRoomError(GuidewatchError):
     def __init__(self, reason: str) -> None:
         super().__init__(

@@ -9,6 +9,7 @@ from spec_compiler import Event
 from tests.cases import EXAMPLE
 from tests.tracking.cases import moment
 from worker.events.record import encode_event
+from worker.events.registry.frames import Frames
 from worker.stream.cases.batch import Batch
 from worker.stream.cases.checkpoint import Checkpoint, Source, unpack_checkpoint
 from worker.stream.cases.parcels import Parcel
@@ -75,7 +76,9 @@ class Brokerless:
             self.topic[partition],
         )
         timestamp = round(1000 * (START + sent))
-        log.append(SimpleNamespace(offset=len(log), timestamp=timestamp, key=None, value=value))
+        log.append(
+            SimpleNamespace(offset=len(log), timestamp=timestamp, key=None, value=value, headers=())
+        )
 
     def fetch(self, partition, most=10_000, *, committed=True):
         log, lane = self.topic[partition], self.inbox.lanes[partition]
@@ -85,8 +88,8 @@ class Brokerless:
             records = Records(
                 log[start : min(stable if committed else len(log), start + most)], start
             )
-            fetched, decode = Fetched(records, stable, len(log)), self.versions.decode
-            chunk = chunk_of(partition, start, fetched, time.monotonic(), self.shards, decode)
+            fetched, frames = Fetched(records, stable, len(log)), Frames(self.versions.decode, None)
+            chunk = chunk_of(partition, start, fetched, time.monotonic(), self.shards, frames)
             self.inbox.add(partition, chunk, committed=committed)
 
     def commit(self, now=0, most=None, horizon=None, sweep=False):

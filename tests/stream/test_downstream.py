@@ -13,7 +13,7 @@ from worker.stream.kafka.admin import Admin
 def test_the_producer_and_the_consumer(any_app):
     name, text = any_app.app_id, (ROOT / "docs" / "integrate.md").read_text()
     text = text.replace('"guidewatch.', f'"{name}.').replace("pager", f"{name}-pager")
-    producer, consumer = re.findall(r"^```python\n(.*?)^```", text, re.S | re.M)
+    producer, consumer = re.findall(r"^```python\n(import json, os.*?)^```", text, re.S | re.M)
     any_app.start().ready()
     variables = {"GUIDEWATCH_BROKER": any_app.address}
     assert any_app.run([sys.executable, "-c", producer], variables).process.wait(60) == 0

@@ -23,6 +23,7 @@ from worker.cli.inputs import (
     warn,
 )
 from worker.cli.kafka_options import FILE, host_name, kafka_options, secret, setting
+from worker.cli.registry_options import registry_from, registry_options
 from worker.cli.terminal import CANNOT_GO_ON, log_to_stderr, report_failure
 from worker.errors import BrokerError, SettingsError
 from worker.stream.cases.versions import Version
@@ -105,6 +106,7 @@ from worker.stream.settings import WorkerSettings
     default="info",
 )
 @budget_option
+@registry_options
 @kafka_options()
 def worker(spec: Path, data_dir: Path | None, log_level: str, **given: Any) -> None:
     """Assess the events topic, and write the alerts topic.
@@ -118,6 +120,7 @@ def worker(spec: Path, data_dir: Path | None, log_level: str, **given: Any) -> N
         raise SettingsError(
             "the HTTP token must be letters, digits and punctuation, with no spaces"
         )
+    given["registry"] = registry_from(given)
     with compiling():
         history = given["history_age"], given["history_events"]
         version = Version(spec, given["budget"], given["due_soon"], history=history)

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from spec_compiler.internal import DEFAULT_HISTORY_AGE, DEFAULT_HISTORY_EVENTS
 from worker.errors import SettingsError
+from worker.events.registry.frames import Schemas
 
 Emit = Literal["all", "changes", "alerts"]
 
@@ -151,3 +152,4 @@ class WorkerSettings:
     history_age: timedelta = DEFAULT_HISTORY_AGE
     history_events: int = DEFAULT_HISTORY_EVENTS
     reassess: bool = False
+    registry: Schemas | None = None

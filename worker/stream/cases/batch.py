@@ -313,4 +313,6 @@ class Batch:
         self.tally.outcomes["rejected"] += len(contents.problems)
         self.tally.rejections[contents.reason] += 1
         reason, place = "; ".join(contents.problems), (arrival.partition, arrival.offset)
-        self.outputs.append(rejected(self._topics, record.key, record.value, reason, place))
+        output = rejected(self._topics, record.key, record.value, reason, place)
+        output.headers += record.headers
+        self.outputs.append(output)

@@ -6,6 +6,7 @@ import signal
 from collections.abc import AsyncIterable
 
 from worker.errors import BrokerError
+from worker.events.registry.frames import Frames
 from worker.metrics.registry import Metrics
 from worker.metrics.status import Status
 from worker.stream.cases.catalogue import Catalogue
@@ -110,10 +111,9 @@ def _prepare(version: Version, settings: WorkerSettings) -> tuple[Admin, Layout,
     ids = Identities(
         admin.id_of(topics.events), layout.changelog_id, admin.id_of(topics.specs), merges
     )
+    frames = Frames(versions.decode, settings.registry)
     # The embedded broker's transaction markers have no valid checksum.
-    feed = Feed(
-        connection, topics, ids, layout.shards, versions.decode, check_crcs=not admin.embedded
-    )
+    feed = Feed(connection, topics, ids, layout.shards, frames, check_crcs=not admin.embedded)
     return admin, layout, versions, feed
 
 

@@ -45,7 +45,8 @@ class Health:
             if self._assignment.rebalancing:
                 status.report(self._group_trouble or "waiting for the consumer group")
             elif stuck:
-                cause = f": {self._feed.trouble}" if self._feed.trouble else ""
+                trouble = self._feed.trouble or self._feed.frames.trouble
+                cause = f": {trouble}" if trouble else ""
                 status.report(f"no progress on partitions {stuck}{cause}")
             else:
                 # A worker that is getting on needs its group only at the next rebalance.

@@ -31,6 +31,7 @@ class Record(Protocol):
     """In milliseconds since 1970."""
     key: bytes | None
     value: bytes | None
+    headers: Sequence[tuple[str, bytes | None]]
 
 
 class Records(Protocol):

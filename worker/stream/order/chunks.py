@@ -2,13 +2,14 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from statistics import median_low
 from typing import NamedTuple
 
 from msgspec import Struct
 
 from spec_compiler import Event
+from worker.events.registry.frames import Frames, NotYetError, schema_headers
 from worker.events.topic_records import Contents
 from worker.stream.cases.table import owner_of
 from worker.stream.kafka.broker import Fetched
@@ -21,9 +22,6 @@ NO_CASE = b""
 _DECODED_BYTES = 500
 """About what an event takes in memory, beyond its record's size."""
 
-Decode = Callable[[bytes | None, bytes | None], Contents]
-"""From a record's value and key."""
-
 
 class Unreadable(NamedTuple):
     """A record of which some or all gives no event."""
@@ -31,6 +29,7 @@ class Unreadable(NamedTuple):
     key: bytes | None
     value: bytes | None
     contents: Contents
+    headers: Sequence[tuple[str, bytes]] = ()
 
 
 class Arrival(Struct, gc=False):
@@ -64,33 +63,40 @@ class Chunk(NamedTuple):
     end: int
     asked: float
     """On the monotonic clock. The partition held no more than `end` then."""
+    is_held_up: bool = False
+    """Whether the record at `stop` is waiting for its schema."""
 
 
 def chunk_of(
-    partition: int, start: int, fetched: Fetched, asked: float, shards: int, decode: Decode
+    partition: int, start: int, fetched: Fetched, asked: float, shards: int, frames: Frames
 ) -> Chunk:
     arrivals: dict[int, list[Arrival]] = defaultdict(list)
     received, now, times, total = time.monotonic(), time.time_ns() // 10**6, [], 0
+    held_up = None
     for record in fetched.records:
         key, value, offset, sent = record.key, record.value, record.offset, record.timestamp
         sent = sent if sent and sent > 0 else now
-        contents, size = decode(value, key), len(value or b"") + _DECODED_BYTES
+        try:
+            contents, size = frames.contents(record), len(value or b"") + _DECODED_BYTES
+        except NotYetError:
+            held_up = offset
+            break
         for case, events in _by_case(contents.events):
             arrival = Arrival(case, events, partition, offset, sent, received, size)
             arrivals[owner_of(case, shards)].append(arrival)
         if contents.problems or contents.skipped:
-            unreadable = Unreadable(key, value, contents)
+            unreadable = Unreadable(key, value, contents, schema_headers(record))
             arrival = Arrival(NO_CASE, (), partition, offset, sent, received, size, unreadable)
             arrivals[partition % shards].append(arrival)
         times.append(sent)
         total += size
         if len(times) == MAX_RECORDS or total > MAX_BYTES:
             break
-    stop, middle = (
-        max(start, fetched.records.next_fetch_offset),
-        median_low(times) if times else None,
+    stop = max(start, fetched.records.next_fetch_offset if held_up is None else held_up)
+    middle = median_low(times) if times else None
+    return Chunk(
+        start, stop, arrivals, middle, fetched.stable, fetched.end, asked, held_up is not None
     )
-    return Chunk(start, stop, arrivals, middle, fetched.stable, fetched.end, asked)
 
 
 def _by_case(events: Sequence[Event]) -> Sequence[tuple[bytes, Sequence[Event]]]:

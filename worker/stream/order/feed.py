@@ -15,10 +15,11 @@ from typing import NamedTuple, Protocol
 from aiokafka.errors import KafkaError
 
 from worker.errors import BrokerError, ChangelogLostError, SettingsError
+from worker.events.registry.frames import Frames
 from worker.stream.cases.checkpoint import Source
 from worker.stream.kafka.broker import Address, Broker, Leader, View
 from worker.stream.kafka.metadata import is_same
-from worker.stream.order.chunks import Decode, chunk_of
+from worker.stream.order.chunks import chunk_of
 from worker.stream.order.inbox import Inbox
 from worker.stream.settings import Connection, Topics
 
@@ -57,7 +58,7 @@ class Feed:
         topics: Topics,
         ids: Identities,
         shards: int,
-        decode: Decode,
+        frames: Frames,
         *,
         check_crcs: bool,
     ) -> None:
@@ -70,7 +71,7 @@ class Feed:
         self._topics = topics
         self.ids = ids
         self._shards = shards
-        self._decode = decode
+        self.frames = frames
         self._check_crcs = check_crcs
         self._leaders: list[Leader] = []
         self._heard_at = -math.inf
@@ -163,6 +164,7 @@ class Feed:
         *,
         committed: bool,
     ) -> bool:
+        """Returns whether it is worth asking again at once."""
         events, asked = self.events, time.monotonic()
         answers = await broker.fetch(events.name, offsets, wait_ms, committed=committed)
         gone = [number for number, fetched in answers.items() if fetched is None and committed]
@@ -172,6 +174,7 @@ class Feed:
             view = await self._describe(broker, readers)
             if not view.topics.keys() >= {events.name, self._topics.changelog}:
                 return False
+        is_held_up = False
         for number, fetched in answers.items():
             if events is not self.events:
                 return False
@@ -183,7 +186,7 @@ class Feed:
             if fetched is not None:
                 try:
                     chunk = chunk_of(
-                        number, offsets[number], fetched, asked, self._shards, self._decode
+                        number, offsets[number], fetched, asked, self._shards, self.frames
                     )
                 except KafkaError as error:
                     raise BrokerError(
@@ -191,11 +194,12 @@ class Feed:
                     ) from None
                 for inbox in inboxes:
                     inbox.add(number, chunk, committed=committed)
+                is_held_up |= chunk.is_held_up
                 if chunk.arrivals and committed:
                     self._received_at = time.monotonic()
         if any(inbox.size for inbox in readers.inboxes()):
             readers.wake()
-        return bool(answers)
+        return bool(answers) and not is_held_up
 
     def _leads(self, node: int, partition: int) -> bool:
         return partition < len(self._leaders) and self._leaders[partition].node == node

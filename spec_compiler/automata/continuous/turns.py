@@ -63,7 +63,7 @@ class Turns:
         self.terms, self.hearing = compiled.terms, Hearing(compiled)
         self.rules = {rule.number: rule for rule in compiled.rules}
         ends_on = compiled.specification.ends_on
-        self.ends = ends_on and self.terms and self.terms.test(ends_on)
+        self.ends = self.terms.test(ends_on) if ends_on and self.terms else None
         self.escalating: dict[int, list[tuple[Rule, int]]] = {}
         """For a component, those that name its breaches, and the activity that stands for one."""
         self.watching: dict[int, list[tuple[Rule, int]]] = {}

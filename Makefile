@@ -8,7 +8,7 @@ PEERS := .venv-peers/installed
 
 export GUIDEWATCH_TEST_KAFKA := $(KAFKA)
 
-.PHONY: demo test lint chaos bench bench-monitor bench-kafka bench-failover soak dashboards schemas constraints
+.PHONY: demo test lint chaos bench bench-monitor bench-kafka bench-history bench-failover soak dashboards schemas constraints
 
 demo: $(INSTALLED)
 	$(BIN)/guidewatch demo
@@ -24,15 +24,18 @@ lint: $(INSTALLED)
 
 chaos: $(INSTALLED)
 	GUIDEWATCH_TEST_KILLS=20 $(BIN)/pytest --timeout 1800 tests/stream/test_faults.py \
-		tests/stream/test_cluster.py tests/stream/stock_faust.py
+		tests/stream/test_revisions.py tests/stream/test_cluster.py tests/stream/stock_faust.py
 
-bench: bench-monitor bench-kafka bench-failover
+bench: bench-monitor bench-kafka bench-history bench-failover
 
 bench-monitor: $(INSTALLED) $(PEERS)
 	$(BIN)/python -m benchmarks.monitor
 
 bench-kafka: $(INSTALLED) $(PEERS)
 	$(BIN)/python -m benchmarks.kafka
+
+bench-history: $(INSTALLED)
+	$(BIN)/python -m benchmarks.history
 
 bench-failover: $(INSTALLED)
 	$(BIN)/python -m benchmarks.failover

@@ -155,6 +155,16 @@ def test_replay_says_what_is_too_old_and_goes_on(write, spec):
     assert "'a' is older than the history that is kept: 2 days" in " ".join(done.stderr.split())
 
 
+def test_replay_stops_at_a_bad_override_unless_it_is_to_keep_going(write, spec):
+    records = [record("p", 0, override={"component": "abx"}), record("p", 1, "Pulse")]
+    stopped, going = (
+        command(write, "replay", *more, spec, records=records) for more in ((), ("--keep-going",))
+    )
+    assert (stopped.returncode, going.returncode, "Pulse" in going.stdout) == (2, 0, True)
+    for each in (stopped, going):
+        assert "case 'p': the override of 'abx' has no reason" in " ".join(each.stderr.split())
+
+
 @pytest.mark.parametrize("is_continuous", [True, False])
 def test_diff_shows_the_alerts_that_a_change_adds_and_removes(write, is_continuous):
     of = continuous if is_continuous else manifest

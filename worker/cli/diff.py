@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import timedelta, tzinfo
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 
@@ -10,25 +11,23 @@ import click
 import msgspec
 from rich.text import Text
 
-from spec_compiler import Monitor
-from spec_compiler.internal import noting_mismatches, readable
+from spec_compiler import Event, EventError, Monitor
+from spec_compiler.internal import readable
 from worker.cli.inputs import (
     blaming,
     budget_option,
     compiled_from,
-    contents,
     due_soon_option,
+    events_in,
     history_age_option,
     history_events_option,
     json_option,
     opened,
-    suited,
     warn,
 )
 from worker.cli.log_options import log_options
 from worker.cli.terminal import line, show, show_json
 from worker.events.comparing import Change, alerts_that_stand, changes_between
-from worker.events.logs import mapped
 from worker.events.options import LogOptions
 from worker.events.replaying import replayed
 from worker.text import counted
@@ -64,31 +63,24 @@ def diff(
     """
     sides = [(path, compiled_from(path)) for path in (old, new)]
     by_key = all(compiled.specification.continuous for _, compiled in sides)
-    alerts, said = [], set()
+    alerts, once = [], cache(warn)
 
-    def once(message: str) -> None:
-        if message not in said:
-            said.add(message)
-            warn(message)
+    def refused(event: Event, error: EventError) -> None:
+        """One side may well not know a component, or have no history."""
+        if event.override is None and event.merge_into is None:
+            reading.reject(error)
+        else:
+            warn(f"under {path}, {error.cause}")
 
-    with opened(log, rereadable=True) as stream:
-        start = stream.tell()
+    with opened(log, rereadable=True) as stream, blaming(log):
+        start, close = stream.tell(), not keep_open
         for path, compiled in sides:
-            monitor = Monitor(compiled, budget, due_soon, history_age, history_events)
-
-            def of_this(message: str, path: Path = path) -> None:
-                once(f"under {path}, {message}")
-
             stream.seek(start)
-            with blaming(log):
-                options = suited(reading, compiled, closes=not keep_open)
-                items = contents(stream, log, options, f"Replaying under {path.name}", once)
-                events = mapped(items, compiled.specification.fhir, of_this)
-                events = noting_mismatches(events, compiled.specification, of_this)
-                assessed = replayed(
-                    monitor, events, close=not keep_open, note=of_this, strict=False
-                )
-                alerts.append(alerts_that_stand(assessed, by_key=by_key))
+            monitor = Monitor(compiled, budget, due_soon, history_age, history_events)
+            doing = f"Replaying under {path.name}"
+            events = events_in(stream, log, reading, compiled, doing, closes=close, tell=once)
+            assessed = replayed(monitor, events, close=close, note=once, refused=refused)
+            alerts.append(alerts_that_stand(assessed, by_key=by_key))
     changes = changes_between(*alerts)
     if as_json:
         show_json(map(msgspec.json.encode, changes))

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 
-from spec_compiler import EventError
+from spec_compiler import Event, EventError
 from spec_compiler.internal import (
     DEFAULT_BUDGET,
     DEFAULT_HISTORY_AGE,
@@ -20,11 +20,12 @@ from spec_compiler.internal import (
     Location,
     compared_in,
     compile_file,
+    noting_mismatches,
 )
 from worker.cli.durations import Duration
 from worker.cli.terminal import note, progress
 from worker.events import scratch
-from worker.events.logs import Record, read_log
+from worker.events.logs import Record, mapped, read_log
 from worker.events.options import LogOptions, Note
 
 spec_argument = click.argument("spec", type=click.Path(path_type=Path), envvar="GUIDEWATCH_SPEC")
@@ -121,6 +122,24 @@ def contents(
             yield event
     if not count:
         tell(f"{name} holds no events")
+
+
+def events_in(
+    stream: io.BufferedReader,
+    log: str,
+    reading: LogOptions,
+    compiled: Compiled,
+    doing: str,
+    *,
+    closes: bool,
+    tell: Note = warn,
+) -> Iterator[Event]:
+    """As a specification reads and maps the log."""
+    specification, reading = compiled.specification, suited(reading, compiled, closes=closes)
+    records = contents(stream, log, reading, doing, tell)
+    fhir, hl7, zone = specification.fhir, specification.hl7, specification.timezone
+    events = mapped(records, fhir, tell, hl7, zone, reading.reject)
+    return noting_mismatches(events, specification, tell)
 
 
 def suited(reading: LogOptions, compiled: Compiled, *, closes: bool) -> LogOptions:

@@ -7,21 +7,19 @@ from pathlib import Path
 import click
 
 from spec_compiler import Assessment, Event, Monitor
-from spec_compiler.internal import noting_mismatches
 from worker.cli.audit import as_csv
 from worker.cli.durations import Duration
 from worker.cli.inputs import (
     blaming,
     budget_option,
     compiled_from,
-    contents,
     due_soon_option,
+    events_in,
     history_age_option,
     history_events_option,
     json_option,
     opened,
     spec_argument,
-    suited,
     warn,
 )
 from worker.cli.log_options import log_options
@@ -29,7 +27,6 @@ from worker.cli.outputs import check_destination, write_file
 from worker.cli.report import tell
 from worker.cli.terminal import json_output, show_json, tracked
 from worker.events.audit import Audit
-from worker.events.logs import mapped
 from worker.events.options import LogOptions
 from worker.events.replaying import MAX_LEAP_SECONDS, Story, replayed, stories
 
@@ -94,11 +91,7 @@ def replay(
         monitor = Monitor(compiled, budget, due_soon, history_age, history_events)
         warn(*monitor.notes)
         specification = compiled.specification
-        reading = suited(reading, compiled, closes=not keep_open)
-        records = contents(stream, log, reading, "Replaying")
-        fhir, hl7 = specification.fhir, specification.hl7
-        events = mapped(records, fhir, warn, hl7, monitor.timezone, reading.reject)
-        events = noting_mismatches(events, specification, warn)
+        events = events_in(stream, log, reading, compiled, "Replaying", closes=not keep_open)
         audit = Audit(monitor)
         shows_audit = monitor.continuous and (html is not None or not as_json)
         assessed = replayed(
@@ -108,6 +101,7 @@ def replay(
             only_last=summary,
             max_leap=max_leap,
             note=warn,
+            refused=lambda _event, error: reading.reject(error),
             ended=audit.add if shows_audit or csv else None,
             track=tracked,
         )

@@ -35,10 +35,15 @@ MAX_LEAP_SECONDS = 180 * 86_400
 _NEW_CASE = CaseState()
 
 Assessed = Iterator[tuple[Event, Assessment]]
+Refused = Callable[[Event, EventError], None]
 Ended = Callable[[str, CaseState], None]
 
 Story = Sequence[tuple[Assessment, Mapping[str, object]]]
 """A case's assessments, each with the attributes of its event that are worth showing."""
+
+
+def _stop(_event: Event, error: EventError) -> None:
+    raise error
 
 
 def replayed(
@@ -50,18 +55,18 @@ def replayed(
     max_leap: float = MAX_LEAP_SECONDS,
     note: Note | None = None,
     ended: Ended | None = None,
-    strict: bool = True,
+    refused: Refused = _stop,
     track: Track = untracked,
 ) -> Assessed:
     """Each assessment, with the event that brought it about.
 
     A case's timers ring at its own next event, or else by the log's latest time that is no stray,
     once the log has ended. So they are right even if the log tells one case after another.
-    `ended` is given each episode of each case once, when nothing more can change it. Unless this is
-    `strict`, an override or a merge that the specification does not allow is only noted.
+    `ended` is given each episode of each case once, when nothing more can change it. `refused` is
+    given each event that its case refuses, and the log goes on unless it raises.
     """
     with scratch.database(SCHEMA) as store:
-        cases = _Cases(monitor, store, only_last, note, ended or (lambda *_: None), strict)
+        cases = _Cases(monitor, store, only_last, note, ended or (lambda *_: None), refused)
         yield from cases.through(events, close, int(max_leap * SECOND), track)
 
 
@@ -73,9 +78,9 @@ class _Cases:
         quiet: bool,
         note: Note | None,
         ended: Ended,
-        strict: bool,
+        refused: Refused,
     ) -> None:
-        self._is_strict = strict
+        self._refused = refused
         self._summary: ContinuousSummary | TraceSummary | None = None
         if quiet:
             self._summary = (
@@ -142,13 +147,12 @@ class _Cases:
 
     def _refuse(self, event: Event, error: EventError) -> None:
         """A record that is too old is no fault of the log's."""
-        may_pass = not self._is_strict and (event.override or event.merge_into)
-        if (may_pass or isinstance(error, TooOldError)) and self._note is not None:
+        if isinstance(error, TooOldError) and self._note is not None:
             self._note(f"a record of case {event.case_id!r} is refused: {error.cause}")
         elif repr(event.case_id) in error.cause:
-            raise error
+            self._refused(event, error)
         else:
-            raise EventError(f"case {event.case_id!r}: {error.cause}")
+            self._refused(event, EventError(f"case {event.case_id!r}: {error.cause}"))
 
     def _keep(
         self, case_id: str, before: CaseState | None, state: CaseState, made: Sequence[Assessment]

@@ -4,7 +4,6 @@ Each is stored as a MessagePack array of its fields, of which an entry leaves ou
 """
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from typing import Any, Literal
 
 import msgpack
@@ -101,9 +100,11 @@ class Entry(Struct, gc=False, eq=False):
         fields = astuple(self)
         if not any(fields[_USUAL_FIELDS:]):
             fields = fields[:_USUAL_FIELDS]
-        with suppress(TypeError, ValueError):  # a caller's attributes can be any objects
+        try:
             if len(data := packed(fields)) <= _LARGE:
                 return data
+        except (TypeError, ValueError):
+            pass  # a caller's attributes can be any objects, which no rule can test either
         plain = {
             name: value
             for name, value in self.attributes.items()

@@ -90,7 +90,7 @@ class Shelf(Struct, frozen=True, gc=False):
     def changed(self, changes: Mapping[int, bytes | None]) -> "Shelf":
         pages, index = {**self.pages, **changes}, self.index[:]
         for number, data in changes.items():
-            before, after = set(_marks(number, self._packed(number))), set(_marks(number, data))
+            before, after = _marks(number, self._packed(number)), _marks(number, data)
             for mark in before - after:
                 del index[bisect_left(index, mark)]
             for mark in after - before:
@@ -118,13 +118,13 @@ EMPTY_SHELF = Shelf({}, array("Q"))
 
 
 def index_of(pages: Iterable[tuple[int, bytes]]) -> "array[int]":
-    return array("Q", sorted(mark for page in pages for mark in set(_marks(*page))))
+    return array("Q", sorted(mark for page in pages for mark in _marks(*page)))
 
 
-def _marks(number: int, data: bytes | None) -> list[int]:
+def _marks(number: int, data: bytes | None) -> set[int]:
     ids, place = Page.unpack(data).ids if data else b"", number % (1 << _PAGE_BITS)
     starts = range(0, len(ids), _DIGEST)
-    return [int.from_bytes(ids[at : at + _DIGEST]) << _PAGE_BITS | place for at in starts]
+    return {int.from_bytes(ids[at : at + _DIGEST]) << _PAGE_BITS | place for at in starts}
 
 
 def digest_of(event_id: str) -> bytes:
@@ -234,8 +234,10 @@ class History(Struct, gc=False):
         return self._open_page() if number == self.open else shelf.page(number)
 
     def may_know(self, event_id: str, shelf: Shelf) -> bool:
-        digest = digest_of(event_id)
-        return digest in self.ids or bool(shelf.index and shelf.mentions(digest))
+        """Is asked of every event, and nearly always says no."""
+        digest, index = digest_of(event_id), shelf.index
+        at = bisect_left(index, (wanted := int.from_bytes(digest)) << _PAGE_BITS)
+        return (at < len(index) and index[at] >> _PAGE_BITS == wanted) or self.ids.find(digest) >= 0
 
     def pages_with(self, event_id: str, shelf: Shelf) -> Iterator[int]:
         """The numbers of those that may have an entry that bears or strikes it, folded or not."""

@@ -45,8 +45,10 @@ class Reviser:
     ) -> Stepped:
         """`source` is the merged case that it was charted under, and `sent` when it was sent."""
         history, shelf = self.opened(state)
-        time, doubt = history.now, None
-        if (timestamp := event.timestamp) is not None:
+        doubt = None
+        if (timestamp := event.timestamp) is None:
+            time = history.now
+        else:
             if self._zone is not UTC:
                 timestamp, doubt = with_offset(timestamp, self._zone, state.time)
                 event = replace(event, timestamp=timestamp)

@@ -62,7 +62,7 @@ class Scribe:
         elif history.is_full(time, desk.limits):
             self.turn()
         # Timers share the page of the event that rings them, in case its time was a mistake.
-        rung = () if quiet else self._ring(time)
+        rung = () if quiet or not (desk.is_timed or self.state.overrides) else self._ring(time)
         if entry.override is not None:
             self.state, own = desk.steps.override(self.state, event, time, entry.cause)
         else:

@@ -2,6 +2,8 @@
 
 import re
 import socket
+import subprocess
+import sys
 import threading
 from contextlib import contextmanager
 
@@ -113,3 +115,22 @@ def test_it_acknowledges_only_what_kafka_has(tmp_path):
         with peer:
             assert ask(peer, ORDER)[:2] == ["AR", "m1"]
             second.terminate()
+
+
+def test_each_way_in_that_the_manual_shows(tmp_path):
+    manual = (ROOT / "docs" / "integrate.md").read_text()
+    publish, listen = (
+        re.search(rf"^guidewatch ({c} .*)", manual, re.M)[1].split() for c in ("publish", "listen")
+    )
+    sender = re.search(r"^```python\n(import socket.*?)^```", manual, re.S | re.M)[1]
+    with embedded_broker() as address, Deployment(address, tmp_path) as app:
+        app.start("--clock", "event", spec=EXAMPLE / "spec.toml")
+        _, port = listening(app, listen[1])
+        subprocess.run(
+            [sys.executable, "-c", sender.replace(listen[-1], str(port))], cwd=ROOT, check=True
+        )
+        from_hl7 = app.assessments(7)
+        kinds = [alert["kind"] for each in from_hl7 for alert in each["alerts"]]
+        assert (kinds, from_hl7[-1]["activity"]) == (["deadline", "violation", "withdrawn"], "Stop")
+        assert app.command(*publish).returncode == 0
+        assert [each["revised"] for each in app.assessments(12)[7:]] == [True] * 5

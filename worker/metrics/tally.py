@@ -23,6 +23,8 @@ class Tally:
         self.overrides: list[str] = []
         """The component of each."""
         self.reassessed = 0
+        self.unmapped: list[str] = []
+        """The codes in feeds that no rule is for."""
 
 
 class Cohort(NamedTuple):

@@ -40,7 +40,10 @@ class Outcome(NamedTuple):
 
 
 class Ledger:
-    def __init__(self, store: Store, mapping: CodeMapping, zone: tzinfo) -> None:
+    def __init__(
+        self, store: Store, mapping: CodeMapping, zone: tzinfo, revises: bool | None = None
+    ) -> None:
+        self._revises = mapping.revises if revises is None else revises
         self._lines = Lines(store)
         self._mapping = mapping
         self._zone = zone
@@ -61,7 +64,7 @@ class Ledger:
         doubts = []
         if old is None and item.facts is None and item.status is not Status.UNCHANGED:
             doubts.append(f"{item.key} is not known in this case, so nothing was changed")
-        if self._mapping.revises:
+        if self._revises:
             emitted = list(revised(key, new))
         else:
             emitted = list(traced(key, old, new, item))
@@ -144,7 +147,7 @@ class Ledger:
         moment = item.changed or now
         if not old.spans or (old.status is Status.VOID and item.facts):
             # The ids of assessments in trace mode depend on a resource's having no time.
-            is_dated = self._mapping.revises or not item.identity
+            is_dated = self._revises or not item.identity
             return [self._timing.first(item, item.timestamp or (moment if is_dated else None), now)]
         is_other_visit = item.series is None and item.visit not in (None, old.visit)
         if is_other_visit and item.status is Status.STANDS:
@@ -159,7 +162,7 @@ class Ledger:
             member = Member(new.spans if name in standing else [], new.planned, new.count)
             for change in course.follow(key, member, f"{key}#end-{name[:6]}-", self._zone):
                 due = Due(Fact(fact.ended or "", fact.labels), change.time, 0)
-                if self._mapping.revises or change.undoes is None:
+                if self._revises or change.undoes is None:
                     yield Emitted(due if change.id else None, change.id, change.undoes)
             self._lines.keep(name, course)
 
@@ -200,7 +203,7 @@ class Ledger:
                 )
 
     def _merge(self, item: Item, survivor: str) -> Outcome:
-        if self._mapping.revises:
+        if self._revises:
             return Outcome([Charted(Event(item.case_id, merge_into=survivor))])
         merge = f"{item.case_id!r} was merged into {survivor!r}"
         return Outcome(doubts=[f"{merge}, but they stay two cases: {ONLY_CONTINUOUS} merge them"])

@@ -1,14 +1,36 @@
 """What a feed left out or left in doubt, gathered so that a long one can be told in a few lines."""
 
+import logging
 from collections import Counter
+from collections.abc import Iterable
 
 from spec_compiler import EventError
 from worker.events.feeds.items import Reading
 from worker.events.options import Note, commonest
 
+log = logging.getLogger(__name__)
+
 MAX_CODES = 10_000
 _WARNINGS_SHOWN = 50
 _CODES_SHOWN = 20
+
+
+class UnmappedLog:
+    """A worker logs a code when it has come once, ten times, a hundred times and so on."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+
+    def add(self, codes: Iterable[str]) -> None:
+        for code in codes:
+            if _counted(self._counts, code) and str(self._counts[code]).rstrip("0") == "1":
+                log.info("not mapped: %a (%s)", code, f"{self._counts[code]:,}")
+
+
+def _counted(counts: Counter[str], code: str) -> bool:
+    if has_room := code in counts or len(counts) < MAX_CODES:
+        counts[code] += 1
+    return has_room
 
 
 class Remarks:
@@ -24,8 +46,7 @@ class Remarks:
         """`what` is the feed's word for the things that it skipped."""
         self._skipped.setdefault(what, Counter()).update(reading.skipped)
         for code in reading.unmapped:
-            if code in self._unmapped or len(self._unmapped) < MAX_CODES:
-                self._unmapped[code] += 1
+            _counted(self._unmapped, code)
         for doubt in reading.doubts:
             self.doubt(doubt)
 

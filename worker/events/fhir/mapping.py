@@ -1,12 +1,11 @@
 """Says what a FHIR resource means for its case, as the manifest maps it."""
 
 from collections.abc import Iterator
-from datetime import UTC
 from functools import partial
 
 from msgspec.structs import replace
 
-from spec_compiler import Event, EventError
+from spec_compiler import EventError
 from spec_compiler.internal import DRUGS, CodeRule, FhirMapping
 from worker.events.feeds.facts import (
     doubt_about,
@@ -17,7 +16,6 @@ from worker.events.feeds.facts import (
     result_facts,
 )
 from worker.events.feeds.items import Fact, Item, Reading, Stage, Status, case_id, digest
-from worker.events.feeds.ledger import Ledger
 from worker.events.feeds.values import Concept, Result
 from worker.events.fhir.drugs import doses_of, drug_of
 from worker.events.fhir.elements import (
@@ -53,18 +51,6 @@ _PLAIN_VALUES = {
 }
 _LONGEST_ID = 200
 _DATE_ONLY = "it has a date but no time, so its order within that day is unknown"
-
-
-def events_of(entry: Entry, mapping: FhirMapping | None, *, drafts: bool = False) -> list[Event]:
-    """As if the case had seen no other version. Raises `EventError` for all that is in doubt.
-
-    None for a resource that is not mapped or did not happen; several for combined drugs.
-    """
-    read_resource(entry, mapping, reading := Reading(), drafts=drafts)
-    if reading.errors or reading.doubts or mapping is None:
-        raise (*reading.errors, *reading.doubts)[0]
-    ledger = Ledger({}, mapping, UTC)
-    return [each.event for item in reading.items for each in ledger.enter(item).events]
 
 
 def read_resource(

@@ -1,6 +1,7 @@
-"""The closed pages of one shard's histories, on disk. Like the shard, a copy of the changelog.
+"""One shard's closed pages and ledgers, on disk. Like the shard, a copy of the changelog.
 
 There a page's key is the byte 0xFE, which no UTF-8 has, its number in 4 bytes, and its case's id.
+That of a ledger's line is 0xFD, the line's name in eight bytes, and the case's id.
 """
 
 import os
@@ -15,7 +16,7 @@ from typing import Any
 from spec_compiler.internal import Shelf, index_of
 from worker.errors import SettingsError
 
-PAGE_PREFIX = b"\xfe"
+PAGE_PREFIX, LINE_PREFIX = PREFIXES = (b"\xfe", b"\xfd")
 
 NO_PAGES = Shelf({}, array("Q"), lambda _number: None)
 
@@ -26,11 +27,17 @@ _SETUP = """
     PRAGMA locking_mode = EXCLUSIVE;
     PRAGMA secure_delete = ON;
     CREATE TABLE pages (case_id BLOB, number INTEGER, page BLOB, PRIMARY KEY (case_id, number));
+    CREATE TABLE lines (case_id BLOB, name BLOB, line BLOB, PRIMARY KEY (case_id, name))
+        WITHOUT ROWID;
 """
 
 
 def page_key(case: bytes, number: int) -> bytes:
     return PAGE_PREFIX + number.to_bytes(4) + case
+
+
+def line_key(case: bytes, name: bytes) -> bytes:
+    return LINE_PREFIX + name + case
 
 
 class Archive:
@@ -51,9 +58,18 @@ class Archive:
     def numbers(self, case: bytes) -> list[int]:
         return [row[0] for row in self._ask("SELECT number FROM pages WHERE case_id = ?", case)]
 
+    def line(self, case: bytes, name: bytes) -> bytes | None:
+        rows = self._ask("SELECT line FROM lines WHERE case_id = ? AND name = ?", case, name)
+        return rows[0][0] if rows else None
+
+    def lines(self, case: bytes) -> dict[bytes, bytes]:
+        return dict(self._ask("SELECT name, line FROM lines WHERE case_id = ?", case))
+
     def apply(self, records: Iterable[tuple[bytes, bytes | None]]) -> None:
-        """Takes the changelog's records of pages, in order."""
-        rows = [(key[5:], int.from_bytes(key[1:5]), page) for key, page in dict(records).items()]
+        """Takes the changelog's records of pages and lines, in order."""
+        latest = dict(records).items()
+        rows = [(k[5:], int.from_bytes(k[1:5]), v) for k, v in latest if k[:1] == PAGE_PREFIX]
+        lines = [(k[9:], k[1:9], v) for k, v in latest if k[:1] == LINE_PREFIX]
         for case, _, _ in rows:
             self._indexes.pop(case, None)
         try:
@@ -64,6 +80,13 @@ class Archive:
                 database.executemany(
                     "DELETE FROM pages WHERE case_id = ? AND number = ?",
                     [row[:2] for row in rows if not row[2]],
+                )
+                database.executemany(
+                    "INSERT OR REPLACE INTO lines VALUES (?, ?, ?)", [r for r in lines if r[2]]
+                )
+                database.executemany(
+                    "DELETE FROM lines WHERE case_id = ? AND name = ?",
+                    [row[:2] for row in lines if not row[2]],
                 )
         except (sqlite3.OperationalError, OSError) as error:
             raise SettingsError(
@@ -78,7 +101,10 @@ class Archive:
         }
 
     def keys(self) -> list[bytes]:
-        return [page_key(*row) for row in self._ask("SELECT case_id, number FROM pages")]
+        return [
+            *(page_key(*row) for row in self._ask("SELECT case_id, number FROM pages")),
+            *(line_key(*row) for row in self._ask("SELECT case_id, name FROM lines")),
+        ]
 
     def _page(self, case: bytes, number: int) -> bytes | None:
         rows = self._ask("SELECT page FROM pages WHERE case_id = ? AND number = ?", case, number)

@@ -1,6 +1,7 @@
 """Turns one shard's arrivals into all that must be written for them. Writes nothing itself."""
 
 from collections.abc import Container, Sequence
+from typing import cast
 
 from msgspec.structs import replace
 
@@ -11,15 +12,17 @@ from spec_compiler.internal import (
     microseconds,
     moment_at,
     reviser_of,
+    stamp,
     warned,
 )
 from worker.events.event_clock import WITNESSES
-from worker.events.merges import Result, merged, received
+from worker.events.merges import Handover, Result, merged, received
 from worker.events.record import encode_event
-from worker.events.topic_records import Erasure
+from worker.events.topic_records import Erasure, Pending
 from worker.metrics.tally import Tally
 from worker.stream.cases.changes import Changes
 from worker.stream.cases.checkpoint import Checkpoint
+from worker.stream.cases.feeding import CaseLines
 from worker.stream.cases.outputs import Output, digest_of, published, rejected
 from worker.stream.cases.parcels import Origin, Parcel
 from worker.stream.cases.ranks import pack_rank
@@ -33,6 +36,7 @@ SLICE_SECONDS = 0.25
 """How long one shard may compute before the others have their turn."""
 
 _NEW_CASE = CaseState()
+_LINES_IN_A_PARCEL = 500
 
 
 class Batch:
@@ -82,6 +86,9 @@ class Batch:
         stored.offsets[lane] = arrival.offset + 1
         if arrival.partition != self._number:
             outcomes["forwarded"] += len(arrival.events)
+        if type(arrival.events[0]) is Pending:
+            self._feed(arrival, stored)
+            return
         for event in arrival.events:
             if type(event) is Erasure:
                 self._erase(arrival, stored)
@@ -93,6 +100,9 @@ class Batch:
         self._is_silent, self._checkpoint.received = False, offset + 1
         key, event = parcel.key, parcel.handover.event
         stored = self._cases.case(key)
+        if parcel.lines:
+            self._adopt_lines(parcel, stored)
+            return
         monitor, state = self._open(key, stored, event, revises=event is None)
         sent = None if self._keeps_event_time else 1000 * parcel.origin.sent
         result = received(monitor, state, stored.merge, parcel.handover, sent)
@@ -146,6 +156,7 @@ class Batch:
     def forget(self, key: bytes) -> None:
         """A merged case stays, since events under its id can come at any time."""
         stored = self._cases.case(key)
+        self._cases.drop_lines(key)
         if stored.merge is not None:
             stored.touched = self.now
             self._cases.put(key, stored)
@@ -171,7 +182,44 @@ class Batch:
             self.tally.reassessed += 1
         return monitor, state
 
-    def _apply(self, arrival: Arrival, event: Event, stored: StoredCase) -> str:
+    def _feed(self, arrival: Arrival, stored: StoredCase) -> None:
+        """All that a FHIR or HL7 record says of one case."""
+        lines, outcomes = CaseLines(self._cases, arrival.key), self.tally.outcomes
+        now = None if self._keeps_event_time else stamp(1000 * arrival.sent)
+        doubts: list[str] = []
+        for pending in cast(Sequence[Pending], arrival.events):
+            outcome = lines.enter(pending, stored, self._versions.current.timezone, now)
+            doubts += outcome.doubts
+            outcomes["repeated"] += bool(pending.item.facts) and not any(outcome)
+            for event, warnings in outcome.events:
+                if result := self._apply(arrival, event, stored, warnings):
+                    outcomes[result] += 1
+        if lines.has_changed:  # then there has to be a case, for the lines to be forgotten with
+            stored.touched = self.now
+            self._cases.put(arrival.key, stored)
+        elif stored.touched:
+            self._unchanging.append(arrival)
+        if doubts and not self._is_silent:
+            outcomes["rejected"] += len(doubts)
+            self.tally.rejections["refused"] += 1
+            cause, place = "; ".join(dict.fromkeys(doubts)), (arrival.partition, arrival.offset)
+            self.outputs.append(rejected(self._topics, arrival.key, pending.record, cause, place))
+
+    def _adopt_lines(self, parcel: Parcel, stored: StoredCase) -> None:
+        """So that an order can be stopped under the id that the patient has now."""
+        way = parcel.handover.way
+        if stored.merge is not None and all(stored.merge.into != each.source for each in way):
+            self._send(parcel._replace(handover=Handover((*way, stored.merge))))
+            return
+        for name, line in parcel.lines:
+            if self._cases.line(parcel.key, name) is None:
+                self._cases.put_line(parcel.key, name, line)
+        stored.touched = self.now
+        self._cases.put(parcel.key, stored)
+
+    def _apply(
+        self, arrival: Arrival, event: Event, stored: StoredCase, warnings: Sequence[str] = ()
+    ) -> str:
         """Returns what became of the event."""
         key, skew, warning, sent = arrival.key, None, None, event
         monitor, before = self._open(key, stored, event)
@@ -198,6 +246,8 @@ class Batch:
         if warning is not None:
             state, assessments = warned(state, assessments, warning)
             self.tally.future_events += 1
+        for each in warnings:
+            state, assessments = warned(state, assessments, each)
         if self._keeps_event_time and event.timestamp is not None and state.time is not None:
             self._witness(key, round(state.time * SECOND))
         if event.override is not None and monitor.continuous:
@@ -221,7 +271,15 @@ class Batch:
         result = merged(monitor, state, stored.merge, event, arrival.sent)
         origin = Origin(arrival.partition, arrival.offset, arrival.sent)
         self._unchanging.append(arrival)
+        is_new = stored.merge is None
         self._carry_out(arrival.key, stored, monitor, state, result, origin)
+        if is_new and result.merge is not None:
+            lines, handover = (
+                list(self._cases.lines(arrival.key).items()),
+                Handover((result.merge,)),
+            )
+            for start in range(0, len(lines), _LINES_IN_A_PARCEL):
+                self._send(Parcel(handover, origin, lines[start : start + _LINES_IN_A_PARCEL]))
         return "applied" if result.handovers else "repeated"
 
     def _carry_out(
@@ -240,11 +298,13 @@ class Batch:
             for remark in result.assessments:
                 self._publish(key, remark, differs=False)
         for handover in result.handovers:
-            parcel = Parcel(handover, origin)
-            shard = owner_of(parcel.key, self._shards)
-            self.outputs.append(Output(self._topics.merges, parcel.key, parcel.pack(), [], shard))
+            self._send(Parcel(handover, origin))
         for event, error in result.refused:
             self._refuse(event, error, (origin.partition, origin.offset))
+
+    def _send(self, parcel: Parcel) -> None:
+        shard = owner_of(parcel.key, self._shards)
+        self.outputs.append(Output(self._topics.merges, parcel.key, parcel.pack(), [], shard))
 
     def _erase(self, arrival: Arrival, stored: StoredCase) -> None:
         key, blank = arrival.key, replace(StoredCase.blank(), offsets=stored.offsets)
@@ -252,6 +312,7 @@ class Batch:
         self._unchanging.append(arrival)
         if stored.touched:
             self._cases.drop_pages(key)
+            self._cases.drop_lines(key)
             self._cases.put(key, replace(blank, touched=self.now))
             self._erased.append(key)
 
@@ -308,6 +369,7 @@ class Batch:
         seen[lane], contents = arrival.offset + 1, record.contents
         if contents.skipped:
             self.tally.outcomes["skipped"] += contents.skipped
+            self.tally.unmapped += contents.unmapped
         if self._is_silent or not contents.problems:
             return
         self.tally.outcomes["rejected"] += len(contents.problems)

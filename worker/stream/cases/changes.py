@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from spec_compiler import CaseState, Monitor
 from spec_compiler.internal import Shelf
-from worker.stream.cases.archive import NO_PAGES, page_key
+from worker.stream.cases.archive import NO_PAGES, line_key, page_key
 from worker.stream.cases.table import Shard, StoredCase
 
 
@@ -15,6 +15,8 @@ class Changes:
         self.shelves: dict[bytes, Shelf] = {}
         """Of the cases whose pages have changed."""
         self._shard = shard
+        self._names: dict[bytes, set[bytes]] = {}
+        """Of the lines that have changed, by case."""
 
     def case(self, key: bytes) -> StoredCase:
         packed = self.records[key] if key in self.records else self._shard.get(key)
@@ -47,6 +49,25 @@ class Changes:
         gone = dict.fromkeys([*self._shard.archive.numbers(key), *(shelf.pages if shelf else ())])
         self.records |= {page_key(key, number): None for number in gone}
         self.shelves[key] = replace(NO_PAGES, pages=gone)
+
+    def line(self, key: bytes, name: bytes) -> bytes | None:
+        """Of the case's ledger."""
+        if name in self._names.get(key, ()):
+            return self.records[line_key(key, name)]
+        return self._shard.archive.line(key, name)
+
+    def lines(self, key: bytes) -> dict[bytes, bytes]:
+        changed = {name: self.line(key, name) for name in sorted(self._names.get(key, ()))}
+        every = self._shard.archive.lines(key) | changed
+        return {name: line for name, line in every.items() if line is not None}
+
+    def put_line(self, key: bytes, name: bytes, line: bytes | None) -> None:
+        self._names.setdefault(key, set()).add(name)
+        self.records[line_key(key, name)] = line
+
+    def drop_lines(self, key: bytes) -> None:
+        for name in self.lines(key):
+            self.put_line(key, name, None)
 
     def delete(self, key: bytes) -> None:
         self.records[key] = None

@@ -9,8 +9,10 @@ from msgspec.structs import replace
 from spec_compiler import Assessment, CaseState, Event, EventError, Monitor
 from spec_compiler.internal import stamp
 from worker.advice import critical_in
-from worker.events.topic_records import Erasure
+from worker.events.feeds.items import Charted
+from worker.events.topic_records import Erasure, Pending
 from worker.stream.cases.changes import Changes
+from worker.stream.cases.feeding import CaseLines
 from worker.stream.cases.ranks import place_of
 from worker.stream.cases.table import Shard, owner_of
 from worker.stream.cases.versions import Versions
@@ -56,27 +58,21 @@ class Lookup:
         return None if state is None else monitor.latest(state, case_id)
 
     def what_if(self, case_id: str, record: bytes) -> Assessment | None:
-        contents = self._versions.decode(record, _key(case_id))
-        if contents.problems:
-            raise EventError("; ".join(contents.problems))
-        if len(contents.events) != 1:
-            raise EventError(f"the record must give one event, but gives {len(contents.events)}")
-        (event,) = contents.events
-        if event.case_id != case_id:
-            raise EventError("the event belongs to another case than the address names")
-        if type(event) is Erasure:
-            raise EventError("an erasure is no event")
-        monitor, state = self._open(case_id, event)
-        if (
-            monitor.timed
-            and event.timestamp is None
-            and not (monitor.continuous and event.replaces)
-        ):
-            event = replace(event, timestamp=stamp(time.time_ns() // 1000))
-        _, assessments = monitor.step(state, event)
-        # Timers that have passed come before the event's own, and a closing that it brings after.
-        own = [each for each in assessments if each.activity is not None] or assessments
-        return own[-1] if own else None
+        """Of a record with several events, the last's assessment with the alerts of them all."""
+        if not (events := self._supposed(case_id, record)):
+            return None
+        monitor, state = self._open(case_id, events[0].event)
+        made: list[Assessment] = []
+        for event, remarks in events:
+            if monitor.timed and not (event.timestamp or (monitor.continuous and event.replaces)):
+                event = replace(event, timestamp=stamp(time.time_ns() // 1000))
+            state, assessments = monitor.step(state, event)
+            # Timers that have passed come before the event's own, and a closing after it.
+            own = [each for each in assessments if each.activity is not None] or assessments
+            made += [replace(each, warnings=(*each.warnings, *remarks)) for each in own[-1:]]
+        alerts = tuple(alert for each in made for alert in each.alerts)
+        warnings = tuple(warning for each in made for warning in each.warnings)
+        return replace(made[-1], alerts=alerts, warnings=warnings) if made else None
 
     async def worst(self, count: int) -> Listing:
         shards = self._shards()
@@ -89,6 +85,29 @@ class Lookup:
                 rows.append(Row.of(assessment, place_of(stored.rank), critical))
             await asyncio.sleep(0)
         return Listing(rows, total, [n for n in range(self._partitions) if n not in shards])
+
+    def _supposed(self, case_id: str, record: bytes) -> list[Charted]:
+        """An order that is still a draft counts. A retry gives nothing."""
+        key, now = _key(case_id), stamp(time.time_ns() // 1000)
+        contents = self._versions.decode(record, key, drafts=True)
+        if contents.problems:
+            raise EventError("; ".join(contents.problems))
+        if any(each.case_id != case_id for each in contents.events):
+            raise EventError("the event belongs to another case than the address names")
+        cases = Changes(self._shards()[self._partition(case_id)])
+        lines, events = CaseLines(cases, key), list[Charted]()
+        for each in contents.events:
+            if type(each) is Erasure:
+                raise EventError("an erasure is no event")
+            if not isinstance(each, Pending):
+                return [Charted(each)]
+            outcome = lines.enter(each, cases.case(key), self._versions.current.timezone, now)
+            if outcome.doubts:
+                raise EventError("; ".join(outcome.doubts))
+            events += outcome.events
+        if not events and not any(isinstance(e, Pending) and e.item.facts for e in contents.events):
+            raise EventError("the record gives no event: it is not mapped, or did not happen")
+        return events
 
     def _partition(self, case_id: str) -> int:
         return owner_of(_key(case_id), self._partitions)

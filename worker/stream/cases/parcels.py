@@ -3,9 +3,10 @@
 A record's key is the case that they now count in, and its partition that case's shard. Its value is
 the MessagePack array
 
-    [format, [[source, into, sent], ...], packed entries, nil or an event as JSON, origin]
+    [format, [[source, into, sent], ...], packed entries, nil or an event as JSON, origin, lines]
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgpack
@@ -29,6 +30,8 @@ class Origin(NamedTuple):
 class Parcel(NamedTuple):
     handover: Handover
     origin: Origin
+    lines: Sequence[tuple[bytes, bytes]] = ()
+    """Of the merged case's ledger. A parcel that has some has nothing else."""
 
     @property
     def key(self) -> bytes:
@@ -36,7 +39,8 @@ class Parcel(NamedTuple):
 
     def pack(self) -> bytes:
         way, entries, event = self.handover
-        return msgpack.packb((FORMAT, way, entries, event and encode_event(event), self.origin))
+        encoded = event and encode_event(event)
+        return msgpack.packb((FORMAT, way, entries, encoded, self.origin, self.lines))
 
     @staticmethod
     def unpack(value: bytes) -> "Parcel":
@@ -44,8 +48,9 @@ class Parcel(NamedTuple):
             version, *fields = msgpack.unpackb(value)
             if version > FORMAT:
                 raise StateError(f"a merge has format {version}, which a later release wrote")
-            way, entries, event, origin = fields
+            way, entries, event, origin, lines = fields
             event = event and Event(**msgspec.json.decode(event))
-            return Parcel(Handover(tuple(map(Merge._make, way)), entries, event), Origin(*origin))
+            handover = Handover(tuple(map(Merge._make, way)), entries, event)
+            return Parcel(handover, Origin(*origin), lines)
         except (ValueError, TypeError) as error:
             raise StateError(f"a record of the merges topic is damaged: {error}") from None

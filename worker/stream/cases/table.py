@@ -2,7 +2,7 @@
 
 A case's key is its id. Its value is a MessagePack array of the format and then the fields of
 `StoredCase`. Format 2 lacks `has_history` and `merge`. In format 1, too, `offsets` was a list
-that is no longer needed. The pages of histories have keys of their own: see `archive.py`.
+that is no longer needed. Histories and ledgers have keys of their own: see `archive.py`.
 """
 
 from collections import Counter
@@ -20,7 +20,7 @@ from sortedcontainers import SortedList
 from spec_compiler import StateError
 from worker.events.merges import Merge
 from worker.metrics.tally import Overdue
-from worker.stream.cases.archive import PAGE_PREFIX, Archive
+from worker.stream.cases.archive import PREFIXES, Archive
 from worker.stream.cases.ranks import has_overdue, overdue_in, rank_of
 
 FORMAT = 3
@@ -113,7 +113,7 @@ class Shard:
         """Takes the changelog's records of cases and pages, in order."""
         went, came, pages = [], [], []
         for key, value in records:
-            if key.startswith(PAGE_PREFIX):
+            if key.startswith(PREFIXES):
                 pages.append((key, value))
                 continue
             if (before := self.open.pop(key, None)) is None:

@@ -1,7 +1,6 @@
 """Every version of the specification that a case is open under, or that an alert was made by."""
 
 import zlib
-from collections import defaultdict
 from collections.abc import Container, Iterator
 from contextlib import suppress
 from datetime import timedelta
@@ -28,8 +27,7 @@ from spec_compiler.internal import (
     reassessed,
     reviser_of,
 )
-from worker.events.feeds.ledger import Ledger
-from worker.events.topic_records import Contents, Pending, contents_of
+from worker.events.topic_records import Contents, contents_of
 from worker.stream.cases.catalogue import FINGERPRINTED, KEPT, Catalogue
 from worker.stream.settings import WorkerSettings
 
@@ -124,20 +122,12 @@ class Versions:
             # Not one that comes later, or the old workers of a rolling restart would undo it.
             self._superseded = set(catalogue.entries)
 
-    def decode(self, value: bytes | None, key: bytes | None) -> Contents:
+    def decode(self, value: bytes | None, key: bytes | None, *, drafts: bool = False) -> Contents:
         """A record of the events topic, by the current version's mapping."""
-        contents = contents_of(
-            value, key, self._current.fhir, self.current.timezone, self._current.hl7
+        version = self._current
+        return contents_of(
+            value, key, version.fhir, self.current.timezone, version.hl7, drafts=drafts
         )
-        lines: dict[str, dict[bytes, bytes]] = defaultdict(dict)
-        events: list[Event] = []
-        for each in contents.events:
-            if not isinstance(each, Pending):
-                return contents
-            ledger = Ledger(lines[each.case_id], each.mapping, self.current.timezone)
-            events += (charted.event for charted in ledger.enter(each.item).events)
-        contents.events = events
-        return contents
 
     def open(self, packed: bytes) -> tuple[Monitor, CaseState]:
         """A case's state, with the monitor that it goes on under. Blocks to load a version."""

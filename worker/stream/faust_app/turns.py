@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from worker.errors import BrokerError
+from worker.events.feeds.remarks import UnmappedLog
 from worker.metrics.registry import Metrics
 from worker.stream.cases.batch import SLICE_SECONDS, Batch
 from worker.stream.cases.checkpoint import Checkpoint
@@ -47,6 +48,7 @@ class Turns:
         self._metrics = metrics
         self._horizons = Horizons(settings, lambda: [each.checkpoint for each in assignment.ready])
         self._sweeps = Sweeps(versions)
+        self._unmapped = UnmappedLog()
         self._offered: Turn | None = None
         self._served_at: dict[int, float] = {}
         self._committed_at: dict[int, float] = {}
@@ -145,6 +147,7 @@ class Turns:
             partition.adopt(batch.changes, reached)
             partition.shard.archive.remember(batch.shelves)
             self._metrics.count(batch.tally, batch.now, time.time())
+            self._unmapped.add(batch.tally.unmapped)
             if gets_on:
                 partition.progressed_at = time.monotonic()
         finally:

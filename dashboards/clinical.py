@@ -13,10 +13,8 @@ _EACH, _EACH_LEGEND = "by (component, severity)", "{{component}} ({{severity}})"
 _DONE_LATE = f"sum {_EACH} ({in_range('done_late_seconds_count')})"
 
 
-def _by_component(kind: str) -> str:
-    return (
-        f"sort_desc(topk(10, sum by (component) ({in_range('component_alerts_total', kind)}) > 0))"
-    )
+def _most(metric: str, *labels: str) -> str:
+    return f"sort_desc(topk(10, sum by (component) ({in_range(metric, *labels)}) > 0))"
 
 
 DASHBOARD = board(
@@ -96,6 +94,19 @@ DASHBOARD = board(
         _EACH_LEGEND,
         f"sort_desc(topk(10, sum {_EACH} ({in_range('breaches_total')}) > 0))",
     ),
+    bars(
+        "Overrides by component",
+        "The ten that were overridden most often in the time range. They may be crying wolf.",
+        "{{component}}",
+        _most("overrides_total"),
+    ),
+    bars(
+        "Withdrawn alerts by component",
+        "The ten with the most breaches in the time range that the revised record did not bear "
+        "out. Their care may be charted late.",
+        "{{component}}",
+        _most("withdrawals_total"),
+    ),
     graph(
         "Overdue care by severity",
         "Each component that is overdue in an open case counts once.",
@@ -124,13 +135,13 @@ DASHBOARD = board(
         "Missed deadlines by rule",
         "The ten components whose deadlines passed most often in the time range.",
         "{{component}}",
-        _by_component(_DEADLINE),
+        _most("component_alerts_total", _DEADLINE),
     ),
     bars(
         "Violations by component",
         "The ten that were violated most often in the time range, other than by a deadline.",
         "{{component}}",
-        _by_component(_VIOLATION),
+        _most("component_alerts_total", _VIOLATION),
     ),
     graph(
         "Alerts an hour",

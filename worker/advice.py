@@ -8,6 +8,7 @@ from spec_compiler import Alert, Assessment, Evidence, Outcome, Verdict
 from spec_compiler.internal import SECOND, lost_in, microseconds, parsed, stamp
 
 BREACHES = ("deadline", "violation")
+GOOD_NEWS = ("withdrawn", "resolved")
 """The kinds of alert that report one."""
 
 _MILLISECOND = 1_000
@@ -162,3 +163,21 @@ def rounded_up(until: str | None) -> str | None:
         return None
     time = microseconds(parsed(until))
     return stamp(time + -time % SECOND)
+
+
+def newly_overridden(before: Assessment | None, now: Assessment) -> list[str]:
+    known = before.overridden if before else {}
+    return [name for name, override in now.overridden.items() if known.get(name) != override]
+
+
+def occasion(before: Assessment | None, now: Assessment) -> str:
+    """What brought about an assessment that has no activity."""
+    if now.revised:
+        return "closed case revised" if before and before.closed else "record revised"
+    if before and before.seq == now.seq and not now.alerts and {*now.warnings} - {*before.warnings}:
+        return "nothing changes"
+    if now.closed:
+        return "case closed"
+    if newly_overridden(before, now):
+        return "override"
+    return "override lapses" if before and before.overridden != now.overridden else "time passes"

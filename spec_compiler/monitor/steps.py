@@ -207,9 +207,7 @@ class Steps:
         """The case closed, with nothing in it and nothing held against it."""
         ledger = START.ledger._replace(excused=tuple(self._numbers.values()))
         last = (None, None, None, START._replace(ledger=ledger), ())
-        return CaseState(
-            START, state.seq + 1, True, state.episode, last=last, revisions=state.revisions + 1
-        )
+        return CaseState(START, 1, True, state.episode, last=last, revisions=state.revisions + 1)
 
     def _standing(self, state: CaseState) -> Findings:
         if state.closed:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 from random import Random
 
@@ -10,11 +11,12 @@ from msgspec.structs import replace
 
 from spec_compiler import EventError, load
 from tests.brokers.deployment import GUIDEWATCH, by_case
-from tests.cases import manifest
+from tests.cases import ROOT, SEPSIS, manifest, read
 from tests.continuous.cases import continuous, told
 from tests.revisions.cases import ALLERGY, ANTIBIOTICS, record
 from tests.revisions.charting import findings, horizon, standing, under_several_ids, write_ward
 from tests.revisions.test_promise import CASES
+from tests.tracking.cases import HOUR, at
 from worker.events import merges
 from worker.events.record import encode_event
 from worker.events.replaying import replayed
@@ -204,3 +206,34 @@ def test_diff_goes_on_past_an_override_that_one_specification_does_not_know(writ
     )
     assert "1 alert added and 0 removed" in done.stdout
     assert "unknown component 'allergy'" in " ".join(done.stderr.split())
+
+
+def test_the_reports_tell_a_revised_case_in_one_piece(write, spec, tmp_path):
+    override = {"component": "allergy", "reason": "mild", "by": "u42", "until": at(2.5 * HOUR)}
+    records = [
+        record("p", 0, "Triage", id="t"),
+        record("p", 2, override=override),
+        record("p", 3, "Pulse", id="x"),
+        record("p", 3, "Pulse", {"rate": 9}, id="x"),
+        record("p", 0.5, "Antibiotics"),
+        record("p", 4, end=True),
+        record("p", None, retracts="x"),
+    ]
+    shown = " ".join(command(write, "replay", spec, records=records).stdout.split())
+    steps = [
+        *("time passes", "DEADLINE", "override: 2026", "Override allergy: mild (by u42), until"),
+        *("override lapses", "nothing changes", "revised: Antibiotics at", "WITHDRAWN"),
+        *("case closed", "closed case revised", "1 case, 3 events, 0 conflicts, 0 breaches"),
+    ]
+    assert re.search(".*".join(map(re.escape, steps)), shown), shown
+    command(write, "replay", spec, "--html", tmp_path / "r.html", records=records)
+    page = (tmp_path / "r.html").read_text()
+    assert (page.count("<summary>"), "missed deadline<" in page) == (1, False)
+
+
+def test_the_manuals_examples():
+    text = (ROOT / "docs" / "revisions.md").read_text()
+    log = "".join(re.findall(r"^```json\n(.*?)^```", text, re.S | re.M))
+    found = [each for _, each in replayed(load(SEPSIS / "spec.toml"), read(log), close=False)]
+    kinds = [a.kind for each in found for a in each.alerts if a.components == ("antibiotics",)]
+    assert (kinds, found[-1].overridden["antibiotics"].by) == (["deadline", "withdrawn"], "u42")

@@ -12,7 +12,7 @@ import pytest
 from prometheus_client import start_http_server
 
 from dashboards.generate import files
-from spec_compiler import load
+from spec_compiler import Event, load
 from spec_compiler.authoring.simulate import Simulator
 from spec_compiler.automata.compiler import compile_specification
 from spec_compiler.readers.specification import read_specification
@@ -82,6 +82,9 @@ def test_every_panel_has_the_right_data(app, write, other_program):
     spec = write("s.toml", continuous_example())
     simulator = Simulator(compile_specification(read_specification(spec)), 10_000, 1, 0.25)
     events = list(simulator.events(300, 100, close=True))[:1_200]
+    wrong = [event.case_id for event in events if event.end][:30]
+    events += [Event(e.case_id, retracts=e.id) for e in events if e.case_id in wrong and e.activity]
+    events += [Event(f"o{n}", override={"component": "C", "reason": "agreed"}) for n in range(3)]
     # No clock rings a timer, so that the counts are those of the events alone.
     options = ["--clock", "event", "--lateness", "9999d"]
     workers = [app.start(*options, spec=spec) for _ in range(2)]
@@ -160,6 +163,10 @@ def test_every_panel_has_the_right_data(app, write, other_program):
         "Violations by component": Counter(
             a.components[0] for a in alerts if a.kind == "violation"
         ),
+        "Overrides by component": {"C": 3},
+        "Withdrawn alerts by component": Counter(
+            a.components[0] for a in alerts if a.kind == "withdrawn"
+        ),
         "Which guidelines clash": Counter(map(" + ".join, clashes)),
         "What a clash costs": {" + ".join(c): min(map(monitor.costs.get, c)) for c in clashes},
     }
@@ -177,6 +184,11 @@ def test_every_panel_has_the_right_data(app, write, other_program):
         assert {name for name, value in shown[title].items() if value > 0} == set(instances), title
     assert all(0 < shown[t]["p50"] <= shown[t]["p99"] for t in ("Publish to alert", "Processing"))
     assert prometheus.query("sum(guidewatch_publish_to_alert_seconds_count)") == {"": len(events)}
+
+    pages = {
+        w.get(f"/cases/{wrong[0]}?a=b", Accept="text/html")[1].count("Retracted") for w in workers
+    }
+    assert len(pages - {0}) == len(pages) == 1, "either worker shows the timeline"
 
     exposed = workers[0].get("/metrics")[1]
     names = set(re.findall(r"^# TYPE guidewatch_(\w+)", exposed, re.M))

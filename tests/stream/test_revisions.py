@@ -114,6 +114,9 @@ def test_a_corrected_rule_reaches_open_cases_and_one_command_erases_a_case(app, 
 
     app.publish([record("kept", 0.5, "Antibiotics")])
     eventually(lambda: written(app)["kept"][-1]["alerts"][0]["kind"] == "withdrawn")
+    moments = json.loads(worker.get("/cases/kept/timeline")[1])["moments"]
+    assert [each["kind"] for each in moments if each.get("withdrawn")] == ["deadline"]
+    assert worker.metric("guidewatch_reassessed_cases_total") == 2
     worker.kill()
     unheard = app.command("erase", "kept", "--wait", "0.5s")
     assert (unheard.returncode, "will be erased" in " ".join(unheard.stderr.split())) == (1, True)

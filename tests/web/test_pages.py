@@ -12,8 +12,10 @@ from spec_compiler import load
 from tests.brokers.deployment import GUIDEWATCH, eventually, fetch
 from tests.cases import EXAMPLE, ROOT, SEPSIS, continuous, manifest, pnml, program, run
 from tests.cli.told import assert_told, by_case
+from tests.revisions.cases import ALLERGY, ANTIBIOTICS, POTASSIUM, Case
 from tests.tracking.cases import HOUR, at, last
 from worker.web import pages
+from worker.web.history import timeline_of
 from worker.web.listing import Listing, Row
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -139,6 +141,29 @@ def test_a_case_page_shows_deadlines_and_waits(page, monitor_of):
         "Banned": ["until 2026-03-13 00:00"],
         "One plan that reaches the best cost": ["after 2026-03-13 00:00"],
     }
+
+
+def test_a_case_page_has_the_timeline_with_all_that_was_struck_and_overridden(page, monitor_of):
+    case = Case(monitor_of("s.toml", continuous(abx=ANTIBIOTICS, k=POTASSIUM, allergy=ALLERGY)))
+    case.chart(0, "Triage")
+    case.chart(0, "Potassium", {"value": 7.1, NASTY: NASTY, "raw": [1]}, id=NASTY)
+    case.step(2, "Allergy", id="a")
+    case.chart(2, "Pulse")
+    case.chart(0.5, "Antibiotics")
+    case.chart(None, "Potassium", {"value": 4.1}, id="k2", replaces=NASTY)
+    case.chart(3, retracts="a")
+    shown = case.chart(4, override={"component": "abx", "reason": NASTY, "by": "u42"})
+    page.set_content(pages.case(shown, case.monitor, None, timeline_of(case.state)))
+    rows = page.locator(".history tr").all()
+    assert [" ".join(row.locator(".badge").all_inner_texts()).split()[:1] for row in rows] == [
+        *(["Override"], [], [], ["Retracted"], ["Withdrawn"], ["Withdrawn"]),
+        *(["Charted"], ["Corrects"], ["Replaced"], []),
+    ]
+    for place in (rows[0], page.locator(".note.warn")):
+        assert NASTY[:-1] in place.inner_text()
+        assert "by u42" in place.inner_text()
+    assert "value = 7.1" in rows[-2].locator("s").inner_text()
+    assert page.locator("script, img").count() == 0
 
 
 def test_live_pages_go_by_the_clock_for_overdue_care_and_bans(page, monitor_of):

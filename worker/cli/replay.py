@@ -107,12 +107,22 @@ def replay(
         )
         shown = {*specification.tested(), *specification.attribute_aliases}
         if html is not None:
-            told = stories(_echoed(assessed) if as_json else assessed, shown, tracked)
+            told = stories(
+                _echoed(assessed) if as_json else assessed,
+                shown,
+                tracked,
+                revisable=monitor.continuous,
+            )
             write_file("--html", html, _report(monitor, log, told, audit))
         elif as_json:
             show_json(assessment.to_json() for _, assessment in assessed)
         else:
-            tell(stories(assessed, shown, tracked), monitor.descriptions, monitor.timezone, audit)
+            tell(
+                stories(assessed, shown, tracked, revisable=monitor.continuous and not summary),
+                monitor.descriptions,
+                monitor.timezone,
+                audit,
+            )
         if csv is not None:
             write_file("--audit", csv, [as_csv(audit)])
 

@@ -9,10 +9,13 @@ from rich.text import Text
 from spec_compiler import Alert, Assessment, Evidence, Option, PlanStep
 from spec_compiler.internal import lost_in, readable
 from worker.advice import (
+    GOOD_NEWS,
     Advice,
     changes,
     further_evidence,
     held_back,
+    newly_overridden,
+    occasion,
     seconds_between,
     wait,
 )
@@ -60,18 +63,27 @@ class Report:
     ) -> Iterator[Text]:
         """One line, then the alerts, and the advice that has changed since `before`."""
         what = f"{assessment.seq:>5}  {with_values(assessment.activity, attributes)}"
-        if assessment.closed:
-            what = f"{_INDENT}case closed"
-        elif assessment.activity is None:
-            what = _INDENT + self._time("time passes:", assessment.timestamp)
+        if assessment.activity is None:
+            words, time = (
+                occasion(before, assessment),
+                None if assessment.closed else assessment.timestamp,
+            )
+            what = _INDENT + (self._time(f"{words}:", time) or words)
+        elif assessment.revised:
+            event = with_values(assessment.activity, attributes)
+            what = f"{_INDENT}revised: {event}{self._time(' at', assessment.timestamp)}"
         yield line((prefix, "bold"), f"{what:<{_COLUMN}}  ", *standing(assessment))
         for alert in assessment.alerts:
-            severity = "" if alert.kind == "resolved" else _SEVERITIES.get(alert.severity or "", "")
+            severity = "" if alert.kind in GOOD_NEWS else _SEVERITIES.get(alert.severity or "", "")
             title = alert.kind.upper().replace("_", " ")
             yield _row(title, _style(alert), severity, (alert.message, "bold"))
             evidence = further_evidence(alert, assessment, attributes)
             yield from _rows("Evidence", "dim", [[self._evidence(each)] for each in evidence])
             yield from _rows("Source", "dim", [[source] for source in alert.sources])
+        for name in newly_overridden(before, assessment):
+            given = assessment.overridden[name]
+            terms = (f" (by {given.by})" if given.by else "") + self._time(", until", given.until)
+            yield _row("Override", "yellow", f"{self.label(name)}: {given.reason}{terms}")
         yield from self._late_care(assessment, before)
         is_first_or_alerts = before is None or assessment.alerts
         if assessment.conflicts and is_first_or_alerts and not assessment.closed:
@@ -189,7 +201,7 @@ def _rows(title: str, style: str, rows: Iterable[Iterable[Piece]]) -> Iterator[T
 
 
 def _style(alert: Alert) -> str:
-    if alert.kind == "resolved":
+    if alert.kind in GOOD_NEWS:
         return "bold green"
     if alert.severity == "info":
         return "bold cyan"

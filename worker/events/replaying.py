@@ -253,15 +253,35 @@ def _keep_furthest(furthest: dict[str, int], case_id: str, time: int) -> None:
 
 
 def stories(
-    assessed: Iterable[tuple[Event, Assessment]], shown: Container[str], track: Track = untracked
+    assessed: Iterable[tuple[Event, Assessment]],
+    shown: Container[str],
+    track: Track = untracked,
+    *,
+    revisable: bool = False,
 ) -> Iterator[Story]:
-    """Each case in one piece, as soon as it closes. A long one lasts only until the next."""
+    """Each case in one piece, as soon as it closes. A long one lasts only until the next.
+
+    A case that is `revisable` waits after closing, for its next episode or the end of the log.
+    """
     with scratch.database(SCHEMA) as store:
-        begun = Unfinished(store)
+        begun, waiting = Unfinished(store), dict[str, None]()
+
+        def told(case_id: str) -> Iterator[Story]:
+            del waiting[case_id]
+            yield begun.story(case_id)
+            begun.drop(case_id)
+
         for event, assessment in assessed:
+            case_id = assessment.case_id
+            if case_id in waiting and not (assessment.closed or assessment.revised):
+                yield from told(case_id)
             attributes = {name: value for name, value in event.attributes.items() if name in shown}
-            begun.add(assessment.case_id, (assessment, attributes))
+            begun.add(case_id, (assessment, attributes))
+            waiting.pop(case_id, None)
             if assessment.closed:
-                yield begun.story(assessment.case_id)
-                begun.drop(assessment.case_id)
+                waiting[case_id] = None
+                if len(waiting) > revisable * CLOSED_CASES_KEPT:
+                    yield from told(next(iter(waiting)))
+        for case_id in list(waiting):
+            yield from told(case_id)
         yield from track(begun, "Reporting open cases")

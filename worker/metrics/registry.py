@@ -93,6 +93,13 @@ class Metrics(Collector):
         )
         for labels in monitor.severities.items():  # a rate misses a series' first value
             self._breaches.labels(*labels)
+        revisable = monitor.costs if monitor.continuous else ()
+        self._overrides = counter("overrides", "Overrides.", "component", known=revisable)
+        self._withdrawals = counter(
+            "withdrawals", "Alerts of breaches that were withdrawn.", "component", known=revisable
+        )
+        self._revisions = counter("revisions", "Assessments of a case whose past has changed.")
+        self._reassessed = counter("reassessed_cases", "Cases brought under a new version.")
         self._done_late = Histogram(
             "done_late_seconds",
             "How long after its deadline overdue care was done.",
@@ -122,6 +129,13 @@ class Metrics(Collector):
         for metric, counts in (self._events, tally.outcomes), (self._rejections, tally.rejections):
             for label, count in counts.items():
                 metric.labels(label).inc(count)
+        self._reassessed.inc(tally.reassessed)
+        for metric, names in (
+            (self._overrides, tally.overrides),
+            (self._withdrawals, tally.withdrawals),
+        ):
+            for name in names:
+                metric.labels(name).inc()
         for monitor, assessments in tally.assessments.items():
             self._count_assessments(assessments, monitor)
 
@@ -141,6 +155,8 @@ class Metrics(Collector):
                 label = self._clash_label(components)
                 self._clashes.labels(label).inc(count)
                 self._clash_costs.labels(label).inc(count * min(map(costs.__getitem__, components)))
+        if monitor.continuous:
+            self._revisions.inc(sum([each.revised for each in made]))
         for each in made if monitor.continuous else ():
             for component, due in each.done_late.items():
                 delay = seconds_between(due, each.timestamp)

@@ -21,7 +21,8 @@ class Tally:
         """How far events' times were ahead of their Kafka timestamps, in seconds."""
         self.future_events = 0
         self.overrides: list[str] = []
-        """The component of each."""
+        self.withdrawals: list[str] = []
+        """The component of each. What a merge withdraws from one case is raised in the other."""
         self.reassessed = 0
         self.unmapped: list[str] = []
         """The codes in feeds that no rule is for."""

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
 from typing import Protocol
 
 import msgspec
@@ -13,6 +14,7 @@ from spec_compiler import Assessment, EventError, Monitor, StateError
 from worker.errors import BrokerError
 from worker.web import pages
 from worker.web.access import Access
+from worker.web.history import Timeline
 from worker.web.listing import Listing
 
 log = logging.getLogger(__name__)
@@ -44,6 +46,7 @@ class Cases(Protocol):
 
     def peers(self) -> list[str]: ...
     def latest(self, case_id: str) -> Assessment | None: ...
+    def timeline(self, case_id: str) -> Timeline | None: ...
 
     def what_if(self, case_id: str, record: bytes) -> Assessment | None:
         """`None` for a retry. Raises `EventError`."""
@@ -64,6 +67,7 @@ class CaseRoutes:
             web.get("/", self._guarded(self._home)),
             web.get("/cases", self._guarded(self._list)),
             web.get("/cases/{id:[^/]+}", self._guarded(self._show)),
+            web.get("/cases/{id:[^/]+}/timeline", self._guarded(self._timeline)),
             web.post("/cases/{id:[^/]+}/what-if", self._guarded(self._what_if)),
         ]
 
@@ -118,8 +122,25 @@ class CaseRoutes:
             raise web.HTTPNotFound(text="no such case is open, or was closed lately")
         if _wants_page(request):
             shown = msgspec.json.decode(body, type=Assessment)
-            return _page(pages.case(shown, self._monitor, cases.now()))
+            timeline = None
+            # In trace mode it has none, and a worker of an earlier release has no such route.
+            with suppress(web.HTTPNotFound, web.HTTPServiceUnavailable):
+                timeline = msgspec.json.decode(
+                    await self._history(request, "/timeline"), type=Timeline
+                )
+            return _page(pages.case(shown, self._monitor, cases.now(), timeline))
         return _json(body)
+
+    async def _timeline(self, request: web.Request) -> web.Response:
+        return _json(await self._history(request))
+
+    async def _history(self, request: web.Request, below: str = "") -> bytes:
+        cases, case_id = self._ready(), request.match_info["id"]
+        if not cases.holds(case_id):
+            return await self._relay(cases.owner(case_id), request, below)
+        if (timeline := cases.timeline(case_id)) is None:
+            raise web.HTTPNotFound(text="no such case has a history")
+        return msgspec.json.encode(timeline)
 
     async def _what_if(self, request: web.Request) -> web.Response:
         record = await request.read()
@@ -139,14 +160,15 @@ class CaseRoutes:
             raise _unavailable("the worker is starting")
         return self.cases
 
-    async def _relay(self, peer: str | None, request: web.Request) -> bytes:
-        """Another worker's answer. It is asked once, and asks nobody in turn."""
+    async def _relay(self, peer: str | None, request: web.Request, below: str = "") -> bytes:
+        """Another worker's answer, for a path `below` this one if given. It asks nobody in turn."""
+        url = request.rel_url
         if peer is None or _RELAYED in request.headers:
             raise _unavailable("the case's partition is moving or being restored")
         try:
             async with self._client.request(
                 request.method,
-                URL(peer + request.rel_url.raw_path_qs, encoded=True),
+                URL(peer + (url.raw_path + below if below else url.raw_path_qs), encoded=True),
                 data=await request.read(),
                 headers={_RELAYED: "1", **self._access.credentials()},
                 allow_redirects=False,

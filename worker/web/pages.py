@@ -15,17 +15,21 @@ from spec_compiler import Assessment, Ban, Monitor
 from spec_compiler.internal import readable, total_cost
 from worker.advice import (
     BREACHES,
+    GOOD_NEWS,
     Advice,
     advice_in,
     changes,
     further_evidence,
     held_back,
     longest_first,
+    newly_overridden,
+    occasion,
     rounded_up,
     seconds_between,
     wait,
 )
 from worker.text import counted, lasting, literal, plain
+from worker.web.history import Timeline
 from worker.web.listing import Listing
 
 
@@ -49,8 +53,13 @@ def open_cases(listing: Listing, monitor: Monitor, now: str | None = None) -> st
     )
 
 
-def case(assessment: Assessment, monitor: Monitor, now: str | None = None) -> str:
-    return template("case.html").render(a=assessment, monitor=monitor, now=now)
+def case(
+    assessment: Assessment,
+    monitor: Monitor,
+    now: str | None = None,
+    timeline: Timeline | None = None,
+) -> str:
+    return template("case.html").render(a=assessment, monitor=monitor, now=now, timeline=timeline)
 
 
 def refusal(title: str, reason: str, *, may_pass: bool = False) -> str:
@@ -82,6 +91,7 @@ def _environment() -> Environment:
         style=_STYLE,
         policy=POLICY,
         BREACHES=BREACHES,
+        GOOD_NEWS=GOOD_NEWS,
         advice_in=advice_in,
         changes=changes,
         counted=counted,
@@ -89,6 +99,8 @@ def _environment() -> Environment:
         held_back=held_back,
         late_by=_late_by,
         longest_first=longest_first,
+        newly_overridden=newly_overridden,
+        occasion=occasion,
         rounded_up=rounded_up,
         total_cost=total_cost,
         wait=wait,

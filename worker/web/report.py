@@ -59,6 +59,7 @@ class HtmlReport:
     def add(self, story: Story) -> None:
         last = story[-1][0]
         kinds: Counter[str] = Counter()
+        missed: dict[str, str] = {}
         clashes = set()
         for assessment, _ in story:
             self._totals["inexact"] += not assessment.exact
@@ -67,7 +68,11 @@ class HtmlReport:
                 if alert.kind == "conflict":
                     clashes.add(alert.components)
                 elif alert.kind == "deadline":
-                    self._missed[alert.components[0]] += 1
+                    missed[alert.key or str(len(missed))] = alert.components[0]
+                elif alert.kind == "withdrawn" and alert.key in missed:
+                    del missed[alert.key]
+        kinds["deadline"] = len(missed)
+        self._missed.update(missed.values())
         self._clashes.update(clashes)
         self._lost.update(lost_in(last))
         self._totals.update(

@@ -343,6 +343,9 @@ class Batch:
             if not self._is_silent and assessment.id not in self._told:
                 self._publish(key, assessment, digest != stored.digest)
                 self.tally.assessments[monitor].append(assessment)
+                if assessment.revised and stored.merge is None:
+                    withdrawn = [a for a in assessment.alerts if a.kind == "withdrawn"]
+                    self.tally.withdrawals += [each.components[0] for each in withdrawn]
             stored.digest = digest
             stored.rank = pack_rank(assessment, monitor, at_risk, timer is not None)
         stored.closed, stored.timer, stored.touched = state.closed, timer, self.now

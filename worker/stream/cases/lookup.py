@@ -17,6 +17,7 @@ from worker.stream.cases.ranks import place_of
 from worker.stream.cases.table import Shard, owner_of
 from worker.stream.cases.versions import Versions
 from worker.stream.cases.worst_first import worst_cases
+from worker.web.history import Timeline, timeline_of
 from worker.web.listing import Listing, Row
 
 
@@ -56,6 +57,10 @@ class Lookup:
     def latest(self, case_id: str) -> Assessment | None:
         monitor, state = self._open(case_id)
         return None if state is None else monitor.latest(state, case_id)
+
+    def timeline(self, case_id: str) -> Timeline | None:
+        _, state = self._open(case_id)
+        return None if state is None or state.history is None else timeline_of(state)
 
     def what_if(self, case_id: str, record: bytes) -> Assessment | None:
         """Of a record with several events, the last's assessment with the alerts of them all."""

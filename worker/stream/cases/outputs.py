@@ -10,6 +10,7 @@ from xxhash import xxh3_64_digest, xxh3_128_hexdigest
 
 from spec_compiler import Assessment
 from spec_compiler.internal import AlertKind
+from worker.advice import GOOD_NEWS
 from worker.events.record import MAX_RECORD_BYTES
 from worker.stream.settings import Topics
 
@@ -17,7 +18,6 @@ MAX_REJECTED_KEY_BYTES = 4_096
 
 _BY_URGENCY = get_args(AlertKind)
 _BY_SEVERITY = ("info", "warning", "critical")
-_GOOD_NEWS = ("withdrawn", "resolved")
 
 
 class Output(Struct, gc=False):
@@ -82,6 +82,6 @@ def _kind(assessment: Assessment) -> bytes:
 
 def _severity(assessment: Assessment) -> bytes:
     """Good news about a critical rule does not make a mild alert beside it critical."""
-    bad_news = [alert for alert in assessment.alerts if alert.kind not in _GOOD_NEWS]
+    bad_news = [alert for alert in assessment.alerts if alert.kind not in GOOD_NEWS]
     severities = [alert.severity or "warning" for alert in bad_news or assessment.alerts]
     return max(severities, key=_BY_SEVERITY.index).encode()

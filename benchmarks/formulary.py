@@ -21,9 +21,9 @@ def write(
     chance = random.Random(11)
     sizes = [max(2, round(largest * chance.random() ** 2)) for _ in range(_CLASSES - 1)] + [largest]
     own = [[f"drug{c}-{n}" for n in range(size - size // 10)] for c, size in enumerate(sizes)]
+    every = [drug for members in own for drug in members]
     classes = [
-        members + [chance.choice(chance.choice(own)) for _ in range(size // 10)]
-        for members, size in zip(own, sizes, strict=True)
+        members + chance.sample(every, size // 10) for members, size in zip(own, sizes, strict=True)
     ]
     lines = ['mode = "continuous"', *['unplanned = ["Diagnosis"]'] * bool(goals), "[classes]"]
     lines += [f"class{c} = {json.dumps(members)}" for c, members in enumerate(classes)]

@@ -1,17 +1,14 @@
 """The public Sepsis log, against breaches that other tools have found in it."""
 
 import csv
-import re
 from datetime import UTC, datetime
 
 from spec_compiler import load
 from tests.cases import read
 
 
-def test_every_breach_is_found_and_overdue_antibiotics_stay_advised(corpus, write):
-    text = (corpus / "workloads" / "sepsis" / "spec.toml").read_text()
-    head, *components = re.sub(r"\[states.*?\n\n", "", text, flags=re.S).split("[[component]]")
-    monitor = load(write("spec.toml", "[[component]]".join([head, *components[:3]])))
+def test_every_breach_is_found_and_overdue_antibiotics_stay_advised(corpus):
+    monitor = load(corpus / "workloads" / "sepsis" / "spec.toml")
     with (corpus / "expected" / "sepsis-breaches.csv").open() as file:
         rows = {tuple(row) for row in csv.reader(file) if row[1] in monitor.costs}
 
@@ -31,5 +28,5 @@ def test_every_breach_is_found_and_overdue_antibiotics_stay_advised(corpus, writ
         if "antibiotics" in each.overdue:
             advised = {advice.activity for advice in each.recommended if advice.overdue}
             (overdue if "IV Antibiotics" in advised else dropped).add(each.case_id)
-    assert found == rows
+    assert (found, len(found)) == (rows, 2_458)
     assert (len(overdue), dropped) == (707, set())

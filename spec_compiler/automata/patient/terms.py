@@ -1,6 +1,6 @@
 """Follows the patient's states and past values, and gives each term its value."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -83,6 +83,7 @@ class Terms:
         self.lasting = _lasting(specification, self.bits)
         """The results that a plan must not count on to grow too old."""
         self.counts = sum([bit for term, bit in self.bits.items() if isinstance(term, Count)])
+        self._of_state = [list(self._keyed_terms(each.state)) for each in self.states]
         self.of_key = lru_cache(maxsize=50_000)(self._find_of_key)
         self._of_value = lru_cache(maxsize=50_000)(self._find_of_value)
         self._of_held = lru_cache(maxsize=5_000)(self._find_of_held)
@@ -294,12 +295,14 @@ class Terms:
 
     def _find_of_key(self, number: int, key: str) -> int:
         """The terms that are true while the state holds for this key."""
-        state, mask = self.states[number].state, 0
+        return sum([bit for keys, bit in self._of_state[number] if keys is None or key in keys])
+
+    def _keyed_terms(self, state: PatientState) -> Iterator[tuple[Container[str] | None, int]]:
         for term, bit in self.bits.items():
             holds = term.holds if isinstance(term, Count) else term
-            if isinstance(holds, Holds) and holds.key in (None, key) and holds.state is state:
-                mask |= bit if holds.group is None or key in self.classes[holds.group] else 0
-        return mask
+            if isinstance(holds, Holds) and holds.state is state:
+                named = None if holds.key is None else (holds.key,)
+                yield self.classes[holds.group] if holds.group else named, bit
 
     def _find_of_value(self, attribute: str, key: str | None) -> int:
         return sum(

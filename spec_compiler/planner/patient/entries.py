@@ -10,9 +10,9 @@ from spec_compiler.model.times import stamp
 from spec_compiler.planner.dated import Dated
 from spec_compiler.planner.patient.judging import Judge
 from spec_compiler.planner.patient.menus import Box, Menu
+from spec_compiler.planner.patient.moves import asked_by
 from spec_compiler.planner.patient.offers import Offer, Offers, Setting
 from spec_compiler.planner.patient.problem import Options, Problem, UnprovenError
-from spec_compiler.planner.patient.search import asked_by
 from spec_compiler.planner.patient.suspects import FEW
 from spec_compiler.planner.patient.times import Times
 from spec_compiler.planner.patient.world import ANYTHING, Course

@@ -11,7 +11,8 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.continuous.rules import Rule
 from spec_compiler.automata.describe import among, narrowed
-from spec_compiler.model.formulas import Comparison, Formula, all_of, any_of, negation
+from spec_compiler.automata.patient.conditions import activities_of
+from spec_compiler.model.formulas import FALSE, Comparison, Formula, all_of, any_of, negation
 from spec_compiler.model.relations import conjuncts
 from spec_compiler.model.terms import Derived, inner_name
 from spec_compiler.model.values import Kind, Value
@@ -37,6 +38,8 @@ class Menus:
         self.stage, self.asking = stage, Asking(compiled, stage)
         self.universe = Universe(specification.classes, specification.spellings)
         self.plannable = compiled.plannable
+        self.endings = activities_of(specification.ends_on or FALSE, compiled.alphabet)
+        """The activities that may end the case."""
         self.fearing: list[list[Rule]] = [[] for _ in compiled.alphabet.activities]
         """By activity, the components that read the patient and that it may harm."""
         for rule in compiled.rules:

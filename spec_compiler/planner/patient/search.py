@@ -4,6 +4,7 @@ As in `timed/`, each step has a time of its own in a zone. An expiry is a step t
 taken before any event that comes after it.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from heapq import heappop, heappush
@@ -13,12 +14,12 @@ from typing import Any, NamedTuple
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.continuous.rules import Rule
 from spec_compiler.automata.occurrence import Time
-from spec_compiler.automata.patient.reach import Leaning
 from spec_compiler.automata.patient.terms import Expiry
 from spec_compiler.model.pairings import FOR_EVER
-from spec_compiler.model.terms import Series, as_key, state_of
+from spec_compiler.model.terms import Series, state_of
 from spec_compiler.planner.budget import Budget
-from spec_compiler.planner.patient.menus import Menu, Menus
+from spec_compiler.planner.patient.menus import Menus
+from spec_compiler.planner.patient.moves import Moves
 from spec_compiler.planner.patient.world import ANYTHING, Act, Change, Course, Step, World
 from spec_compiler.planner.timed import zones
 from spec_compiler.planner.timed.supposing import Supposed, each_way, open_time, places, thinned
@@ -26,6 +27,7 @@ from spec_compiler.planner.timed.zones import Limit, Zone
 
 _STEPS_FOR_A_MOVE = 25
 _REMEMBERED = 4
+_PATIENCE = 12
 
 # What a step counts for, so that of two plans the one is found that disturbs the patient less.
 _EVENT, _CHANGE_OF_STATE, _WAIT, _UNMET = 2, 1, 3, 3
@@ -87,25 +89,25 @@ class Search:
     ) -> None:
         self._menus, self._stage, self._terms = menus, menus.stage, menus.stage.terms
         self._rules, self._aim, self._allowed, self._budget = rules, aim, allowed, budget
-        self._wants, self._asks, self._helps, self._reads = Leaning(), 0, 0, 0
-        for rule in rules:
-            asks = rule.reach.asks if rule.reach else asked_by(rule)
-            self._asks, self._helps = self._asks | asks, self._helps | asks
-            if rule.reach:
-                self._wants, self._reads = (
-                    self._wants | rule.reach.wants,
-                    self._reads | rule.reach.reads,
-                )
-                self._helps |= rule.reach.helps
-        self._helps &= menus.plannable
+        self._moves = Moves(menus, rules, allowed.forbidden, budget)
         self._ceiling = max(durations(rules, menus), default=0)
-        self._is_exact = True
-        self._acts: dict[object, list[Act]] = {}
+        self._is_hurried = False
 
     def find(self, world: World) -> Found:
+        """Among many drugs the gentlest course is hard to find. Then it ends all it may first."""
+        is_free = self._aim is None and self._allowed.script is None
+        found = self._find(
+            world, _PATIENCE if is_free and self._moves.harmless(world) else math.inf
+        )
+        self._is_hurried = True
+        return found or self._find(world, math.inf) or Found(None, is_proven=False)
+
+    def _find(self, world: World, patience: float) -> Found | None:
         order, seen = count(), dict[object, list[Zone]]()
         queue = [(0, 0, 0, _Node(world, [[0]], (0,)))]
         while queue:
+            if (patience := patience - 1) < 0:
+                return None
             _, _, spent, node = heappop(queue)
             is_aimed = node.aimed or not self._aim or self._aim.act is None
             if is_aimed and not node.is_waiting and not self._distance(node.world):
@@ -128,7 +130,7 @@ class Search:
                     known.append(after.zone)
                     ahead = _UNMET * self._distance(after.world)
                     heappush(queue, (spent + weight + ahead, next(order), spent + weight, after))
-        return Found(None, self._is_exact)
+        return Found(None, self._moves.is_exact)
 
     def _distance(self, world: World) -> int:
         views = [rule.view(part, world.memories) for rule in self._rules for part in rule.parts]
@@ -151,39 +153,11 @@ class Search:
         for expiry in expiries:
             yield from ((after, _WAIT) for after in self._after(node, expiries, None, expiry))
 
-    def _worth_trying(self, node: _Node) -> list[Act]:
-        world = node.world
-        patient = self._terms.retimed(world.patient, lambda _: 0)
-        related = [
-            m
-            for s, m in world.memories.items()
-            if (t := self._stage.trackers.get(s)) and t.tests_values and not t.follows_time
-        ]
-        if (key := (patient, *related)) not in self._acts:
-            acts = self._acts[key] = []
-            for activity in diagrams.bits(self._helps):
-                menu = Menu(self._menus, self._rules, activity, world)
-                every = [act for cell in menu.some_cells() for act in menu.acts(cell)]
-                acts += [
-                    act
-                    for act in every
-                    if act not in self._allowed.forbidden and self._may_help(act)
-                ]
-                self._is_exact &= menu.is_exact
-                self._budget.spend(_STEPS_FOR_A_MOVE + len(every))
+    def _worth_trying(self, node: _Node) -> Sequence[Act]:
+        if self._is_hurried and (act := self._moves.harmless(node.world)):
+            return [act]
         aimed = [self._aim.act] if self._aim and self._aim.act and not node.aimed else []
-        return [*aimed, *self._acts[key]]
-
-    def _may_help(self, act: Act) -> bool:
-        terms, (up, down), values = self._terms, self._wants, dict(act.attributes)
-        if self._asks >> act.activity & 1 or act.activity in terms.measured:
-            return True
-        for number, (state, _, _, starters, enders, _) in enumerate(terms.states):
-            wanted = up * (starters >> act.activity & 1) | down * (enders >> act.activity & 1)
-            key = "" if state.key is None else as_key(values.get(state.key))
-            if wanted and key is not None and terms.of_key(number, key) & wanted:
-                return True
-        return False
+        return [*aimed, *self._moves.of(node.world)]
 
     def _after(
         self, node: _Node, expiries: Sequence[Expiry], act: Act | None, expiry: Expiry | None
@@ -255,7 +229,7 @@ class Search:
                 memories[slot] = tracker.thinned(
                     memory, is_over, partial(thinned, most=_REMEMBERED)
                 )
-        patient = self._terms.part_of(change.world.patient, self._reads)
+        patient = self._terms.part_of(change.world.patient, self._moves.reads)
         return change._replace(world=World(memories, patient, *world[2:]))
 
     def _without_unused_times(self, node: _Node) -> _Node:
@@ -286,16 +260,6 @@ class Search:
         ]
         zone = zones.widened(node.zone, kept, ceilings)
         return _Node(world, zone, tuple([node.steps[each] for each in kept]), *node[3:])
-
-
-def asked_by(rule: Rule) -> int:
-    """The activities that may help a component that reads no term."""
-    asked = 0
-    for part in rule.parts:
-        asked |= part.demands
-        for state in part.states:
-            asked |= state.demands | state.moves_on & 1
-    return asked
 
 
 def durations(rules: Sequence[Rule], menus: Menus) -> Iterator[int]:

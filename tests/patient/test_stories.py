@@ -74,7 +74,8 @@ def test_the_substitute_is_advised_and_a_needed_drug_is_not_stopped_only_to_star
         ("Start", "drug in nsaid", 15)
     ]
     assert listed(now(monitor, start(0, "warfarin"), start(1, "naproxen")).recommended) == [
-        ("Stop", 'drug == "naproxen"')
+        ("Start", 'drug == "paracetamol"'),
+        ("Stop", 'drug == "naproxen"'),
     ]
 
 
@@ -110,6 +111,17 @@ def test_no_member_that_any_of_many_rules_bans_is_covered_by_the_advice(monitor_
         "s.toml", text + PATIENT.replace("[classes]", f"[classes]\nbig = {big}\n{classes}")
     )
     assert listed(now(monitor, start(0, "w")).recommended) == [("Start", 'drug in ("m30", "m31")')]
+
+
+@pytest.mark.parametrize("more", ["", 'lingers = "1d"'])
+def test_a_conflict_is_proven_however_many_members_the_classes_have(monitor_of, more):
+    classes = "".join(f"{c} = {json.dumps([f'{c}{n}' for n in range(500)])}\n" for c in "ab")
+    text = continuous(A={"goal": "on(a)"}, B={"goal": "on(b)"}, C={"never": "on(a) && on(b)"})
+    monitor = monitor_of(
+        "s.toml", text + PATIENT.replace("[classes]", f"[classes]\n{classes}") + more
+    )
+    found = now(monitor, (0, "Pulse"))
+    assert (found.exact, found.conflicts) == (True, (("A", "B", "C"),))
 
 
 def test_a_guideline_as_a_net_conflicts_with_what_the_patient_is_on(ward, write):
@@ -149,13 +161,13 @@ def test_a_plain_net_is_planned_round_a_rule_about_the_patient(ward, write):
 
 
 def test_declare_reads_classes_and_states_in_both_conditions(ward):
-    rule = "Response[Start, Start] |A.drug in nsaid and on(anticoagulant) |T.drug is omeprazole |0,24,h"
+    rule = "Response[Start, Start] |A.drug in nsaid and on(anticoagulant) |T.drug is ppi |0,24,h"
     monitor = ward(cover=rule)
     assert now(monitor, start(0, "naproxen")).recommended == ()
     _, (*_, owed, missed, late) = story(
-        monitor, start(0, "warfarin"), start(1, "naproxen"), start(30, "omeprazole")
+        monitor, start(0, "warfarin"), start(1, "naproxen"), start(30, "ppi")
     )
-    assert [(e.when, e.due) for e in owed.recommended] == [('drug == "omeprazole"', at(25 * HOUR))]
+    assert [(e.when, e.due) for e in owed.recommended] == [('drug == "ppi"', at(25 * HOUR))]
     assert (told(missed), missed.recommended[0].overdue, late.done_late) == (
         [("deadline", "cover")],
         True,
@@ -251,9 +263,12 @@ def test_neither_testing_again_nor_waiting_gets_round_a_bad_result(ward, age):
 
 def test_a_fall_in_a_result_is_met_by_stopping_the_drug_now(ward):
     fall = 'on("ace") && latest(eGFR, value) < 0.7 * highest(eGFR, value, 120d)'
-    monitor = ward(injury={"never": fall}, kidneys={"goal": 'on("ace")'})
+    monitor = ward(
+        injury={"never": fall, "cost": 9}, kidneys={"goal": 'on("ace")', "within": "200d"}
+    )
     found = now(monitor, start(0, "ace"), (0, "eGFR", {"value": 35}), (DAY, "eGFR", {"value": 22}))
     assert [(e.activity, e.due, e.not_before) for e in found.recommended] == [("Stop", None, None)]
+    assert found.conflicts == (("injury", "kidneys"),)
 
 
 def test_a_result_that_was_never_measured_may_turn_out_as_needed_and_its_risk_is_told(ward):

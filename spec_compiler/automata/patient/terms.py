@@ -170,17 +170,16 @@ class Terms:
         measured = [each for each in patient.series if self.bits[self.series[each[0]]] & terms]
         return Patient(tuple(held), tuple(measured), patient.has_begun)
 
-    def as_supposed(self, patient: Patient) -> Patient:
-        """With the last value of each `lasting` result staying for good."""
-        measured = [
-            (
-                n,
-                (*entries[:-1], (FOR_EVER, entries[-1][1]))
-                if self.bits[self.series[n]] & self.lasting
-                else entries,
-            )
-            for n, entries in patient.series
-        ]
+    def as_supposed(self, patient: Patient, harmful: int) -> Patient:
+        """With the last value of each `lasting` result staying for good.
+
+        Where one is among the `harmful` terms, so does what it amounts to now.
+        """
+        measured = []
+        for number, entries in patient.series:
+            bit = self.bits[self.series[number]] & self.lasting
+            own = entries[:1] if bit & harmful else entries
+            measured.append((number, (*own[:-1], (FOR_EVER, own[-1][1])) if bit else entries))
         return patient._replace(series=tuple(measured))
 
     def retimed(self, patient: Patient, change: Callable[[Time], Time]) -> Patient:

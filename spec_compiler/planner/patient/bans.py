@@ -178,7 +178,14 @@ class PatientBans:
                 {1 << alphabet.numbers[t.name] for t in tests if isinstance(t, Activity)}
             )
         for activity in diagrams.bits(activities & self._menus.plannable):
-            menu = Menu(self._menus, [rule], activity, world, name_held=not is_plain)
+            menu = Menu(
+                self._menus,
+                [rule],
+                activity,
+                world,
+                held=() if is_plain else None,
+                also=None if is_plain else _AT_START,
+            )
             new: list[Box] = []
             old: list[Box] = []
             for choice, results in menu.by_choice(menu.some_cells()).items():

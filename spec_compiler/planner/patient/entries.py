@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
+from spec_compiler.automata.continuous.rules import Rule
 from spec_compiler.model.times import stamp
 from spec_compiler.planner.dated import Dated
 from spec_compiler.planner.patient.judging import Judge
@@ -77,7 +78,10 @@ class Entries:
             except UnprovenError:
                 exact = False
             for offer, boxes in offers.recommended.items():
-                recommended.append(self._recommendation(offers, offer, boxes, now))
+                # To stop one drug or another is a choice, not one piece of advice.
+                is_end = any(each.enders >> activity & 1 for each in menus.stage.terms.states)
+                for some in [[box] for box in boxes] if is_end else [boxes]:
+                    recommended.append(self._recommendation(offers, offer, some, now))
                 if offer.due is not None and course and offers.menu.contains(boxes, course[0].act):
                     first_due = now + offer.due
             avoid += [
@@ -98,15 +102,26 @@ class Entries:
     def _offer_first(self, offers: Offers, kept: Problem, course: Course) -> None:
         """It is there for those that would fail without it, and for what they stand against."""
         in_need = frozenset([each for each in kept.play(course[1:]).offended if each >= 0])
-        behind = [
-            group & kept.owing
-            for group in self._groups
-            if group & in_need and not in_need & kept.owing
-        ]
+        behind = [self._behind(each) for each in in_need if not in_need & kept.owing]
         meets = [slot for each in in_need for slot in self._compiled.slots[each]]
         offers.offer_first(
             course, kept.works, frozenset(filter(kept.counts, in_need.union(*behind))), meets
         )
+
+    def _behind(self, number: int) -> list[int]:
+        """Those that owe something which could upset this component."""
+
+        def could_upset(owing: Rule) -> bool:
+            if rule.reach and owing.reach and not owing.reach.asks & rule.reach.harms:
+                (up, down), fears = owing.reach.wants, rule.reach.fears
+                return bool(up & fears.up or down & fears.down)
+            return True
+
+        rule, group = (
+            self._problem.means.stage.rules[number],
+            frozenset().union(*[g for g in self._groups if number in g]),
+        )
+        return [each.number for each in self._owing if each.number in group and could_upset(each)]
 
     def _events(self, menu: Menu, boxes: Sequence[Box], because: Collection[int]) -> Recommendation:
         names = tuple([self._compiled.components[each].name for each in sorted(because)])

@@ -12,6 +12,7 @@ from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.continuous.rules import Rule
 from spec_compiler.automata.describe import among, narrowed
 from spec_compiler.automata.patient.conditions import activities_of
+from spec_compiler.automata.patient.reading import Held
 from spec_compiler.model.formulas import FALSE, Comparison, Formula, all_of, any_of, negation
 from spec_compiler.model.relations import conjuncts
 from spec_compiler.model.terms import Derived, inner_name
@@ -61,9 +62,15 @@ class Menu:
         activity: int,
         world: World,
         *,
-        name_held: bool = True,
+        held: Sequence[Held] | None = None,
+        also: World | None = None,
     ) -> None:
+        """The `held` keys, by default the world's, are told from all others.
+
+        So are the values that would make a difference in the world `also`.
+        """
         self.activity, self.is_exact, self._copies = activity, True, 1
+        held = world.patient.held if held is None else held
         self._found = menus.found(activity)
         repeated, alphabet = menus.asking.repeated(activity, world), menus.stage.alphabet
         self._base = alphabet.attributes(
@@ -72,8 +79,8 @@ class Menu:
         self._base |= repeated
         asked: dict[str, dict[Comparison, set[int]]] = {}
         keys, amounts = set[str](), set[str]()
-        for rule in rules:
-            questions = menus.asking.of(rule, activity, world, name_held=name_held)
+        for rule, each in product(rules, [world, also] if also else [world]):
+            questions = menus.asking.of(rule, activity, each, held)
             keys, amounts = keys | questions.keys, amounts | questions.amounts
             self.is_exact &= questions.is_exact
             self._copies = max(self._copies, questions.copies)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.continuous.rules import Rule
 from spec_compiler.automata.patient.reach import Leaning
+from spec_compiler.automata.patient.reading import Held
 from spec_compiler.model.formulas import Activity
 from spec_compiler.model.terms import as_key
 from spec_compiler.planner.budget import Budget
@@ -16,10 +17,17 @@ _STEPS_FOR_A_MENU = 25
 
 class Moves:
     def __init__(
-        self, menus: Menus, rules: Sequence[Rule], forbidden: frozenset[Act], budget: Budget
+        self,
+        menus: Menus,
+        rules: Sequence[Rule],
+        held: Sequence[Held],
+        forbidden: frozenset[Act],
+        budget: Budget,
     ) -> None:
         self._menus, self._terms = menus, menus.stage.terms
         self._rules, self._forbidden, self._budget = rules, forbidden, budget
+        self._held = held
+        """At the start of the search."""
         self.reads, self.is_exact = 0, True
         self._wants = self._fears = Leaning()
         self._asks = self._helps = 0
@@ -61,7 +69,9 @@ class Moves:
         return None
 
     def _of(self, activity: int, world: World) -> list[Act]:
-        menu = Menu(self._menus, self._rules, activity, world)
+        # Or else there would always be one more member of a class to start.
+        may_end = any(each.enders >> activity & 1 for each in self._terms.states)
+        menu = Menu(self._menus, self._rules, activity, world, held=None if may_end else self._held)
         every = [act for cell in menu.some_cells() for act in menu.acts(cell)]
         self.is_exact &= menu.is_exact
         self._budget.spend(_STEPS_FOR_A_MENU + len(every))

@@ -45,8 +45,7 @@ class Means:
 
     def _search(self, key: tuple[Group, World, Allowed], budget: Budget) -> Found:
         group, world, allowed = key
-        search = Search(self.menus, self.rules(group), None, allowed, budget)
-        return search.find(world._replace(memories=dict(world.memories)))
+        return Search(self.menus, self.rules(group), world, None, allowed, budget).find()
 
 
 class Solution(NamedTuple):
@@ -186,7 +185,7 @@ class Problem(NamedTuple):
             frozen = world._replace(memories=_Frozen(world.memories))
             found = means.searched((group, frozen, allowed), self.budget)
         else:
-            found = Search(means.menus, rules, aim, allowed, self.budget).find(world)
+            found = Search(means.menus, rules, world, aim, allowed, self.budget).find()
         if not found.is_proven:
             raise UnprovenError
         return found.course

@@ -1,6 +1,6 @@
 """What a component asks of the values of one event, whether directly or through a term."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
@@ -10,7 +10,7 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.continuous.rules import Rule
 from spec_compiler.automata.patient.conditions import on_activity
-from spec_compiler.automata.patient.reading import Reading
+from spec_compiler.automata.patient.reading import Held, Reading
 from spec_compiler.model.formulas import (
     FALSE,
     Atom,
@@ -62,10 +62,10 @@ class Asking:
         self._fixed = lru_cache(maxsize=20_000)(self._find_fixed)
         self._of_terms = lru_cache(maxsize=10_000)(self._find_of_terms)
 
-    def of(self, rule: Rule, activity: int, world: World, *, name_held: bool) -> Questions:
+    def of(self, rule: Rule, activity: int, world: World, held: Sequence[Held]) -> Questions:
         own, terms = self._fixed(rule.number, activity), self._terms
         found = own._replace(tests=list(own.tests))
-        for number, key, *_ in reversed(world.patient.held) if name_held and rule.reach else ():
+        for number, key, *_ in reversed(held) if rule.reach else ():
             state, _, _, starters, enders, _ = terms.states[number]
             is_read = rule.reach and terms.of_key(number, key) & rule.reach.reads
             if is_read and state.key and (starters | enders) >> activity & 1:

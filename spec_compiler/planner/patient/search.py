@@ -83,18 +83,21 @@ class Search:
         self,
         menus: Menus,
         rules: Sequence[Rule],
+        world: World,
         aim: Aim | None,
         allowed: Allowed,
         budget: Budget,
     ) -> None:
         self._menus, self._stage, self._terms = menus, menus.stage, menus.stage.terms
         self._rules, self._aim, self._allowed, self._budget = rules, aim, allowed, budget
-        self._moves = Moves(menus, rules, allowed.forbidden, budget)
+        self._moves = Moves(menus, rules, world.patient.held, allowed.forbidden, budget)
+        self._world = world
         self._ceiling = max(durations(rules, menus), default=0)
         self._is_hurried = False
 
-    def find(self, world: World) -> Found:
+    def find(self) -> Found:
         """Among many drugs the gentlest course is hard to find. Then it ends all it may first."""
+        world = self._world
         is_free = self._aim is None and self._allowed.script is None
         found = self._find(
             world, _PATIENCE if is_free and self._moves.harmless(world) else math.inf
@@ -230,7 +233,7 @@ class Search:
                     memory, is_over, partial(thinned, most=_REMEMBERED)
                 )
         patient = self._terms.part_of(change.world.patient, self._moves.reads)
-        return change._replace(world=World(memories, patient, *world[2:]))
+        return change._replace(world=World(memories, patient, world.breached))
 
     def _without_unused_times(self, node: _Node) -> _Node:
         aim, used, is_anchored = self._aim, {0, len(node.zone) - 1}, False

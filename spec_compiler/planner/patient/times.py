@@ -15,8 +15,6 @@ class Times:
     ) -> None:
         stage, rules = problem.means.stage, problem.means.rules(concerned)
         self._problem, self._cheapest = problem.without_routine(), cheapest
-        # Harm that goes on is no less urgent for being forgotten one day, so that sets no time.
-        self._problem = self._problem._replace(world=problem.world._replace(may_fade=True))
         self._rules = rules
         world = stage.part_of(problem.world, rules)
         self.moments = stage.moments(world)

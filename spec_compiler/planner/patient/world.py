@@ -38,8 +38,6 @@ class World(NamedTuple):
     patient: Patient
     breached: tuple[int, ...] = ()
     """As in a situation."""
-    may_fade: bool = False
-    """Whether a rule may be put right by a result's growing too old, on which no plan counts."""
 
 
 class Change(NamedTuple):
@@ -66,15 +64,15 @@ class Stage:
         )
         self.rules = turns.rules
         self._turns = turns
-        self._results = sum([self.terms.bits[term] for term in self.terms.series if term.is_result])
 
     def supposed(self, situation: Situation) -> World:
-        world = self.world(situation)
-        return (
-            world._replace(patient=self.terms.as_supposed(world.patient))
-            if self.terms.lasting
-            else world
-        )
+        """No plan counts on a result to grow too old, least of all one that a rule forbids now."""
+        world, harmful = self.world(situation), 0
+        for track in situation.tracks if self.terms.lasting else ():
+            rule = self.rules[self.trackers[track.slot].seat.component]
+            if rule.reach and isinstance(rule.parts[0], Never) and rule.owes(world.memories):
+                harmful |= rule.reach.standing
+        return world._replace(patient=self.terms.as_supposed(world.patient, harmful))
 
     def world(self, situation: Situation) -> World:
         memories = dict(situation.memories)
@@ -91,7 +89,7 @@ class Stage:
             slot: self.trackers[slot].retimed(memory, change) if slot in self.trackers else memory
             for slot, memory in world.memories.items()
         }
-        return World(memories, self.terms.retimed(world.patient, change), *world[2:])
+        return World(memories, self.terms.retimed(world.patient, change), world.breached)
 
     def part_of(self, world: World, rules: Iterable[Rule]) -> World:
         """Without what these rules do not read."""
@@ -101,7 +99,7 @@ class Stage:
             for part in rule.parts:
                 if (memory := world.memories.get(part.seat.slot)) is not None:
                     memories[part.seat.slot] = memory
-        return World(memories, self.terms.part_of(world.patient, reads), *world[2:])
+        return World(memories, self.terms.part_of(world.patient, reads), world.breached)
 
     def plain_listeners(self, activity: int) -> Sequence[Rule]:
         """The components that read no term, and that such an event concerns."""
@@ -118,18 +116,7 @@ class Stage:
     def expired(self, world: World, moment: Occurrence, scope: Scope, *, inclusive: bool) -> Change:
         reading = self.terms.expired(world.patient, moment, inclusive=inclusive)
         heard = self._turns.hearing.of_moment(reading) if callable(scope) else scope
-        change = self._changed(world, moment, reading, heard, scope, is_last=False)
-        if not world.may_fade and (faded := reading.touched & self._results):
-            change.offended.extend(
-                rule.number
-                for rule in change.heard
-                if rule.reach
-                and rule.reach.standing & faded
-                and isinstance(rule.parts[0], Never)
-                and rule.owes(world.memories)
-                and not rule.owes(change.world.memories)
-            )
-        return change
+        return self._changed(world, moment, reading, heard, scope, is_last=False)
 
     def first_expiry(self, world: World, before: int) -> Expiry | None:
         found = [each for each in self.terms.expiries(world.patient) if each.last < before]
@@ -177,7 +164,7 @@ class Stage:
             is_forgone = rule.life.stop and rule.forgoes(memories, event)
             if rule.follow(memories, event)[0] or is_forgone:
                 offended.append(rule.number)
-        return Change(World(memories, reading.patient, *world[2:]), offended, heard, is_last)
+        return Change(World(memories, reading.patient, world.breached), offended, heard, is_last)
 
     def offends(self, world: World, step: Step, counts: Callable[[int], bool]) -> list[int]:
         """The components that the step would, after nothing but a wait."""

@@ -1,0 +1,63 @@
+"""A rule about the patient that can never bind changes nothing, although it changes the planner."""
+
+from hypothesis import assume, given, note, settings
+from hypothesis import strategies as st
+
+from spec_compiler import Event, load
+from tests import strategies
+from tests.continuous.cases import continuous
+from tests.continuous.test_against_direct_evaluation import LIVES, assert_plans_are_kept
+from tests.oracles.specifications import Specification
+from tests.tracking.cases import stepped
+from tests.tracking.test_against_direct_evaluation import rules, traces
+
+FEWER = settings(max_examples=settings().max_examples // 4)
+
+
+def idle(activities):
+    return f"""
+[[component]]
+name = "idle"
+never = "({" || ".join(activities)}) && struck()"
+cost = 100
+
+[states.struck]
+starts = "Lightning"
+"""
+
+
+def assert_alike(plain, found):
+    note(f"{plain}\n{found}")
+    assume(plain.exact and found.exact)
+    assert (found.cost_best, found.conflicts) == (plain.cost_best, plain.conflicts)
+    assert [(o.give_up, o.cost) for o in found.options] == [
+        (o.give_up, o.cost) for o in plain.options
+    ]
+
+
+@FEWER
+@given(st.lists(st.tuples(rules(), LIVES), min_size=1, max_size=3), traces(4))
+def test_beside_windows(monitor_of, chosen, trace):
+    components = {
+        f"R{i}": {"declare": r.line(), "cost": 2**i, **life} for i, (r, life) in enumerate(chosen)
+    }
+    text = continuous(**components)
+    monitor = monitor_of("t.toml", text + idle("abcd"), budget=50_000)
+    state, (*_, found) = stepped(monitor, trace)
+    assert_alike(stepped(monitor_of("s.toml", text), trace)[1][-1], found)
+    assert_plans_are_kept(monitor, state, found, timed=True)
+
+
+@FEWER
+@given(strategies.wards(), strategies.traces("abcdefgh", 4).filter(bool))
+def test_beside_guidelines(tmp_path, write, ward, trace):
+    text = 'mode = "continuous"\n' + Specification(ward.components).write(tmp_path).read_text()
+    ends = []
+    for monitor in (load(write("s.toml", text)), load(write("t.toml", text + idle("abcdefgh")))):
+        state = None
+        for each in trace:
+            state, (found,) = monitor.step(state, Event("case", *each))
+        ends.append(found)
+    assert_alike(*ends)
+    assert ends[1].exact
+    assert_plans_are_kept(monitor, state, found, timed=False)

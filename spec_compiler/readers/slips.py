@@ -5,6 +5,7 @@ clause to append to the error, or nothing.
 """
 
 import re
+from collections.abc import Collection
 
 from spec_compiler.readers.windows import window_at_the_end
 
@@ -75,6 +76,75 @@ _IN_EXPRESSIONS: list[tuple[tuple[str, ...], str, str]] = [
     (_FORMULAS, r"^[^(]*\0,", "for any one of several, write A or B"),
     (("declare",), r"(\S+) is (\w+) or (\w+)\s*\0", r"write \1 in (\2, \3)"),
 ]
+
+_STATE, _CLASS = "\1", "\2"
+"""Mark the names that the manifest declares."""
+_CALL = rf"{_STATE}{_WORD}\s*\([^()]*\)"
+_PAST = r"\b(?:latest|highest|lowest|sum|count)\s*\((?:[^()]|\([^()]*\))*\)"
+_DURATION = r"\d+\s*[a-z]+"
+
+# No pattern may match what can be read, or it would hide the true cause.
+_WITH_TERMS: list[tuple[str, str]] = [
+    (
+        rf"{_STATE}({_WORD})\s*\(\s*[\u201c\u2018']([^()]*).\)",
+        r'write \1("\2"), in straight quotes',
+    ),
+    (rf"{_STATE}({_WORD})\s*[\[{{ ]\s*{_CLASS}({_WORD})", r"write \1(\2)"),
+    (
+        rf"{_STATE}({_WORD})\s*\(\s*{_CLASS}({_WORD})\s*(and|or|&&|\|\|)\s*{_CLASS}({_WORD})\s*\)",
+        r"write \1(\2) \3 \1(\4)",
+    ),
+    (
+        rf"({_WORD})\s*(?:(?<![!<>])==?|\bis\b|\bin\s*[(\[])\s*{_CLASS}({_WORD})",
+        r"for a member of the class, write \1 in \2",
+    ),
+    (rf"({_WORD})\s*!=\s*{_CLASS}({_WORD})", r"write \1 not in \2"),
+    (
+        rf"(?<![\w{_STATE}-])(?!{_OPERATOR})([A-Z][\w-]*)(?:\s*\(| )\s*{_CLASS}({_WORD})\)?",
+        r"for an event, write \1 && drug in \2, with its own attribute; for a state, declare it",
+    ),
+    (rf"({_CALL})\s*(?:\+|,|\b(?:with|while|plus)\b|(?={_STATE}))", "for both at once, write &&"),
+    (r"\b(?:unless|but not|without|except)\b", "for an exception, write && !"),
+    (rf"\bno\s+({_CALL})", r"write !\1"),
+    (rf"({_CALL})\s*(?:==?\s*false|!=\s*true)", r"write !\1"),
+    (rf"({_CALL})\s*==?\s*true", r"write just \1"),
+    (rf"(?<!\()({_CALL})\s*{_SIGN}\s*\d", r"for how many, write count(\1)"),
+    (rf"{_CALL}\s*for\s+{_DURATION}", "for how long, declare a state with `lasts` or `lingers`"),
+    (r"\b(?:max|maximum|peak)\s*\(", "write highest(...)"),
+    (r"\b(?:min|minimum|nadir)\s*\(", "write lowest(...)"),
+    (rf"\b(latest|highest|lowest)\s+(?!{_OPERATOR})({_WORD})", r"write \1(\2, value)"),
+    (rf"{_PAST}\s*{_SIGN}\s*[\d.]+\s*[x\u00d7]\s", "write * for times"),
+    (rf"{_PAST}\s*{_SIGN}\s*\d+,\d", "write numbers as 1000 or 1.5, without a comma"),
+    (
+        rf"{_PAST}\s*{_SIGN}\s*(\d[\d.]*+)\s*(?!{_OPERATOR}|[eE][-+]?\d)(?:[^\W\d]|%)",
+        r"write \1 without its unit, which must be the one that events use",
+    ),
+    (rf"\d\s*<=?\s*{_PAST}\s*<(?![->])", "write a range as x >= 3 and x <= 5"),
+]
+_IN_FORMS: list[tuple[str, str]] = [
+    (
+        rf"({_WORD})\s+within\s+(\d+[smhdw])\b",
+        r'for a deadline, give the component within = "\2"; for the past, write count(\1, \2) > 0',
+    ),
+    (rf"{_CALL}\s*(?:->|\bthen\b)", "for `if A then B`, write `when` and `do`, or never A && !B"),
+]
+
+
+def with_terms(language: str, text: str, states: Collection[str], classes: Collection[str]) -> str:
+    """For continuous mode. It takes the place of the parser's own account."""
+
+    folded = {name.lower() for name in states}
+
+    def marked(token: re.Match[str]) -> str:
+        if token[0][0] == '"':  # nothing in quotes is a slip
+            return token[0] if re.fullmatch(r'"[\w-]*"', token[0]) else '"..."'
+        return _STATE * (token[0].lower() in folded) + _CLASS * (token[0] in classes) + token[0]
+
+    seen = re.sub(rf'"[^"]*"|{_WORD}', marked, text[: 5 * _LONGEST])
+    for pattern, advice in (*_WITH_TERMS, *(_IN_FORMS if language == "condition" else ())):
+        if language in _FORMULAS and (match := re.search(pattern, seen)):
+            return "; " + re.sub(f"[{_STATE}{_CLASS}]", "", match.expand(advice))
+    return ""
 
 
 def in_expression(language: str, text: str, position: int) -> str:

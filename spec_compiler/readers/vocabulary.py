@@ -34,6 +34,7 @@ from spec_compiler.model.terms import (
     member,
     series,
 )
+from spec_compiler.readers import slips
 from spec_compiler.readers.expressions import Language, parse
 from spec_compiler.readers.windows import read_duration
 
@@ -89,7 +90,14 @@ class Vocabulary:
     def parse(self, language: Language, text: str, where: Location) -> Formula:
         if self._state is None:
             return self._without_terms(language, text, where)
-        return _Lifting(self, where).parse(language, text)
+        try:
+            return _Lifting(self, where).parse(language, text)
+        except SpecificationError as error:
+            hint = slips.with_terms(language, text, self.states, self.classes)
+            if not hint or error.where != where:  # or the fault is in a state that it names
+                raise
+            cause = f"cannot read the {language} `{text.strip()[:200]}`{hint}"
+            raise SpecificationError(cause, where) from None
 
     def holds(self, name: str, arguments: list[str], where: Location) -> Derived:
         assert self._state is not None, "only continuous mode has states"

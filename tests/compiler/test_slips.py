@@ -112,3 +112,42 @@ def test_a_slip_in_a_rule(refusal, key, text, advice):
 )
 def test_a_slip_in_the_manifest(refusal, text, advice):
     assert advice in refusal(text)
+
+
+WITH_TERMS = f"""mode = "continuous"
+[classes]
+nsaid = ["ibuprofen"]
+ppi = ["omeprazole"]
+[states.on]
+key = "drug"
+starts = "Start"
+{HEAD}"""
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("on nsaid", "write on(nsaid)"),
+        ("on(nsaid or ppi)", "write on(nsaid) or on(ppi)"),
+        ("on(\u201cwarfarin\u201d)", 'write on("warfarin")'),
+        ("on(nsaid) + on(ppi)", "write &&"),
+        ("on(nsaid) without on(ppi)", "write && !"),
+        ('on("warfarin") == false', 'write !on("warfarin")'),
+        ("on(nsaid) > 1", "write count(on(nsaid))"),
+        ("on(nsaid) for 7d", "`lasts`"),
+        ("on(nsaid) -> on(ppi)", "`when` and `do`"),
+        ("Start && drug == nsaid", "write drug in nsaid"),
+        ("Start && drug != nsaid", "write drug not in nsaid"),
+        ("Start(nsaid)", "write Start && drug in nsaid"),
+        ("Fall within 7d", "count(Fall, 7d) > 0"),
+        ("max(K, value) > 6", "highest"),
+        ("latest eGFR < 30", "write latest(eGFR, value)"),
+        ("latest(eGFR, value) < 30 ml/min", "write 30 without its unit"),
+        ("3 < latest(K, value) < 5", "write a range"),
+        # What is right in these must not hide what is wrong.
+        ("count(on(nsaid)) > 1 and drug in ppi and on(nsiad)", "did you mean 'nsaid'?"),
+        ('latest(K, v) > 1e3 or "on nsaid unless" or onn(ppi)', "did you mean 'on'?"),
+    ],
+)
+def test_a_slip_with_classes_states_or_past_values(refusal, text, advice):
+    assert advice in refusal(f"{WITH_TERMS}never = '{text}'")

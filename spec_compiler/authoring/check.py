@@ -6,12 +6,12 @@ from msgspec import Struct
 
 from spec_compiler.authoring.histories import Histories
 from spec_compiler.authoring.lint import lint
+from spec_compiler.authoring.obstacles import History, Obstacles, assessed
 from spec_compiler.authoring.pairs import Pairs
+from spec_compiler.authoring.stories.phrases import written_time
 from spec_compiler.automata.compiler import Compiled
-from spec_compiler.model.times import stamp
 from spec_compiler.monitor.continuing import assessor_for
 from spec_compiler.monitor.monitor import Monitor
-from spec_compiler.monitor.records import Event
 from spec_compiler.planner.records import Option, PlanStep
 from spec_compiler.planner.search import Move
 
@@ -33,9 +33,11 @@ class ComponentSummary(Struct):
     states: int
 
 
-class PossibleConflict(Struct):
+class PossibleConflict(Struct, omit_defaults=True):
     components: tuple[str, ...]
     history: list[PlanStep]
+    then_wait: str | None = None
+    """The time that has to pass after the history, such as `72h`."""
 
 
 class Report(Struct, omit_defaults=True):
@@ -58,6 +60,12 @@ def check(compiled: Compiled, budget: int, progress: Progress = iter) -> Report:
     warnings = [*monitor.notes, *lint(compiled, start)]
 
     possible, unfinished = _possible_conflicts(compiled, monitor, start.conflicts, progress)
+    arising = [PossibleConflict(*each) for each in possible.items()]
+    if compiled.terms is not None:
+        more, unsearched = _of_the_patient(
+            compiled, monitor, {*start.conflicts, *possible}, progress
+        )
+        arising, unfinished = arising + more, list(dict.fromkeys(unfinished + unsearched))
     if unfinished:
         warnings.append(_searched_in_part(unfinished))
 
@@ -76,7 +84,7 @@ def check(compiled: Compiled, budget: int, progress: Progress = iter) -> Report:
         exact=start.exact,
         conflicts=start.conflicts,
         options=start.options,
-        possible_conflicts=[PossibleConflict(*each) for each in possible.items()],
+        possible_conflicts=arising,
         warnings=warnings,
         notes=() if monitor.continuous else (_FALLS_SILENT,),
     )
@@ -125,9 +133,22 @@ def _possible_conflicts(
     return possible, unfinished
 
 
-def _arises(monitor: Monitor, conflict: Names, history: list[PlanStep]) -> bool:
-    *earlier, last = [Event("", step.activity, step.attributes, stamp(0)) for step in history]
-    state = None
-    for event in earlier:
-        state, _ = monitor.step(state, event, quiet=True)
-    return conflict in monitor.step(state, last)[1][0].conflicts
+def _of_the_patient(
+    compiled: Compiled, monitor: Monitor, known: set[Names], progress: Progress
+) -> tuple[list[PossibleConflict], list[str]]:
+    """Likewise, where states and past values have a part."""
+    obstacles, possible, unfinished = Obstacles(compiled), [], []
+    for duty in progress(obstacles.duties):
+        found, complete = obstacles.of_duty(duty, known)
+        for conflict, history in found.items():
+            if conflict in assessed(monitor, history).conflicts:
+                known.add(conflict)
+                wait = written_time(history.wait) if history.wait else None
+                possible.append(PossibleConflict(conflict, list(history.steps), wait))
+        if not complete:
+            unfinished.append(compiled.components[duty].name)
+    return possible, unfinished
+
+
+def _arises(monitor: Monitor, conflict: Names, steps: list[PlanStep]) -> bool:
+    return conflict in assessed(monitor, History(steps)).conflicts

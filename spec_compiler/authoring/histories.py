@@ -34,6 +34,8 @@ class Histories:
         self._guidelines: dict[int, set[int]] = defaultdict(set)
         self.rules: list[int] = []
         for number, component in enumerate(compiled.components):
+            if compiled.slots[number][0] in compiled.patient_slots:
+                continue  # its automata do not tell what it needs
             is_net = isinstance(component.model.parts[0], Net)
             if not is_net:
                 self.rules.append(number)

@@ -1,9 +1,9 @@
 """The values that a specification knows for the attributes that are keys or members of classes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cache, cached_property
 
 from spec_compiler.model.specification import Specification
 from spec_compiler.model.terms import Count, Holds, Member, as_key
@@ -15,6 +15,7 @@ _STEM = 3
 class Keys:
     def __init__(self, specification: Specification) -> None:
         self._specification = specification
+        self._by_digits = cache(self._find_by_digits)
         self.groups: dict[str, set[str]] = defaultdict(set)
         """By attribute, the classes that it is looked up in."""
         self.named: dict[str, set[str]] = defaultdict(set)
@@ -44,7 +45,10 @@ class Keys:
         return self.near_member(value) or self._closest(value, self.named[attribute])
 
     def near_member(self, value: str) -> str | None:
-        alike = {key for end in _ends(as_key(value) or "") for key in self._by_ends.get(end, ())}
+        """One slip leaves the start or the end of a name as it was."""
+        key = as_key(value) or ""
+        ends = (key[:_STEM], key[-_STEM:])
+        alike = {each for end in ends for each in self._by_digits(end).get(_digits(key), ())}
         return self._closest(value, alike)
 
     def _closest(self, value: str, candidates: Iterable[str]) -> str | None:
@@ -59,19 +63,18 @@ class Keys:
         return frozenset().union(*self._specification.classes.values())
 
     @cached_property
-    def _by_ends(self) -> dict[tuple[str, str, str], list[str]]:
-        """One slip leaves the start or the end of a name as it was."""
+    def _by_ends(self) -> dict[str, list[str]]:
         index = defaultdict(list)
         for key in self._members:
-            for end in _ends(key):
-                index[end].append(key)
+            index[key[:_STEM]].append(key)
+            index[key[-_STEM:]].append(key)
         return index
 
-
-def _ends(key: str) -> Iterator[tuple[str, str, str]]:
-    digits = _digits(key)
-    yield key[:_STEM], "", digits
-    yield "", key[-_STEM:], digits
+    def _find_by_digits(self, end: str) -> dict[str, list[str]]:
+        index = defaultdict(list)
+        for key in self._by_ends.get(end, ()):
+            index[_digits(key)].append(key)
+        return index
 
 
 def _digits(key: str) -> str:

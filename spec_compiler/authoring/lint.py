@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from spec_compiler.authoring.misreadings import meets_itself, misreadings
+from spec_compiler.authoring.patient_lint import patient_faults
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.from_net import reachability_graph
@@ -13,6 +14,7 @@ from spec_compiler.model.nets import Net
 from spec_compiler.model.relations import references
 from spec_compiler.model.specification import Constraint, Specification
 from spec_compiler.model.spelling import suggestion
+from spec_compiler.model.terms import inner_name
 from spec_compiler.planner.outlook import Outlook
 
 _SHORT = 3
@@ -20,6 +22,7 @@ _SHORT = 3
 
 def lint(compiled: Compiled, start: Outlook) -> list[str]:
     warnings = [*_pointless_components(compiled, start), *misreadings(compiled)]
+    warnings += patient_faults(compiled.specification)
     for component in compiled.specification.components:
         for part in component.model.parts:
             if isinstance(part, Net):
@@ -33,6 +36,8 @@ def _pointless_components(compiled: Compiled, start: Outlook) -> Iterator[str]:
         subject = f"{component.where}: {component.name!r}"
         if number in start.lost or (number,) in start.conflict_numbers:
             yield f"{subject} can never be met"
+        elif compiled.slots[number][0] in compiled.patient_slots:
+            continue  # its automata do not tell
         elif all(state.settled for state in initial):
             parts = [each for each in component.model.parts if isinstance(each, Constraint)]
             if not any(meets_itself(each, compiled.alphabet) for each in parts):  # that says why
@@ -63,7 +68,8 @@ def _net_faults(net: Net, compiled: Compiled) -> Iterator[str]:
     firings = reachability_graph(net, compiled.alphabet).firings
     fires = {id(transition) for row in firings for transition, _ in row}
     for transition in net.transitions:
-        for name in sorted({each.attribute for each in references(transition.guard)} - written):
+        read = {inner_name(each.attribute) for each in references(transition.guard)}
+        for name in sorted(filter(None, read - written)):
             yield f"{transition.where}: the variable {name!r} is read but never written"
         if id(transition) not in fires:
             yield f"{transition.where}: the transition {transition.name!r} can never fire"

@@ -26,7 +26,8 @@ class Pairs:
         self._openings: dict[int, list[list[Move]]] = {}
         for number, component in enumerate(compiled.components):
             rule, *others = component.model.parts
-            if isinstance(rule, Constraint) and not others:
+            is_plain = compiled.slots[number][0] not in compiled.patient_slots
+            if isinstance(rule, Constraint) and is_plain and not others:
                 states = compiled.automata[compiled.slots[number][0]]
                 for state in states:
                     if not (state.accepting or state.dead):

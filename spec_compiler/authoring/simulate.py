@@ -8,6 +8,7 @@ from random import Random
 
 from msgspec.structs import replace
 
+from spec_compiler.authoring.charts import Charts
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.domains import Domain
@@ -21,6 +22,7 @@ from spec_compiler.monitor.continuing import assessor_for
 from spec_compiler.monitor.monitor import Monitor
 from spec_compiler.monitor.records import Assessment, Event, total_cost
 from spec_compiler.planner.outlook import Outlook
+from spec_compiler.planner.records import Avoidance, Ban, Recommendation
 
 UNRELATED = "Other care"
 """Stands in where a plan calls for an activity that no component names."""
@@ -29,6 +31,7 @@ _BEGINNING = datetime(2026, 1, 5, 8, tzinfo=UTC)
 _SECOND = timedelta(seconds=1)
 _SECONDS_BETWEEN_EVENTS = 20 * 60
 _ATTEMPTS = 6
+_SCENES = (4, 12)
 _PATIENCE = 20
 """A case that wanders this many times as far as it had to goes straight to its end."""
 
@@ -53,12 +56,14 @@ class Simulator:
         self._start = assessor_for(compiled, budget).at_start()
         self._random = Random(seed)
         self._deviations = deviations
+        terms = compiled.terms
+        self._charts = Charts(compiled.specification, terms, self._random) if terms else None
         self._activities: dict[str, list[int]] = {}
         starters: dict[int, None] = {}
         for component, slots in zip(compiled.components, compiled.slots, strict=True):
             named = {a for slot in slots for a in diagrams.bits(compiled.automata[slot][0].named)}
             self._activities[component.name] = sorted(named)
-            if component.starts_on is not None:
+            if component.starts_on is not None and slots[0] not in compiled.patient_slots:
                 starters |= dict.fromkeys(diagrams.bits(compiled.automata[slots[0]][0].moves_on))
         # Rules alone call for nothing until something happens.
         only_rules = not any(isinstance(c.model.parts[0], Net) for c in compiled.components)
@@ -66,6 +71,10 @@ class Simulator:
             starters = dict.fromkeys(range(len(self._alphabet.activities)))
         if not starters and not self._start.plan:  # the nets accept a case without events
             starters = dict.fromkeys(_openings(compiled))
+        if compiled.terms is not None:  # the charts see to what only rules about the patient name
+            plain = [each for each in compiled.rules if not each.reach]
+            heard = {a for each in plain for a in diagrams.bits(each.listens(self._alphabet))}
+            starters = {activity: None for activity in starters if activity in heard}
         self._starters = [activity for activity in starters if activity]
 
     def events(
@@ -96,9 +105,11 @@ class Simulator:
         to_start = random.sample(self._starters, min(len(self._starters), random.randint(2, 5)))
         state = CaseState()
         current: Outlook | Assessment = self._start
-        patience = _PATIENCE * (1 + len(to_start) + len(self._start.plan))
+        scenes = random.randint(*_SCENES) if self._charts else 0
+        patience = _PATIENCE * (1 + len(to_start) + scenes + len(self._start.plan))
         course: list[Proposal] = []
-        while to_start or current.plan or course:
+        scene: list[Proposal] = []
+        while to_start or scenes or scene or current.plan or course:
             if state.seq >= patience:
                 course = course or [(step.activity, step.attributes) for step in current.plan]
                 if not course:
@@ -107,13 +118,21 @@ class Simulator:
             elif to_start and (not current.plan or random.random() < 0.5):
                 starter = to_start.pop()
                 proposals, deviates = [self._varied(starter) for _ in range(_ATTEMPTS)], False
+            elif (scenes or scene) and (not current.plan or random.random() < 0.3):
+                if not scene:
+                    scene, scenes = self._next_scene(state, current), scenes - 1
+                proposals, scene = scene[:1], scene[1:]
+                if deviates := random.random() < self._deviations:
+                    proposals += self._deviating(current)
             else:
                 deviates = random.random() < self._deviations
                 proposals = self._deviating(current) if deviates else self._advised(current)
             time = self._next_time(now, state, current, late=deviates)
             for activity, attributes in proposals:
                 timestamp = stamp(microseconds(time))
-                event = Event(case_id, activity or UNRELATED, dict(attributes), timestamp)
+                event = Event(
+                    case_id, activity or UNRELATED, self._whole(activity, attributes), timestamp
+                )
                 after, assessments = self._monitor.step(state, event)
                 raised = _cost_in_all(assessments[-1]) > _cost_in_all(current)
                 if raised == deviates or state.seq >= patience:
@@ -126,6 +145,21 @@ class Simulator:
                 return
         if close and state.seq:
             yield now, Event(case_id, timestamp=stamp(microseconds(now)), end=True)
+
+    def _next_scene(self, state: CaseState, current: Outlook | Assessment) -> list[Proposal]:
+        """Routine care is in no plan, as it is not owed yet."""
+        assert self._charts is not None
+        if current.recommended and not current.plan and self._random.random() < 0.4:
+            return self._instances(self._random.choice(current.recommended))[:1]
+        steps = self._charts.next_scene(state.position.ledger.patient)
+        return [(step.activity, step.attributes) for step in steps]
+
+    def _whole(self, activity: str | None, attributes: Mapping[str, Value]) -> dict[str, Value]:
+        return self._charts.with_results(activity, attributes) if self._charts else dict(attributes)
+
+    def _instances(self, entry: Recommendation | Avoidance | Ban) -> list[Proposal]:
+        others = self._charts.alike(entry) if self._charts else ()
+        return [(entry.activity, values) for values in (*others, entry.example)]
 
     def _next_time(
         self, now: datetime, state: CaseState, current: Outlook | Assessment, *, late: bool
@@ -144,6 +178,8 @@ class Simulator:
         if not current.recommended:  # the budget ran out
             return [(step.activity, step.attributes)]
         advice = self._random.choice(current.recommended)
+        if self._charts:  # values at random would harm nothing, but would not help either
+            return [*self._instances(advice), (step.activity, step.attributes)]
         varied = [self._varied(self._alphabet.numbers[advice.activity]) for _ in range(_ATTEMPTS)]
         result = self._random.choice(advice.outcomes).example if advice.outcomes else {}
         return [
@@ -154,9 +190,9 @@ class Simulator:
 
     def _deviating(self, current: Outlook | Assessment) -> list[Proposal]:
         """First what one guideline calls for at another's expense, then steps out of order."""
-        proposals: list[Proposal] = [(each.activity, each.example) for each in current.avoid]
+        proposals = [self._instances(each)[0] for each in current.avoid]
         if self._monitor.continuous:  # so that a rule is breached again and again
-            proposals += [(each.activity, each.example) for each in current.banned]
+            proposals += [self._instances(each)[0] for each in current.banned]
         self._random.shuffle(proposals)
         unmet = [
             n for n, verdict in current.components.items() if verdict == "temporarily_violated"

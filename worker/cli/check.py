@@ -81,6 +81,7 @@ def _readable(findings: internal.CheckReport) -> Iterator[Text]:
     for possible in findings.possible_conflicts:
         yield line("  ", (" + ".join(possible.components), "yellow"))
         steps = [with_values(step.activity, step.attributes) for step in possible.history]
+        steps += [f"a wait of {possible.then_wait}"] if possible.then_wait else []
         yield line("    after ", " → ".join(steps))
 
     if findings.warnings or findings.notes:

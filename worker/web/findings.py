@@ -14,6 +14,7 @@ def findings_page(findings: CheckReport, compiled: Compiled) -> Iterator[str]:
     histories: dict[tuple[str, ...], list[str]] = {conflict: [] for conflict in findings.conflicts}
     for each in findings.possible_conflicts:
         steps = [with_values(step.activity, step.attributes) for step in each.history]
+        steps += [f"a wait of {each.then_wait}"] if each.then_wait else []
         histories.setdefault(each.components, steps)
     specification = compiled.specification
     return template("findings.html").generate(

@@ -63,6 +63,24 @@ def test_the_audit_is_that_of_the_example():
     assert output.endswith(block("commands.md", "", "Applied to"))
 
 
+def test_the_first_specification(tmp_path):
+    """Saves each file as the page says, and compares what each command prints."""
+    page = (ROOT / "docs" / "first-specification.md").read_text()
+    pattern = r"`([\w.]+)`:\n\n```\w*\n(.*?)```|```console\n\$ guidewatch ([^\n]*)\n(.*?)```"
+    commands = []
+    for name, content, command, shown in re.findall(pattern, page, re.S):
+        if name:
+            with (tmp_path / name).open("a") as file:
+                file.write(content)
+        else:
+            commands.append(arguments := command.split())
+            ran = subprocess.run(
+                [*GUIDEWATCH, *arguments], capture_output=True, text=True, cwd=tmp_path, check=True
+            )
+            assert (ran.stdout.split(), ran.stderr) == (shown.split(), "")
+    assert [each[0] for each in commands] == ["check", "test", "replay"]
+
+
 def test_every_link_leads_to_a_file_and_a_heading():
     links = [
         (page.parent / path if path else page, anchor)

@@ -43,6 +43,7 @@ class OngoingPlanner(Planner):
         self.turns = Turns(compiled, self.situations, self.surveyor.verdict_of)
         self._numbers = {name: number for number, name in enumerate(self._names)}
         # An option's plan meets all that it keeps, even what costs nothing.
+        self._has_free = not all(component.cost for component in compiled.components)
         engine = Engine(compiled, priced=False)
         self._plans = Dispatch(
             compiled, engine, self._wording, self.situations, steps, plans_only=True
@@ -87,7 +88,8 @@ class OngoingPlanner(Planner):
     ) -> list[Dated]:
         """The cluster's plan for an option. `own` is its advice."""
         kept = tuple([state for state in cluster if state.component not in given_up])
-        return own if len(kept) == len(cluster) else self._plans(kept, situation)
+        is_same = len(kept) == len(cluster) and not self._has_free
+        return own if is_same else self._plans(kept, situation)
 
     def _overdue(self, situation: Situation) -> Iterator[_Overdue]:
         for slot, memory, missed, _ in situation.tracks:

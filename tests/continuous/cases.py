@@ -2,7 +2,7 @@
 
 from spec_compiler import Event
 from tests.cases import manifest
-from tests.tracking.cases import HOUR, seconds_at, stepped
+from tests.tracking.cases import HOUR, event, seconds_at, stepped
 
 
 def continuous(top=None, **components):
@@ -43,3 +43,12 @@ def breaches_in(assessments, component):
             elif alert.components == (component,) and alert.kind == "violation":
                 found.append(("close",) if each.closed else ("event", each.seq - 1))
     return found
+
+
+def at_the_end(monitor, trace):
+    """The state and the last assessment, without the cost of the others."""
+    state = None
+    for each in trace[:-1]:
+        state, _ = monitor.step(state, event(*each), quiet=True)
+    state, (*_, last) = monitor.step(state, event(*trace[-1]))
+    return state, last

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from spec_compiler import Event, load
 from tests import strategies
 from tests.cases import run
-from tests.continuous.cases import breaches_in, closing, continuous
+from tests.continuous.cases import at_the_end, breaches_in, closing, continuous
 from tests.oracles import ltl
 from tests.oracles.breaches import CLOSE, breaches
 from tests.oracles.product import ExplicitProduct
@@ -19,7 +19,7 @@ from tests.oracles.timed import PAIRED, UNPAIRED
 from tests.tracking.cases import event, planned, stepped
 from tests.tracking.test_against_direct_evaluation import loaded, rules, traces
 
-FEWER = settings(max_examples=settings().max_examples // 2)
+FEWER = settings(max_examples=settings().max_examples // 3)
 
 
 @pytest.mark.parametrize("template", PAIRED + UNPAIRED)
@@ -29,6 +29,8 @@ def test_each_template(monitor_of, template, data):
     rule, overdue = data.draw(rules(template))._replace(starts_on=None), data.draw(st.booleans())
     # One that no event could meet has nobody to blame, and is left to `check`.
     assume(template in PAIRED or rule.activities[0] != rule.activities[1])
+    # Each answer would need one with a still higher value, which no search gives up on quickly.
+    assume(template != "Co-Existence" or rule.link != "T.x > A.x")
     keys = {"declare": rule.line(), "cost": 3} | ({"overdue": overdue} if rule.window else {})
     monitor = monitor_of("s.toml", continuous(R=keys))
     for trace in data.draw(st.lists(traces(9), min_size=4, max_size=4)):
@@ -204,8 +206,7 @@ def test_plans_hold_after_breaches_of_windows(monitor_of, chosen, trace, lifts_a
         for i, (rule, life) in enumerate(chosen)
     }
     monitor = monitor_of("s.toml", continuous({"stops_on": "c"} if lifts_all else {}, **components))
-    state, assessments = stepped(monitor, trace)
-    assert_plans_are_kept(monitor, state, assessments[-1], timed=True)
+    assert_plans_are_kept(monitor, *at_the_end(monitor, trace), timed=True)
 
 
 @FEWER

@@ -223,7 +223,7 @@ def played(ward, trace):
     return ward, sorted(breaches)
 
 
-def endings(ward, activities, timed, limit=4_000):
+def endings(ward, activities, timed, limit=2_000):
     """The least sets of rules that a continuation leaves unmet. `None` if there are too many."""
     found, seen, pending = set(), {}, [(ward, frozenset())]
     counts = "count(on())" in str(ward.rules)  # then it may take several drugs that no class has

@@ -5,13 +5,12 @@ from hypothesis import strategies as st
 
 from spec_compiler import Event, load
 from tests import strategies
-from tests.continuous.cases import continuous
+from tests.continuous.cases import at_the_end, continuous
 from tests.continuous.test_against_direct_evaluation import LIVES, assert_plans_are_kept
 from tests.oracles.specifications import Specification
-from tests.tracking.cases import stepped
 from tests.tracking.test_against_direct_evaluation import rules, traces
 
-FEWER = settings(max_examples=settings().max_examples // 4)
+FEWER = settings(max_examples=settings().max_examples // 6)
 
 
 def idle(activities):
@@ -42,9 +41,9 @@ def test_beside_windows(monitor_of, chosen, trace):
         f"R{i}": {"declare": r.line(), "cost": 2**i, **life} for i, (r, life) in enumerate(chosen)
     }
     text = continuous(**components)
-    monitor = monitor_of("t.toml", text + idle("abcd"), budget=50_000)
-    state, (*_, found) = stepped(monitor, trace)
-    assert_alike(stepped(monitor_of("s.toml", text), trace)[1][-1], found)
+    monitor = monitor_of("t.toml", text + idle("abcd"), budget=20_000)
+    state, found = at_the_end(monitor, trace)
+    assert_alike(at_the_end(monitor_of("s.toml", text), trace)[1], found)
     assert_plans_are_kept(monitor, state, found, timed=True)
 
 

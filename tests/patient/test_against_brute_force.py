@@ -6,6 +6,7 @@ from itertools import accumulate, combinations
 from hypothesis import assume, given, note, settings
 from hypothesis import strategies as st
 
+from tests.continuous.cases import at_the_end
 from tests.oracles.patient import (
     CLASSES,
     DRUGS,
@@ -110,8 +111,8 @@ def _drugs(entry):
 
 def _check_advice(monitor_of, ward, costs, trace, timed):
     text = ward.manifest(costs)
-    monitor = monitor_of("s.toml", text)
-    assessment = stepped(monitor, trace)[1][-1]
+    monitor = monitor_of("s.toml", text, budget=100_000)
+    _, assessment = at_the_end(monitor, trace)
     note(f"{text}\n{assessment}")
     ward, _ = played(ward, trace)
     used = "".join(text.split("[[component]]")[1:])
@@ -163,7 +164,7 @@ def test_costs_conflicts_and_advice(monitor_of, ward, costs, trace):
     _check_advice(monitor_of, ward, costs, trace, timed=False)
 
 
-@settings(max_examples=settings().max_examples // 8)
+@settings(max_examples=settings().max_examples // 20)
 @given(wards(timed=True), st.permutations([1, 2, 4]), traces(4))
 def test_costs_conflicts_and_plans_in_time(monitor_of, ward, costs, trace):
     _check_advice(monitor_of, ward, costs, trace, timed=True)

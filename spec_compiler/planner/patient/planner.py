@@ -97,7 +97,7 @@ class PatientPlanner(OngoingPlanner):
     ) -> list[Dated]:
         if _automata(cluster) is None:
             return super()._without(given_up, cluster, own, survey, situation)
-        if not own[0].advice.conflicts:
+        if not (own[0].advice.conflicts or self._has_free):
             return own
         stops = self._stops([s for s in cluster if s.component not in given_up], situation)
         problem = self._problem_of(cluster, survey, situation, stops).without(given_up)

@@ -202,6 +202,8 @@ class Menu:
                     literals = fewer
             cube = self._box(literals)
             left = [rest for box in left for rest in _outside(box, [cube])]
+            # No cube takes in an event that lacks a value, so that would be left for ever.
+            left = [box for box in left if all(map(int.__and__, box, self.whole))]
             cubes[cube] = self._condition(cube, sorted(literals, key=_reading_order))
         for cube in list(cubes):
             if not _outside(cube, [other for other in cubes if other != cube]):

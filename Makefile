@@ -8,7 +8,7 @@ PEERS := .venv-peers/installed
 
 export GUIDEWATCH_TEST_KAFKA := $(KAFKA)
 
-.PHONY: demo test lint chaos bench bench-monitor bench-kafka bench-history bench-failover soak dashboards schemas constraints
+.PHONY: demo test lint chaos bench bench-monitor bench-kafka bench-history bench-failover bench-cds soak dashboards schemas constraints
 
 demo: $(INSTALLED)
 	$(BIN)/guidewatch demo
@@ -26,7 +26,7 @@ chaos: $(INSTALLED)
 	GUIDEWATCH_TEST_KILLS=20 $(BIN)/pytest --timeout 1800 tests/stream/test_faults.py \
 		tests/stream/test_revisions.py tests/stream/test_cluster.py tests/stream/stock_faust.py
 
-bench: bench-monitor bench-kafka bench-history bench-failover
+bench: bench-monitor bench-kafka bench-history bench-failover bench-cds
 
 bench-monitor: $(INSTALLED) $(PEERS)
 	$(BIN)/python -m benchmarks.monitor
@@ -39,6 +39,9 @@ bench-history: $(INSTALLED)
 
 bench-failover: $(INSTALLED)
 	$(BIN)/python -m benchmarks.failover
+
+bench-cds: $(INSTALLED)
+	$(BIN)/python -m benchmarks.cds
 
 soak: $(INSTALLED)
 	$(BIN)/python -m benchmarks.kafka soak

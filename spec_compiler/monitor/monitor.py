@@ -62,6 +62,7 @@ class Monitor:
         self.descriptions: Mapping[str, str] = {
             each.name: each.description for each in components if each.description is not None
         }
+        self.sources: Mapping[str, str] = {e.name: e.source for e in components if e.source}
         self.notes = tuple(dict.fromkeys(note for each in components for note in each.model.notes))
         """What the author should know about how the files were read."""
         priced = [(each.cost, each.description) for each in compiled.components]

@@ -14,6 +14,8 @@ from tests.cases import EXAMPLE
 from worker.errors import BrokerError
 from worker.metrics.registry import Metrics
 from worker.metrics.status import Status
+from worker.web.cds.calls import Calls
+from worker.web.cds.feedback import Overrides
 from worker.web.server import Binding, serving
 
 
@@ -23,8 +25,10 @@ def asked(ask, **cases):
     async def serve():
         monitor, status = load(EXAMPLE / "spec.toml"), Status(60)
         binding = Binding("127.0.0.1", 0, None, None)
-        async with serving(binding, monitor, status, Metrics(monitor, status)) as (address, routes):
-            routes.cases = SimpleNamespace(holds=lambda _: True, now=lambda: None, **cases)
+        hooks = Calls(None), Overrides(print, None)
+        port = serving(binding, monitor, status, Metrics(monitor, status), *hooks)
+        async with port as (address, routes):
+            routes.cases.cases = SimpleNamespace(holds=lambda _: True, now=lambda: None, **cases)
             return await asyncio.to_thread(ask, address)
 
     return asyncio.run(serve())

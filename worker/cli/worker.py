@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 from spec_compiler import GuidewatchError
+from worker.cli.cds_options import cds_options, clients_from
 from worker.cli.durations import Duration
 from worker.cli.inputs import (
     budget_option,
@@ -106,6 +107,7 @@ from worker.stream.settings import WorkerSettings
     default="info",
 )
 @budget_option
+@cds_options
 @registry_options
 @kafka_options()
 def worker(spec: Path, data_dir: Path | None, log_level: str, **given: Any) -> None:
@@ -120,7 +122,7 @@ def worker(spec: Path, data_dir: Path | None, log_level: str, **given: Any) -> N
         raise SettingsError(
             "the HTTP token must be letters, digits and punctuation, with no spaces"
         )
-    given["registry"] = registry_from(given)
+    given |= {"registry": registry_from(given), "cds_clients": clients_from(given)}
     with compiling():
         history = given["history_age"], given["history_events"]
         version = Version(spec, given["budget"], given["due_soon"], history=history)

@@ -2,6 +2,7 @@
 
 import logging
 import ssl
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
@@ -153,3 +154,6 @@ class WorkerSettings:
     history_events: int = DEFAULT_HISTORY_EVENTS
     reassess: bool = False
     registry: Schemas | None = None
+    cds_clients: Callable[[str, str], str | None] | None = None
+    """From a JWT and the path that it came to, to what is wrong with it."""
+    cds_override_lasts: float | None = None

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 CASES_LISTED = 100
 MAX_CASES_LISTED = 1_000
 
-_RELAYED = "Guidewatch-Relayed"
+RELAYED = "Guidewatch-Relayed"
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
@@ -82,7 +82,7 @@ class CaseRoutes:
                 response = _refusal(request, web.HTTPBadRequest(text="the body cannot be read"))
             except (BrokerError, StateError) as error:
                 log.warning("a case cannot be opened: %s", error)
-                response = _refusal(request, _unavailable(f"a case cannot be opened: {error}"))
+                response = _refusal(request, unavailable(f"a case cannot be opened: {error}"))
             response.headers.update(_HEADERS)
             return response
 
@@ -95,7 +95,7 @@ class CaseRoutes:
         if case_id := request.query.get("id"):  # from the page's search box
             return _redirect(f"cases/{pages.segment(case_id)}")
         cases, count = self._ready(), _count(request.query)
-        peers = [] if _RELAYED in request.headers else cases.peers()
+        peers = [] if RELAYED in request.headers else cases.peers()
         own, *others = await asyncio.gather(
             cases.worst(count), *(self._listing_of(peer, request) for peer in peers)
         )
@@ -157,20 +157,20 @@ class CaseRoutes:
 
     def _ready(self) -> Cases:
         if self.cases is None:
-            raise _unavailable("the worker is starting")
+            raise unavailable("the worker is starting")
         return self.cases
 
     async def _relay(self, peer: str | None, request: web.Request, below: str = "") -> bytes:
         """Another worker's answer, for a path `below` this one if given. It asks nobody in turn."""
         url = request.rel_url
-        if peer is None or _RELAYED in request.headers:
-            raise _unavailable("the case's partition is moving or being restored")
+        if peer is None or RELAYED in request.headers:
+            raise unavailable("the case's partition is moving or being restored")
         try:
             async with self._client.request(
                 request.method,
                 URL(peer + (url.raw_path + below if below else url.raw_path_qs), encoded=True),
                 data=await request.read(),
-                headers={_RELAYED: "1", **self._access.credentials()},
+                headers={RELAYED: "1", **self._access.credentials()},
                 allow_redirects=False,
             ) as answer:
                 body = await answer.read()
@@ -178,11 +178,11 @@ class CaseRoutes:
                 return body
             reason = msgspec.json.decode(body, type=dict[str, str])["error"]
         except (ClientError, TimeoutError, ValueError, KeyError):
-            raise _unavailable(f"the worker at {peer} does not answer") from None
+            raise unavailable(f"the worker at {peer} does not answer") from None
         for refusal in (web.HTTPBadRequest, web.HTTPNotFound, web.HTTPConflict):
             if answer.status == refusal.status_code:
                 raise refusal(text=reason)
-        raise _unavailable(f"the worker at {peer} says: {reason}")
+        raise unavailable(f"the worker at {peer} says: {reason}")
 
 
 def _refusal(request: web.Request, refusal: web.HTTPError) -> web.Response:
@@ -208,7 +208,7 @@ def _count(query: Mapping[str, str]) -> int:
     return int(text)
 
 
-def _unavailable(reason: str) -> web.HTTPError:
+def unavailable(reason: str) -> web.HTTPError:
     return web.HTTPServiceUnavailable(text=reason, headers={"Retry-After": "2"})
 
 

@@ -1,4 +1,4 @@
-"""The worker's port: metrics and health for anyone, and the case routes."""
+"""The worker's port: metrics and health for anyone, the case routes, and CDS Hooks."""
 
 import logging
 import socket
@@ -16,8 +16,11 @@ from spec_compiler import Monitor
 from worker.errors import SettingsError
 from worker.metrics.registry import Metrics
 from worker.metrics.status import Status
-from worker.web.access import Access
+from worker.web.access import Access, Verifier
 from worker.web.cases import CaseRoutes
+from worker.web.cds.calls import Calls
+from worker.web.cds.feedback import Overrides
+from worker.web.cds.routes import CdsRoutes
 
 log = logging.getLogger(__name__)
 
@@ -29,17 +32,31 @@ class Binding(NamedTuple):
     port: int
     advertised_host: str | None
     token: str | None
+    verifier: Verifier | None = None
+
+
+class Routes(NamedTuple):
+    """They answer once they are given the worker's cases."""
+
+    cases: CaseRoutes
+    hooks: CdsRoutes
 
 
 @asynccontextmanager
 async def serving(
-    binding: Binding, monitor: Monitor, status: Status, metrics: Metrics
-) -> AsyncIterator[tuple[str, CaseRoutes]]:
-    """Yields the address at which other workers can reach this one, and the case routes."""
+    binding: Binding,
+    monitor: Monitor,
+    status: Status,
+    metrics: Metrics,
+    calls: Calls,
+    overrides: Overrides,
+) -> AsyncIterator[tuple[str, Routes]]:
+    """Yields the address at which other workers can reach this one, and the routes."""
     host, port = binding.host, binding.port
-    access = Access(host, binding.token)
+    access = Access(host, binding.token, binding.verifier)
     client = ClientSession(timeout=ClientTimeout(_RELAY_SECONDS, connect=2))
     cases = CaseRoutes(monitor, access, client)
+    hooks = CdsRoutes(calls, overrides, access, client, status.illness)
 
     async def exposition(_request: web.Request) -> web.Response:
         body = generate_latest(metrics.registry)
@@ -58,6 +75,7 @@ async def serving(
             web.get("/healthz", health),
             web.get("/readyz", readiness),
             *cases.routes(),
+            *hooks.routes(),
         ]
     )
     log.addFilter(_without_the_request)
@@ -74,7 +92,7 @@ async def serving(
         log.info("listening on %s", _url(bound, port))
         if access.is_off:
             log.warning("cases are not served: beyond loopback that needs GUIDEWATCH_HTTP_TOKEN")
-        yield _url(binding.advertised_host or _reachable(bound, access), port), cases
+        yield _url(binding.advertised_host or _reachable(bound, access), port), Routes(cases, hooks)
     finally:
         await runner.cleanup()
         await client.close()
@@ -95,7 +113,7 @@ def _url(host: str, port: int) -> str:
 
 def _reachable(bound: str, access: Access) -> str:
     """A container's name often means nothing to its neighbours, but its address does."""
-    if access.is_off or not ip_address(bound).is_unspecified:
+    if not access.can_authenticate or not ip_address(bound).is_unspecified:
         return bound
     try:
         return socket.gethostbyname(socket.gethostname())

@@ -171,7 +171,7 @@ class Ledger:
         if due is None:
             return Event(item.case_id, retracts=undoes)
         fact, timestamp, _ = due
-        attributes = self._about_patient(timestamp or item.changed) | {**fact.labels, **fact.values}
+        attributes = self.about_patient(timestamp or item.changed) | {**fact.labels, **fact.values}
         return Event(item.case_id, fact.activity, attributes, timestamp, event_id, replaces=undoes)
 
     def _note_person(self, item: Item) -> None:
@@ -180,7 +180,7 @@ class Ledger:
             patient.person = patient.person.updated(item.person)
             self._lines.keep(_PATIENT, patient)
 
-    def _about_patient(self, timestamp: str | None) -> dict[str, Value]:
+    def about_patient(self, timestamp: str | None) -> dict[str, Value]:
         age, sex = self._mapping.age, self._mapping.sex
         if not (age or sex):
             return {}

@@ -17,6 +17,7 @@ from worker.stream.cases.ranks import place_of
 from worker.stream.cases.table import Shard, owner_of
 from worker.stream.cases.versions import Versions
 from worker.stream.cases.worst_first import worst_cases
+from worker.web.cds.hooks import Held
 from worker.web.history import Timeline, timeline_of
 from worker.web.listing import Listing, Row
 
@@ -78,6 +79,12 @@ class Lookup:
         alerts = tuple(alert for each in made for alert in each.alerts)
         warnings = tuple(warning for each in made for warning in each.warnings)
         return replace(made[-1], alerts=alerts, warnings=warnings) if made else None
+
+    def held(self, case_id: str) -> Held | str:
+        cases, key = Changes(self._shards()[self._partition(case_id)]), _key(case_id)
+        if (merge := cases.case(key).merge) is not None:
+            return merge.into
+        return Held(case_id, *self._open(case_id, Event(case_id)), CaseLines(cases, key))
 
     async def worst(self, count: int) -> Listing:
         shards = self._shards()

@@ -3,10 +3,13 @@
 import asyncio
 import logging
 import signal
-from collections.abc import AsyncIterable
+from collections.abc import AsyncIterable, Sequence
+from functools import partial
 
+from spec_compiler import Event
 from worker.errors import BrokerError
 from worker.events.registry.frames import Frames
+from worker.events.topic_records import records_for
 from worker.metrics.registry import Metrics
 from worker.metrics.status import Status
 from worker.stream.cases.catalogue import Catalogue
@@ -19,9 +22,12 @@ from worker.stream.faust_app.health import Health, audit
 from worker.stream.faust_app.turns import Turn, Turns
 from worker.stream.faust_app.workarounds import App, TurnSchema
 from worker.stream.kafka.admin import TIMEOUT, Admin
+from worker.stream.kafka.clients import publish
 from worker.stream.order.feed import Feed, Identities
 from worker.stream.order.parcel_feed import feed_parcels
 from worker.stream.settings import WorkerSettings
+from worker.web.cds.calls import Calls
+from worker.web.cds.feedback import Overrides
 from worker.web.server import Binding, serving
 
 log = logging.getLogger(__name__)
@@ -58,8 +64,16 @@ async def run_worker(version: Version, settings: WorkerSettings) -> None:
     """Runs until SIGTERM or SIGINT. Raises whatever keeps the worker from going on."""
     status = Status(patience=3 * settings.session_timeout)
     metrics = Metrics(version.monitor, status)
-    binding = Binding(settings.host, settings.port, settings.advertised_host, settings.http_token)
-    async with serving(binding, version.monitor, status, metrics) as (address, routes):
+    binding = Binding(
+        settings.host,
+        settings.port,
+        settings.advertised_host,
+        settings.http_token,
+        settings.cds_clients,
+    )
+    overrides = Overrides(partial(_publish, settings), settings.cds_override_lasts)
+    port = serving(binding, version.monitor, status, metrics, Calls(version.fhir), overrides)
+    async with port as (address, routes):
         admin, layout, versions, feed = await asyncio.to_thread(_prepare, version, settings)
         log.info(
             "following %s with specification %s",
@@ -75,7 +89,8 @@ async def run_worker(version: Version, settings: WorkerSettings) -> None:
         health = Health(app, assignment, feed, layout.shards)
         status.is_ready, metrics.read = assignment.is_ready, health.readings
         clock = Horizons(settings, lambda: [each.checkpoint for each in assignment.ready]).clock
-        routes.cases = Lookup(assignment.ready_shards, versions, layout.shards, app.peers, clock)
+        lookup = Lookup(assignment.ready_shards, versions, layout.shards, app.peers, clock)
+        routes.cases.cases = routes.hooks.cases = lookup
         tasks = [
             asyncio.ensure_future(each)
             for each in (
@@ -115,6 +130,10 @@ def _prepare(version: Version, settings: WorkerSettings) -> tuple[Admin, Layout,
     # The embedded broker's transaction markers have no valid checksum.
     feed = Feed(connection, topics, ids, layout.shards, frames, check_crcs=not admin.embedded)
     return admin, layout, versions, feed
+
+
+def _publish(settings: WorkerSettings, events: Sequence[Event]) -> None:
+    publish(settings.connection, settings.topics, records_for(events))
 
 
 async def _run_faust(app: App) -> None:

@@ -1,0 +1,83 @@
+"""How soon a worker answers `order-sign`, with a JWT on each call, while events flow."""
+
+import asyncio
+import json
+import random
+import statistics
+import threading
+import time
+from collections.abc import Iterator
+from itertools import count, islice
+from pathlib import Path
+
+from aiohttp import ClientSession
+
+from benchmarks.kafka import broker, paced
+from benchmarks.measuring import run_sections, say
+from spec_compiler import Event
+from tests.brokers.deployment import eventually
+from tests.web import cds
+
+PATIENTS, SECONDS, CALLS_A_SECOND, EVENTS_A_SECOND = 5_000, 30, 50, 500
+PATH = "/cds-services/order-sign"
+DRUGS = [cds.IBUPROFEN, cds.NAPROXEN, cds.OMEPRAZOLE, cds.PREDNISONE]
+
+
+def ward() -> Iterator[Event]:
+    """Every other patient is on warfarin, and all start and stop other drugs at random."""
+    dice = random.Random(1)
+    yield from (Event(f"p{n}", "Start", {"drug": cds.WARFARIN}) for n in range(0, PATIENTS, 2))
+    for number in count():
+        activity, drug = dice.choice(["Start", "Stop", "Stop"]), dice.choice(DRUGS)
+        yield Event(f"p{dice.randrange(PATIENTS)}", activity, {"drug": drug}, id=f"e{number}")
+
+
+async def answers(address: str, calls: list[tuple[str, str]]) -> list[tuple[float, int]]:
+    """Each one's milliseconds and cards. Counting from when it was due shows a stall in full."""
+
+    async def answer(due: float, body: str, bearer: str) -> tuple[float, int]:
+        await asyncio.sleep(due - time.perf_counter())
+        async with session.post(PATH, data=body, headers={"Authorization": bearer}) as response:
+            cards = (await response.json())["cards"]
+        return 1000 * (time.perf_counter() - due), len(cards)
+
+    async with ClientSession(address, raise_for_status=True) as session:
+        began = time.perf_counter() + 0.5
+        asked = (answer(began + n / CALLS_A_SECOND, *each) for n, each in enumerate(calls))
+        return await asyncio.gather(*asked)
+
+
+def latency(folder: Path) -> None:
+    client, dice, events = cds.Client(), random.Random(2), ward()
+    (keys := folder / "keys.json").write_text(client.keys)
+    options = ["--cds-keys", keys, "--cds-issuer", cds.ISSUER, "--cds-url", cds.PUBLIC_URL]
+    options += ["--emit", "changes", "--session-timeout", "10s"]
+    with broker(folder) as deployment, deployment() as app:
+        app.publish(islice(events, 4 * PATIENTS))
+        worker = app.start(*options, spec=cds.WARFARIN_EXAMPLE / "spec.toml")
+
+        def applied() -> float:
+            return worker.metric("guidewatch_events_total", outcome="applied")
+
+        eventually(lambda: applied() == 4 * PATIENTS, 300)
+        calls = []
+        for _ in range(SECONDS * CALLS_A_SECOND):
+            drafts, patient = dice.sample(DRUGS, dice.randint(1, 3)), dice.randrange(PATIENTS)
+            body = cds.call("order-sign", *drafts, patient=f"p{patient}")
+            calls.append((json.dumps(body), client.bearer(PATH)))
+        flow = islice(events, (SECONDS + 1) * EVENTS_A_SECOND)
+        sender = threading.Thread(target=paced, args=(app, flow, EVENTS_A_SECOND, {}))
+        sender.start()
+        delays, cards = zip(*asyncio.run(answers(worker.address(), calls)), strict=True)
+        flowed = (applied() - 4 * PATIENTS) / SECONDS
+        sender.join()
+    percentiles = statistics.quantiles(delays, n=100)
+    say(
+        f"order-sign at {CALLS_A_SECOND} calls/s and {flowed:.0f} events/s",
+        f"p50 {percentiles[49]:.0f} ms, p99 {percentiles[98]:.0f} ms, max {max(delays):.0f} ms",
+    )
+    say("  calls that got a card", f"{sum(map(bool, cards)) / len(cards):.0%}")
+
+
+if __name__ == "__main__":
+    run_sections({"latency": latency}, ["latency"])

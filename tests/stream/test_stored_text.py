@@ -11,11 +11,13 @@ from types import SimpleNamespace
 import pytest
 
 from spec_compiler import Event
+from tests.stream.brokerless import USUAL
 from worker.stream.cases.catalogue import KEPT
 from worker.stream.cases.versions import Version, Versions, stored_versions
 
 STORED = json.loads((Path(__file__).parent / "formats" / "1-text.json").read_text())
 SEDATION = Event("p", "Sedation", {"ward": "ICU"})
+SETTINGS = SimpleNamespace(**USUAL)
 
 
 @pytest.mark.parametrize(
@@ -32,7 +34,7 @@ def test_an_open_case_goes_on_under_the_same_files(name, is_same, sees_sedation)
     entries = {key: stored, current.key: current.stored, KEPT + b"0": stored}
     catalogue = SimpleNamespace(entries=entries, at_risk=dict)
     assert list(stored_versions(catalogue)) == [(first["fingerprint"], stored)]
-    versions = Versions(current, SimpleNamespace(budget=10_000, due_soon=None), catalogue)
+    versions = Versions(current, SETTINGS, catalogue)
     monitor, state = versions.open(bytes.fromhex(first["state"]))
     assert monitor.fingerprint == first["fingerprint"]
     for drug, is_owed in (("vitamin  K", True), ("heparin", False)):
@@ -46,7 +48,7 @@ def test_a_case_that_began_under_the_right_reading_keeps_it(write):
     packed = earlier.monitor.pack(earlier.monitor.step(None, Event("p", "Review"))[0])
     versions = Versions(
         Version(write("other.decl", "Init[a]"), 10_000),
-        SimpleNamespace(budget=10_000, due_soon=None),
+        SETTINGS,
         SimpleNamespace(entries={earlier.key: earlier.stored}),
     )
     monitor, state = versions.open(packed)

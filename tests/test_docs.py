@@ -51,6 +51,33 @@ def test_the_windows_and_the_related_values(monitor_of):
     assert f"`{advice.when}`" in (ROOT / "docs" / "deadlines.md").read_text()
 
 
+def test_overdue_care_and_its_escalation(monitor_of):
+    monitor = monitor_of("s.toml", block("continuous.md", "toml", 'mode = "continuous"\n\n'))
+    late = last(monitor, ("Triage", {}, 0), ("Note", {}, HOUR + 1))
+    assert [(each.activity, each.overdue) for each in late.recommended] == [
+        ("Antibiotics", True),
+        ("Call", False),
+    ]
+
+
+def test_a_ban_that_is_lifted(monitor_of):
+    monitor = monitor_of("s.toml", block("continuous.md", "toml", 'mode = "continuous"\nunp'))
+    bled, healed, given = ("Bleed", {}, 0), ("Healed", {}, 1), ("Warfarin", {}, 2)
+    assert [last(monitor, *each, given).cost_spent for each in ([bled], [bled, healed])] == [15, 0]
+
+
+def test_the_rules_about_the_patient(monitor_of):
+    monitor = monitor_of("s.toml", block("patient-state.md", "toml"))
+    given = [("Diagnosis", {"problem": "AF"}, 0), ("Start", {"drug": "warfarin"}, 0)]
+    started = last(monitor, *given)
+    assert [each.when for each in started.banned] == ["drug in nsaid"]
+    assert [each.activity for each in started.recommended] == ["INR"]
+    breached = last(monitor, *given, ("Start", {"drug": "ibuprofen"}, 0))
+    assert [(step.activity, step.attributes) for step in breached.plan] == [
+        ("Stop", {"drug": "ibuprofen"})
+    ]
+
+
 def test_the_readme_shows_what_the_example_gives():
     command = [*GUIDEWATCH, "replay", EXAMPLE / "spec.toml", EXAMPLE / "patients.jsonl"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -1,9 +1,9 @@
 """Plain confluent-kafka reading and writing, outside Faust."""
 
 import time
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from confluent_kafka import (
     OFFSET_BEGINNING,
@@ -19,6 +19,8 @@ from confluent_kafka import (
 from worker.errors import BrokerError
 from worker.stream.kafka.admin import MAX_OUTPUT_BYTES, TIMEOUT, Admin, kafka_errors
 from worker.stream.settings import Connection, Topics
+
+T = TypeVar("T")
 
 
 class Writer:
@@ -144,18 +146,22 @@ def group_offsets(connection: Connection, topics: Topics, partitions: int) -> li
     """
     with _consumer(connection, topics, {"group.id": topics.app_id}) as consumer:
         asked = [TopicPartition(topics.events, each) for each in range(partitions)]
-        found = consumer.committed(asked, 2 * TIMEOUT)
+        found = _patiently(lambda: consumer.committed(asked, 2 * TIMEOUT))
         if error := next((each.error for each in found if each.error), None):
             raise KafkaException(error)
         return found
 
 
 def _watermarks(consumer: Consumer, partition: TopicPartition) -> tuple[int, int]:
-    """A partition that was just made, or that just moved, has no leader for a moment."""
+    return _patiently(lambda: consumer.get_watermark_offsets(partition, TIMEOUT))
+
+
+def _patiently(ask: Callable[[], T]) -> T:
+    """A partition or a group that was just made, or that just moved, has no leader for a moment."""
     deadline = time.monotonic() + TIMEOUT
     while True:
         try:
-            return consumer.get_watermark_offsets(partition, TIMEOUT)
+            return ask()
         except KafkaException:
             if time.monotonic() > deadline:
                 raise

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import random
 import statistics
 import threading
@@ -30,6 +31,11 @@ def ward() -> Iterator[Event]:
     for number in count():
         activity, drug = dice.choice(["Start", "Stop", "Stop"]), dice.choice(DRUGS)
         yield Event(f"p{dice.randrange(PATIENTS)}", activity, {"drug": drug}, id=f"e{number}")
+
+
+def cpu_seconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 async def answers(address: str, calls: list[tuple[str, str]]) -> list[tuple[float, int]]:
@@ -68,14 +74,17 @@ def latency(folder: Path) -> None:
         flow = islice(events, (SECONDS + 1) * EVENTS_A_SECOND)
         sender = threading.Thread(target=paced, args=(app, flow, EVENTS_A_SECOND, {}))
         sender.start()
+        used = cpu_seconds(worker.process.pid)
         delays, cards = zip(*asyncio.run(answers(worker.address(), calls)), strict=True)
         flowed = (applied() - 4 * PATIENTS) / SECONDS
+        used = cpu_seconds(worker.process.pid) - used
         sender.join()
     percentiles = statistics.quantiles(delays, n=100)
     say(
         f"order-sign at {CALLS_A_SECOND} calls/s and {flowed:.0f} events/s",
         f"p50 {percentiles[49]:.0f} ms, p99 {percentiles[98]:.0f} ms, max {max(delays):.0f} ms",
     )
+    say("  the worker's share of one core", f"{used / SECONDS:.0%}")
     say("  calls that got a card", f"{sum(map(bool, cards)) / len(cards):.0%}")
 
 

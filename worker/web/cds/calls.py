@@ -153,7 +153,8 @@ class Calls:
         with suppress(EventError):  # reading it has met the same fault
             if entry.kind in DRUGS:
                 drug = drug_of(entry.resource, self.mapping.harmless).product
-                names = (drug.text, *(c.display for c in drug.codes), *map(str, drug.codes))
+                codes = (f"Drug {each.code}" for each in drug.codes)
+                names = (drug.text, *(each.display for each in drug.codes), *codes)
                 name = next(filter(None, names), name)
         return Draft(name, entry.name if "id" in entry.resource else None, entry.resource)
 

@@ -69,7 +69,7 @@ class Wording:
             (name,) = alert.components
             does = "would breach" if alert.message else "would add to the breach of"
             details = [
-                f"Signing {' and '.join(_named(each) for each in orders)} {does} {name}.",
+                f'Signing {" and ".join(map(_named, orders))} {does} the rule "{name}".',
                 *self._evidence(alert, assessment),
                 *(f"If it is signed: {each}" for each in self._to_do(after.assessment, name)),
             ]

@@ -10,7 +10,7 @@ from worker.events.fhir.resources import id_in
 from worker.web.cds import cards
 from worker.web.cds.calls import Call, Calls, Draft
 from worker.web.cds.cards import SEVERITIES, Card, Wording
-from worker.web.cds.substitutes import substitutes
+from worker.web.cds.substitutes import Substitute, substitutes
 from worker.web.cds.trial import Standing, Trial
 
 HOOKS = {
@@ -63,16 +63,19 @@ def _of_orders(call: Call, calls: Calls, held: Held, now: str) -> Iterator[Card]
     if not orders:
         return
     trial, wording = Trial(held.monitor, held.at(now), orders), Wording(held.monitor)
-    offers: dict[int, list[dict[str, object]]] = {}
+    offers: dict[int, list[Substitute]] = {}
     for finding in trial.findings:
         asked = [each for each in finding.orders if is_asked_about(each.draft)]
         for order in (each for each in asked if id(each.draft) not in offers):
             # Half of a combined drug is no substitute for it.
             is_whole = sum(each.draft is order.draft for each in orders) == 1
-            found = substitutes(order, trial, calls.mapping) if is_whole else []
-            offers[id(order.draft)] = [cards.suggestion(e, order.draft, call) for e in found]
+            offers[id(order.draft)] = substitutes(order, trial, calls.mapping) if is_whole else []
         if asked:
-            suggestions = [each for order in asked for each in offers[id(order.draft)]]
+            suggestions = [
+                cards.suggestion(each, order.draft, call)
+                for order in asked
+                for each in offers[id(order.draft)]
+            ]
             yield wording.of_finding(finding, trial.after, suggestions)
     if call.hook == "order-sign":  # an order that is only selected has no dose yet
         gaps = []

@@ -127,7 +127,9 @@ class Steps:
             return self._excuse(state, lapse, time + 1, f"{time}\0lapse")
         found = self.assessor.ring(state.position, time)
         moment = next((turn.time for turn in found.turns if turn.time is not None), time)
-        timer = Event(case_id, timestamp=stamp(moment), id=_TIMER)
+        # An expiry rings just before its moment, at which a deadline may have a record of its own.
+        name = _TIMER if moment == time else f"{_TIMER}\0expiry"
+        timer = Event(case_id, timestamp=stamp(moment), id=name)
         cause = str(time) if self._is_continuous else None
         record = self._record(state, timer, state.seq, False, found, cause)
         last = self._last(timer, state.position, record)

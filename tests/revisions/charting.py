@@ -27,6 +27,22 @@ TIMED = UNTIMED | {
     "potassium": {"declare": "Response[Potassium, ECG] |A.value > 6 | |0,2,h", "cost": 10},
     "gap": {"declare": "Not Response[Antibiotics, Antibiotics] | | |0,90,m", "cost": 7},
 }
+STATES = UNTIMED | {
+    "high": {"never": "covered() && latest(Potassium, value, 3h) > 6", "cost": 9},
+    "often": {"never": "Antibiotics && count(Antibiotics, 4h) > 2", "cost": 6},
+    "recheck": {"every": "2h", "do": "Potassium", "while": "allergic()", "cost": 5},
+    "rounds": {"every": "5h", "do": "Review", "overdue": False, "cost": 1},
+    "cover": {"goal": "covered()", "within": "1h", "while": "latest(Potassium, value) < 5"},
+}
+"""Under these, states end and values grow old by time alone."""
+_STATES = """
+[states.allergic]
+starts = "Allergy"
+ends = "Cleared"
+[states.covered]
+starts = "Antibiotics"
+lasts = "2h"
+"""
 ACTIVITIES = [
     "Triage",
     "Culture",
@@ -42,11 +58,11 @@ BREACHES = ("violation", "deadline")
 
 def write_ward(folder, components=TIMED, name="ward.toml"):
     (folder / "pathway.pnml").write_text(PATHWAY)
-    (folder / name).write_text(continuous(**components))
+    (folder / name).write_text(continuous(**components) + _STATES * (components is STATES))
     return folder / name
 
 
-def charted(random, case_id, length, *, ties=True):
+def charted(random, case_id, length, *, ties=True, ends=True):
     """The clean log, and its records with all their mistakes, in their order of arrival."""
     ids, seconds = (f"e{n}" for n in count()), count(1)
 
@@ -57,7 +73,7 @@ def charted(random, case_id, length, *, ties=True):
             if random.random() < 0.8:
                 override["until"] = at(time + random.randrange(1, 300) * MINUTE + 0.5)
             return Event(case_id, override=override, **fields)
-        if random.random() < 0.03:
+        if random.random() < 0.03 and ends:
             return Event(case_id, end=True, **fields)
         activity = random.choice(ACTIVITIES)
         values = {"value": random.choice([4.1, 7.1])} if activity == "Potassium" else {}

@@ -120,3 +120,30 @@ def test_a_corrected_rule_reaches_open_cases_and_one_command_erases_a_case(app, 
     worker.kill()
     unheard = app.command("erase", "kept", "--wait", "0.5s")
     assert (unheard.returncode, "will be erased" in " ".join(unheard.stderr.split())) == (1, True)
+
+
+@pytest.mark.skipif(KILLS < 20, reason="is for `make chaos`")
+def test_histories_and_merges_are_rebuilt_after_a_lost_changelog(app, write):
+    spec = write("s.toml", continuous(allergy=ALLERGY))
+    doses = [record("p1", 1 + n, "Amoxicillin") for n in range(40)]
+    app.publish([record("p9", 0, "Allergy", id="a"), *doses, record("p1", 50, merge_into="p9")])
+    worker = app.start(spec=spec)
+    app.assessments(43)
+    worker.terminate()
+    app.delete(app.topics.changelog)
+    assert app.command("recover").returncode == 0
+    worker = app.start(spec=spec)
+    eventually(lambda: '"breaches":{"allergy":40}' in worker.get("/cases/p9")[1])
+    app.publish([record("p1", 51, retracts="a")])
+    *_, last = sorted(app.assessments(44), key=lambda each: each["timestamp"] or "")
+    assert (last["case_id"], [a["kind"] for a in last["alerts"]]) == ("p9", ["withdrawn"] * 40)
+
+
+@pytest.mark.skipif(KILLS < 20, reason="is for `make chaos`")
+def test_a_merge_and_an_erasure_on_either_broker(any_app, write):
+    worker = any_app.start(spec=write("s.toml", continuous(allergy=ALLERGY)))
+    stay = [record("p9", 0, "Allergy"), record("p1", 1, "Amoxicillin")]
+    any_app.publish([*stay, record("p1", 2, merge_into="p9")])
+    assert by_case(any_app.assessments(4))["p9"][-1]["breaches"] == {"allergy": 1}
+    assert any_app.command("erase", "p9").returncode == 0
+    assert worker.get("/cases/p9")[0] == 404

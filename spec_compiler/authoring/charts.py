@@ -21,6 +21,7 @@ _USUAL = 100
 """For a value that no rule compares with a constant."""
 _DOSES_IN_A_TOTAL = 4
 _MEMBERS_TRIED = 8
+_RECURS = 0.25
 
 
 class Charts:
@@ -46,7 +47,16 @@ class Charts:
                     )
 
     def next_scene(self, patient: Patient) -> Scene:
-        return [step for step in self._scene(patient) if not self._begins_again(step, patient)]
+        """Without the states that hold already, and seldom with a fall or an operation again."""
+        past = [self._terms.series[number] for number, _ in patient.series]
+        counted = {each.activity for each in past if each.function == "count"}
+        counted -= {each.activity for each in self._terms.series if each.attribute}
+        return [
+            step
+            for step in self._scene(patient)
+            if not self._begins_again(step, patient)
+            and (step.activity not in counted or self._random.random() < _RECURS)
+        ]
 
     def with_results(self, activity: str | None, values: Mapping[str, Value]) -> dict[str, Value]:
         """Adds those that rules test or look back at."""

@@ -21,6 +21,7 @@ _FALLS_SILENT = (
 )
 _NAMES_SHOWN = 5
 _MAX_RIVALS = 50
+_ENOUGH_CONFLICTS = 100
 
 Names = tuple[str, ...]
 Progress = Callable[[Sequence[int]], Iterable[int]]
@@ -137,9 +138,10 @@ def _of_the_patient(
     compiled: Compiled, monitor: Monitor, known: set[Names], progress: Progress
 ) -> tuple[list[PossibleConflict], list[str]]:
     """Likewise, where states and past values have a part."""
-    obstacles, possible, unfinished = Obstacles(compiled), [], []
+    obstacles, possible, unfinished = Obstacles(compiled), list[PossibleConflict](), []
     for duty in progress(obstacles.duties):
-        found, complete = obstacles.of_duty(duty, known)
+        is_wanted = len(possible) < _ENOUGH_CONFLICTS
+        found, complete = obstacles.of_duty(duty, known) if is_wanted else ({}, False)
         for conflict, history in found.items():
             if conflict in assessed(monitor, history).conflicts:
                 known.add(conflict)

@@ -171,6 +171,8 @@ class Simulator:
         due = self._monitor.timer(state)
         if due is None or due.year == datetime.max.year:
             return now + pause
+        if due < now:  # it is the end of what the plan waits for, and no deadline
+            return now
         return due + pause if late else now + min(pause, (due - now) // (2 * _SECOND) * _SECOND)
 
     def _advised(self, current: Outlook | Assessment) -> list[Proposal]:

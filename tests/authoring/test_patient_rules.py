@@ -2,6 +2,7 @@
 
 import json
 from datetime import timedelta
+from itertools import pairwise
 
 import pytest
 
@@ -213,3 +214,15 @@ def test_simulated_patients_take_real_drugs_and_have_results(spec, deviations):
     assert not any(each.warnings for each in records)
     breached = {name for each in records if each.closed for name in each.breaches}
     assert breached >= {"bleeding", "kidney"} if deviations else not breached
+
+
+def test_simulated_patients_wait_for_a_state_to_run_out(write):
+    top = TOP.replace('ends = "Stop"', 'ends = "Stop"\nlingers = "5d"')
+    rules = manifest(
+        operate={"when": 'has("mass")', "do": "Surgery", "within": "14d"},
+        bleeding={"never": "Surgery && on(anticoagulant)"},
+    )
+    path = write("s.toml", top + rules)
+    events = list(Simulator(compiled(path), 100_000, 1, 0).events(12, 1, close=True))
+    assert any((parsed(b.timestamp) - parsed(a.timestamp)).days >= 4 for a, b in pairwise(events))
+    assert not any(each.cost_spent for each in replayed(load(path), events))

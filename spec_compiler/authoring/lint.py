@@ -101,7 +101,6 @@ def _lookalikes(compiled: Compiled) -> Iterator[str]:
             labels.update(names if isinstance(part, Net) else ())
             for name in names:
                 parts[name].add(id(part))
-
     similar: dict[str, set[str]] = defaultdict(set)
     for name in filter(None, compiled.alphabet.activities):
         folded = name.casefold()
@@ -111,6 +110,7 @@ def _lookalikes(compiled: Compiled) -> Iterator[str]:
                 similar[folded[:i] + folded[i + 1 :]].add(name)
 
     pairs = {pair for names in similar.values() for pair in combinations(sorted(names), 2)}
+    deliberate = _side_by_side(compiled.specification)
     for a, b in sorted(pairs):
         x, y = a.casefold(), b.casefold()
         if x == y:
@@ -118,7 +118,7 @@ def _lookalikes(compiled: Compiled) -> Iterator[str]:
             continue
         same_start = _shared_start(x, y)
         same_end = _shared_start(x[same_start:][::-1], y[same_start:][::-1])
-        if max(len(x), len(y)) - same_start - same_end > 1:
+        if max(len(x), len(y)) - same_start - same_end > 1 or (a, b) in deliberate:
             continue
         # Codes (AT, WT) and series (Release A, Release B) are alike on purpose. They count only if
         # a rule uses one that no net has, where a net has the other.
@@ -138,3 +138,13 @@ def _named(formula: Formula) -> list[str]:
 
 def _labels(net: Net) -> list[str]:
     return [each.activity for each in net.transitions if each.activity is not None]
+
+
+def _side_by_side(specification: Specification) -> set[tuple[str, str]]:
+    """The activities that one condition for a start or an end names, and so tells apart."""
+    conditions = [specification.ends_on, specification.stops_on]
+    conditions += [c for each in specification.components for c in (each.starts_on, each.stops_on)]
+    conditions += [c for each in specification.states for c in (each.starts, each.ends)]
+    return {
+        pair for each in filter(None, conditions) for pair in combinations(sorted(_named(each)), 2)
+    }

@@ -182,7 +182,7 @@ def test_a_likely_mistake_gets_a_warning(spec, top, rule, words):
 
 
 def test_sound_rules_get_none(spec):
-    top = state('starts = "Admission"\nends = "Discharge"').replace(
+    top = state('starts = "Admission"\nends = "ReleaseA || ReleaseB"').replace(
         "[classes]", '[classes]\nsome = ["naproxen"]'
     )
     rules = {

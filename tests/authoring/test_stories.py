@@ -216,7 +216,7 @@ BOTH = WARFARIN + "1h Start (drug = naproxen), id n\nviolation: bleeding\n"
         (BOTH + "1h Start (drug = codeine), replaces n", "withdrawn: bleeding", ""),
         (BOTH + "1h Start (drug = aspirin), id m, replaces n", "cost spent: 15", "cost spent: 30"),
         (
-            "0h retract n\n" + WARFARIN + "1h Start (drug = aspirin), id n",
+            "0h retract n\nwarning: no event\n" + WARFARIN + "1h Start (drug = aspirin), id n",
             "warning: had been retracted",
             "violation: bleeding",
         ),

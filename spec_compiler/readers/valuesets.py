@@ -42,6 +42,8 @@ def codes_in(path: Path, url: str | None, sources: Sources, named_at: Location) 
 @lru_cache(maxsize=1)  # a manifest often takes many classes from one Bundle
 def _sets_in(data: bytes, where: Location) -> list[Element]:
     text = data.decode(encoding_of(data), errors="replace").lstrip()
+    if not text.strip():
+        raise SpecificationError("the file is empty", where)
     if text.startswith("<"):
         root = Element("Bundle" if _XML_BUNDLE.match(text) else "ValueSet", {}, 1)
         root.children += top_level_elements(io.BytesIO(data), root.tag, where, SpecificationError)
@@ -137,7 +139,7 @@ class _Expander:
         )
         if (
             cut_short
-            or _text(expansion, "offset") not in ("", "0")
+            or _text(expansion, "offset").strip("0.")
             or _text(expansion, "next")
             or (total.isdecimal() and float(total) > len(entries))
         ):

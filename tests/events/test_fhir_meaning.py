@@ -200,6 +200,11 @@ def test_a_patient_by_identifier(run, link):
     assert run(dose).stands() == []
 
 
+def test_a_patient_who_is_only_in_an_earlier_bundle_of_the_file(run):
+    first = {"resourceType": "Bundle", "entry": [{"fullUrl": "urn:uuid:x", "resource": PATIENT}]}
+    assert run(first, bundle(given("w", patient="urn:uuid:x"))).stands() == ["p Warfarin 08:00"]
+
+
 def test_a_patient_whom_each_bundle_gives_another_uuid(run):
     def transaction(uuid, code):
         patient = {"resourceType": "Patient", "identifier": [MRN]}
@@ -356,6 +361,7 @@ def test_results_inside_a_report(run):
 
 
 def test_times(run):
+    assert run(given("w", effectiveDateTime="2026-03-11 08:00:00Z")) == run(given("w"))
     assert run(given("w", effectiveDateTime="2016-12-31T23:59:60Z")).stands() == [
         "p Warfarin 23:59"
     ]

@@ -25,11 +25,13 @@ def field(parent: Json | None, name: str, expected: type[T]) -> T | None:
 
 
 def text(parent: Json | None, name: str) -> str:
-    return field(parent, name, str) or ""
+    value = parent.get(name, "") if parent else ""
+    return value if type(value) is str else field(parent, name, str) or ""
 
 
 def items(parent: Json | None, name: str) -> list[Json]:
-    found = field(parent, name, list) or []
+    if not (found := field(parent, name, list)):
+        return []
     if not all(isinstance(each, dict) for each in found):
         raise EventError(f"each {name} must be an object")
     return found
@@ -56,7 +58,8 @@ def concept_of(given: Json | None) -> Concept:
 
 def words(parent: Json | None, name: str) -> set[str]:
     """The codes of a status, which is text in some releases and a CodeableConcept in others."""
-    given = None if parent is None else parent.get(name)
+    if parent is None or (given := parent.get(name)) is None:
+        return set()
     if isinstance(given, dict):
         found = [text(each, "code") for each in items(given, "coding")] or [text(given, "text")]
     else:
@@ -90,6 +93,9 @@ def time(parent: Json | None, name: str) -> str | None:
         given += "-01" * (2 - given.count("-"))
     if len(given) > _LONGEST_TIME:
         raise EventError(f"{name} is too long for a time")
-    given = _LEAP_SECOND.sub(":59.999999", given)
+    if given[10:11] in (" ", "t"):
+        given = f"{given[:10]}T{given[11:]}"
+    if ":60" in given:
+        given = _LEAP_SECOND.sub(":59.999999", given)
     parsed(given)
     return given

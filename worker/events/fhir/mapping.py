@@ -178,7 +178,7 @@ def _item(
         edition=digest(status, facts, start, end),
         identity=(entry.kind, resource.get("id") or resource),
         source=entry.base,
-        person=person_in(resource),
+        person=person_in(resource) if mapping.age or mapping.sex else None,
         register=subject.register,
         warnings=(*subject.warnings, *warnings, *[_DATE_ONLY] * bool(is_untimed)),
         where=entry.where,

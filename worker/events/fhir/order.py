@@ -35,6 +35,10 @@ def standalone(entries: Sequence[Entry], zone: tzinfo) -> list[Entry]:
     One that has no time stays after the one before it, and one that has only a date after those
     of its patient on that day. The versions of a resource follow each other.
     """
+    if len(entries) == 1:  # as most records of a topic are, and every worker reads them all
+        if entries[0].url or "contained" in entries[0].resource:
+            resolve(entries)
+        return list(entries)
     resolve(entries)
     placed: list[Entry] = []
     versions: dict[tuple[object, ...], list[tuple[Rank, int]]] = defaultdict(list)
@@ -85,7 +89,7 @@ def read_together(
             version = _Version(entry.place, number, item, entry.after)
             groups[item.case_id, item.source, item.key or id(item)].append(version)
         reading.items.clear()
-    _strike_misfiled(groups.values())
+    _strike_misfiled(groups.values() if len(groups) > 1 else ())
     revises = mapping is not None and mapping.revises
     told = [
         version
@@ -127,13 +131,16 @@ def _told(versions: list[_Version], zone: tzinfo) -> Iterator[_Version]:
     place, was = -inf, None
     for own_place, number, item, after in versions:
         place = max(place, own_place)
-        lasts = any(fact.ended for fact in item.facts or ())
-        if lasts and was is not None and item.changed is None and item.end is None:
+        if not any(fact.ended for fact in item.facts or ()):
+            yield _Version(place, number, item)
+            was = item.status
+            continue
+        if was is not None and item.changed is None and item.end is None:
             item = replace(item, changed=after)
         times = (
             [item.end, item.changed] if item.status in _OVER else [item.changed] * (was in _OVER)
         )
-        if lasts and (turns := [parsed(each, zone).timestamp() for each in times if each]):
+        if turns := [parsed(each, zone).timestamp() for each in times if each]:
             if was is None and min(turns) > place:
                 yield _Version(place, number, replace(item, status=Status.UNCHANGED, edition=""))
             place = max(place, min(turns))

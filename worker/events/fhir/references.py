@@ -68,6 +68,7 @@ class _Index:
             found[entry.base, name].append(entry)
         elif entry.url and not literal(entry.url):
             found[entry.bundle, entry.url].append(entry)
+            found[kind, entry.url].append(entry)
         if kind in ("Patient", "Encounter", "Medication"):
             with suppress(EventError):
                 for each in one_or_more(entry.resource, "identifier"):
@@ -149,7 +150,9 @@ class _Index:
             versions = near or found.get((base or "", name)) or next(filter(None, bare), [])
             asked = [e for e in versions if _version(e) == named["version"]]
             return _newest(asked if named["version"] and asked else versions)
-        if candidates := found.get((entry.bundle, reference)):
+        # A patient whom only another Bundle of the file has still keeps one case id.
+        elsewhere = None if kind == "Medication" else found.get((kind, reference))
+        if candidates := found.get((entry.bundle, reference)) or elsewhere:
             return _newest(candidates)
         if link.get("type", kind) == kind and (identifier := identifier_in(link)):
             scopes = (entry.bundle, None)

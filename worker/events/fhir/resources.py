@@ -61,7 +61,7 @@ class Entry(NamedTuple):
 
 def literal(reference: str) -> re.Match[str] | None:
     """The parts of a reference by id."""
-    is_plain = len(reference) <= _LONGEST_URL and "?" not in reference
+    is_plain = 0 < len(reference) <= _LONGEST_URL and "?" not in reference
     return _LITERAL.fullmatch(reference) if is_plain else None
 
 
@@ -70,6 +70,8 @@ def id_in(url: str) -> str:
 
 
 def carried(holder: Json | None, name: str) -> list[Json]:
+    if not holder or "extension" not in holder:
+        return []
     return [each for each in items(holder, "extension") if each.get("url") == _OWN_EXTENSION + name]
 
 

@@ -60,7 +60,8 @@ def status_of(resource: Json, *, drafts: bool = False) -> tuple[Status, Stage]:
     verification = words(resource, "verificationStatus")
     if "entered-in-error" in verification:
         return Status.VOID, Stage.AMENDED
-    if verification & {"refuted", "differential"} or _is_denied(resource):
+    may_be_denied = not resource.keys().isdisjoint((*_DENIALS, "focus", "taken", "adherence"))
+    if verification & {"refuted", "differential"} or (may_be_denied and _is_denied(resource)):
         return Status.VOID, stage
     if drafts and stage is Stage.PROVISIONAL and resource["resourceType"] != "Observation":
         return Status.STANDS, stage
@@ -80,7 +81,9 @@ def _course(resource: Json) -> Status | None:
         return Status.PAUSED
     if clinical := words(resource, "clinicalStatus"):
         return next((_CLINICAL[each] for each in sorted(clinical) if each in _CLINICAL), None)
-    abated = any(name.startswith("abatement") and value for name, value in resource.items())
+    abated = resource["resourceType"] == "Condition" and any(
+        name.startswith("abatement") and value for name, value in resource.items()
+    )
     return Status.ENDED if abated else None
 
 

@@ -67,6 +67,8 @@ class Segment:
         self.name = line[:3]
         self._syntax = syntax
         self._fields = line.split(syntax.field)
+        self._parts: dict[tuple[int, int], list[str]] = {}
+        """The components of each field and repeat that has been read."""
         if self.name == "MSH":  # whose first field is the separator itself
             self._fields.insert(1, syntax.field)
 
@@ -75,15 +77,13 @@ class Segment:
 
     def get(self, field: int, component: int = 1, repeat: int = 0) -> str:
         """Its first subcomponent. Empty if there is none, or it is the `""` that clears it."""
-        syntax, text = self._syntax, self.raw(field)
-        for separator, number in (
-            (syntax.repeat, repeat),
-            (syntax.component, component - 1),
-            (syntax.subcomponent, 0),
-        ):
-            parts = text.split(separator, number + 1)
-            text = parts[number] if number < len(parts) else ""
-        return self._read(text, field)
+        if (parts := self._parts.get((field, repeat))) is None:
+            repeats = self.raw(field).split(self._syntax.repeat, repeat + 1)
+            text = repeats[repeat] if repeat < len(repeats) else ""
+            parts = self._parts[field, repeat] = text.split(self._syntax.component)
+        if component > len(parts) or not (text := parts[component - 1]):
+            return ""
+        return self._read(text.partition(self._syntax.subcomponent)[0], field)
 
     def authority(self, field: int, repeat: int) -> str:
         """Of an identifier: its name, or else its OID."""

@@ -7,7 +7,14 @@ from msgspec.structs import replace
 
 from spec_compiler import EventError
 from spec_compiler.internal import CodeRule
-from worker.events.feeds.facts import Ingredient, drug_facts, plain_facts, result_facts, taken
+from worker.events.feeds.facts import (
+    Ingredient,
+    drug_facts,
+    matches,
+    plain_facts,
+    result_facts,
+    taken,
+)
 from worker.events.feeds.items import Fact, Stage, Status
 from worker.events.feeds.values import Amount, Result
 from worker.events.hl7.context import Context, code_of
@@ -193,7 +200,7 @@ def read_dose(context: Context, order: Order, rxa: Segment) -> None:
 
 def read_result(context: Context, order: Order, obx: Segment) -> None:
     test, state, warnings = concept(obx, 3), obx.get(11), list[str]()
-    if not result_facts("OBX", test, lambda _rule: None, context.mapping):
+    if not matches("OBX", test, context.mapping):
         context.pass_over("OBX", [test])
         return
     if state in _WITHOUT_NEWS:

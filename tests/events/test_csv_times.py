@@ -137,3 +137,22 @@ def test_only_a_number_that_is_no_day_shows_that_the_year_comes_first():
         times({"Date": ("15/02/26", "31/02/26")})
     with pytest.raises(EventError, match=r"dmy or --date-order mdy or --date-order ymd"):
         times({"Date": "01/02/03"})
+
+
+@pytest.mark.parametrize(
+    ("columns", "expected"),
+    [
+        ({"Half": ("AM", "p.m."), "Date": DAY, "Time": ("8:00", "2:00")}, STARTED),
+        ({"Half": ("am", "pm"), "Timestamp": (f"{DAY} 08:00", f"{DAY} 02:00")}, STARTED),
+        (
+            {"Time zone": "+01:00", "Timestamp": (f"{DAY} 00:00", f"{DAY} 14:00")},
+            (f"{DAY}T00:00:00+01:00", f"{DAY}T14:00:00+01:00"),
+        ),
+    ],
+)
+def test_a_part_of_the_time_in_a_column_of_its_own(columns, expected):
+    notes = []
+    times(columns, notes)
+    assert [f"without {next(iter(columns))!r}" in each for each in notes] == [True]
+    notes.clear()
+    assert (times(columns, notes, time_column=tuple(columns)), notes) == (expected, [])

@@ -20,14 +20,6 @@ def _separator(_context: click.Context, _option: click.Parameter, value: str | N
     return value
 
 
-def _at_most_two(
-    _context: click.Context, _option: click.Parameter, names: tuple[str, ...]
-) -> tuple[str, ...]:
-    if len(names := tuple(dict.fromkeys(names))) > 2:
-        raise click.BadParameter("expected one column, or a date and a time of day")
-    return names
-
-
 _OPTIONS = [
     click.argument("log", type=click.Path(allow_dash=True)),
     click.option(
@@ -44,8 +36,8 @@ _OPTIONS = [
         "--time-column",
         metavar="NAME",
         multiple=True,
-        callback=_at_most_two,
-        help="CSV: the column with the time. Give it twice for a date and a time of day.",
+        callback=lambda _context, _option, names: tuple(dict.fromkeys(names)),
+        help="CSV: the column with the time. Repeat it to join a date and a time of day.",
     ),
     click.option(
         "--text-column",

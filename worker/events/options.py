@@ -49,7 +49,7 @@ class LogOptions:
     case_column: str | None = None
     activity_column: str | None = None
     time_column: str | Sequence[str] | None = None
-    """One, or a date and a time of day."""
+    """One, or those that hold the parts of a time."""
     lifecycle_column: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None

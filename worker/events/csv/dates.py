@@ -35,6 +35,7 @@ _MOMENT = re.compile(rf"{_DAY} (?: (?:t|:|,?\s+) {_CLOCK} )?", _FLAGS)
 _NUMBER = re.compile(r"(\d{1,20})(?:[.,](\d{1,20}))?", re.ASCII)
 
 # What databases and spreadsheets put in the half of a date and time that a column does not use.
+_SUFFIX = re.compile(r"[a-z+-]", _FLAGS)
 _MIDNIGHT = re.compile(r"[t\ ] (?: 0?0:00(?::00(?:\.0+)?)?z? | 12:00(?::00)?\ ?am )$", _FLAGS)
 _NO_DAY = re.compile(
     r"^(?: 1899-12-3[01] | 19[07]0-01-01 | \d\d[./]\d\d[./](?:1899|1900) )[t\ ]", _FLAGS
@@ -58,8 +59,11 @@ def shape_of(cell: str) -> Shape:
     return "other"
 
 
-def joined(day: str, clock: str) -> str:
-    return f"{_MIDNIGHT.sub('', day)} {_NO_DAY.sub('', clock)}".strip()
+def joined(day: str, *rest: str) -> str:
+    """A time from the cells that hold its parts."""
+    if rest and not _SUFFIX.match(rest[0]):
+        day, rest = _MIDNIGHT.sub("", day), (_NO_DAY.sub("", rest[0]), *rest[1:])
+    return " ".join((day, *rest)).strip()
 
 
 class Dates:

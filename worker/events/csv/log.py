@@ -53,8 +53,7 @@ def _batches(table: Table, progress: Progress, stage: str) -> Iterator[list[Row]
 
 
 def _time_in(cells: list[str], time: Time) -> str:
-    first, *clock = time.columns
-    return joined(cells[first], cells[clock[0]]) if clock else cells[first]
+    return joined(*(cells[each] for each in time.columns))
 
 
 def _timed(

@@ -33,7 +33,7 @@ _NO_EVENT_TIME = re.compile("duration|elapsed|wait|delay|length|total|taken|spen
 
 class Time(NamedTuple):
     columns: tuple[int, ...]
-    """One, or a date and a time of day."""
+    """One, or a date and a time of day; and then any that has AM or PM, or the zone."""
     began: int | None = None
     """The time of day of the start, if the date is its own. An earlier end is on the next day."""
 
@@ -102,7 +102,8 @@ def time_columns(table: Table, options: LogOptions, note: Note) -> Time | None:
     ]
     named = [each for number in numbers for each in columns if each.number == number]
     if len(named) > 1:
-        return Time(tuple(each.number for each in sorted(named, key=lambda c: c.shape == "clock")))
+        named.sort(key=lambda each: (_is_zone(each), _is_half(each), each.shape == "clock"))
+        return Time(tuple(each.number for each in named))
     found = list(_candidates(columns))
     eligible = _with(named[0], found) if named else [each for each in found if each.is_usual]
     if not eligible:
@@ -130,6 +131,11 @@ def time_columns(table: Table, options: LogOptions, note: Note) -> Time | None:
         note(
             f"{table.where}: {chosen} has no time of day; to take it from a column such as "
             f"{clocks[0]!r}, give --time-column once for each"
+        )
+    if chosen.has_clock and (rest := [c.name for c in columns if _is_half(c) or _is_zone(c)]):
+        note(
+            f"{table.where}: times are read from {chosen} without {' and '.join(map(repr, rest))}; "
+            "if that is part of them, give --time-column once for each column"
         )
     return Time(tuple(each.number for each in chosen.columns), _start_that_day(chosen, found))
 
@@ -171,6 +177,15 @@ def _may_be_time_of_day(column: _Column) -> bool:
     """Such as `Time taken`, or an `Hour` of 8."""
     is_named_so = column.shape == "other" and _CLOCK_WORD.search(column.key)
     return column.shape == "clock" or bool(is_named_so and not _NO_EVENT_TIME.search(column.key))
+
+
+def _is_half(column: _Column) -> bool:
+    cells = set(column.cells) - MISSING
+    return bool(cells) and {folded(each) for each in cells} <= {"am", "pm"}
+
+
+def _is_zone(column: _Column) -> bool:
+    return column.key in ("tz", "timezone", "utcoffset", "tzoffset", "timezoneoffset")
 
 
 def _is_date_by_name(column: _Column) -> bool:

@@ -79,7 +79,9 @@ def test_the_rules_about_the_patient(monitor_of):
 
 
 def test_the_readme_shows_what_the_example_gives():
-    command = [*GUIDEWATCH, "replay", EXAMPLE / "spec.toml", EXAMPLE / "patients.jsonl"]
+    ward = ROOT / "examples" / "ward"
+    assert block("../README.md", "toml") in (ward / "spec.toml").read_text()
+    command = [*GUIDEWATCH, "replay", ward / "spec.toml", ward / "patients.jsonl"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert " ".join(block("../README.md", "", "    4").split()) in " ".join(output.split())
 

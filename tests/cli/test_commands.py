@@ -168,6 +168,12 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     )
     output = guidewatch("demo", cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}).stdout
     assert guidewatch("replay", SPEC, LOG).stdout in output
+    ward = ROOT / "examples" / "ward"
+    told = guidewatch("replay", ward / "spec.toml", ward / "patients.jsonl", "--keep-open").stdout
+    assert told.partition("\n\n")[0] in output
+    assert "2 violations, 1 missed deadline, 1 withdrawn" in output
+    for shown in ('Start with drug == "paracetamol"', "Banned", "INR, overdue", "WITHDRAWN"):
+        assert shown in told
     assert str(site) in output
 
 

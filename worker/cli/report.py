@@ -124,6 +124,7 @@ class Report:
             return
         facts.append(counted(counts["violation"], "violation"))
         facts += [counted(missed, "missed deadline")] if (missed := counts["deadline"]) else []
+        facts += [f"{withdrawn:,} withdrawn"] if (withdrawn := counts["withdrawn"]) else []
         yield line((", ".join(facts), "bold"))
         for component, cases in self._violated.most_common():
             yield line(f"  not met in {counted(cases, 'case')}: {self.label(component)}")

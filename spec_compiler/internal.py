@@ -36,7 +36,13 @@ from spec_compiler.monitor.history.pages import Shelf, index_of
 from spec_compiler.monitor.history.reassessment import reassessed
 from spec_compiler.monitor.history.review import Timeline, beginnings, timeline
 from spec_compiler.monitor.history.reviser import DEFAULT_HISTORY_AGE, DEFAULT_HISTORY_EVENTS
-from spec_compiler.monitor.monitor import DEFAULT_BUDGET, applied, cache_counts, reviser_of
+from spec_compiler.monitor.monitor import (
+    DEFAULT_BUDGET,
+    applied,
+    cache_counts,
+    display_of,
+    reviser_of,
+)
 from spec_compiler.monitor.records import AlertKind, lost_in, total_cost
 from spec_compiler.monitor.steps import warned
 from spec_compiler.readers.manifest import timezone_named
@@ -68,6 +74,7 @@ __all__ = [  # noqa: RUF022
     "OtherBehaviourError",
     "applied",
     "cache_counts",
+    "display_of",
     "lost_in",
     "total_cost",
     "warned",

@@ -143,6 +143,8 @@ class Specification:
     """The members are spelled `as_key`."""
     spellings: Mapping[str, str] = field(default_factory=dict)
     """How the author wrote a member or a key, where that differs."""
+    displays: Mapping[str, str] = field(default_factory=dict)
+    """What a ValueSet calls a member that is a code."""
     states: tuple[PatientState, ...] = ()
     """As declared. Those that no condition reads are not followed."""
 

@@ -1,6 +1,7 @@
 """Reads a manifest's `[classes]`: lists of members, FHIR ValueSets, and unions of other classes."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.spelling import canonical, suggestion
@@ -14,10 +15,16 @@ _MAX_DEPTH = 100
 _KEYS = {"members": list, "classes": list, "valueset": str, "url": str}
 
 
-def read_classes(
-    table: Table, sources: Sources
-) -> tuple[dict[str, frozenset[str]], dict[str, str]]:
-    """The members of each class, and how those were written that are not spelled as keys."""
+class Classes(NamedTuple):
+    """As `Specification` has them."""
+
+    members: dict[str, frozenset[str]]
+    spellings: dict[str, str]
+    displays: dict[str, str]
+
+
+def read_classes(table: Table, sources: Sources) -> Classes:
+    displays: dict[str, str] = {}
     classes: dict[str, frozenset[str]] = {}
     spellings: dict[str, str] = {}
     keys: dict[object, str | None] = {}
@@ -57,7 +64,8 @@ def read_classes(
             codes = codes_in(
                 own.file("valueset"), own.values.get("url"), sources, own.at("valueset")
             )
-            members |= keyed(sorted(codes), own.at("valueset"))
+            members |= keyed(codes, own.at("valueset"))
+            displays.update({keys[code] or "": words for code, words in codes.items() if words})
         elif "url" in own.values:
             raise SpecificationError(
                 "url picks a set from a file, and nothing is fetched: name the file as valueset",
@@ -72,4 +80,4 @@ def read_classes(
             members |= read(other, above)
         return members
 
-    return {name: read(name, ()) for name in table.values}, spellings
+    return Classes({name: read(name, ()) for name in table.values}, spellings, displays)

@@ -43,7 +43,7 @@ def read_manifest(path: Path, sources: Sources) -> Specification:
     top = read_with_includes(path, sources, _check_top, _SETTINGS)
     continuous = _is_continuous(top)
     _check_mode(top, continuous)
-    classes, spellings = read_classes(top.table("classes"), sources)
+    classes, spellings, displays = read_classes(top.table("classes"), sources)
     states = States(top.table("states"), classes)
     vocabulary = states.vocabulary if continuous else TRACE_MODE
     seen: Counter[str] = Counter()
@@ -70,6 +70,7 @@ def read_manifest(path: Path, sources: Sources) -> Specification:
         stops_on=stops_on and happening(stops_on),
         classes=classes,
         spellings=vocabulary.spellings | spellings,
+        displays=displays,
         states=states.all,
     )
 

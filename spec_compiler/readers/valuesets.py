@@ -22,8 +22,8 @@ _EXPAND = "save its expansion from a terminology server ($expand)"
 _XML_BUNDLE = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->)*+<(?:\w+:)?Bundle\b", re.DOTALL)
 
 
-def codes_in(path: Path, url: str | None, sources: Sources, named_at: Location) -> frozenset[str]:
-    """As they are written. `url` is needed where the file holds several sets."""
+def codes_in(path: Path, url: str | None, sources: Sources, named_at: Location) -> dict[str, str]:
+    """Each as it is written, with its `display` if it has one. `url` picks one of several sets."""
     where = Location(str(path))
     sets = _sets_in(sources.read(path, named_at), where)
     if url is None and len(sets) > 1:
@@ -33,10 +33,11 @@ def codes_in(path: Path, url: str | None, sources: Sources, named_at: Location) 
             named_at,
         )
     chosen = sets[0] if url is None else _named(url, sets, where, named_at)
-    if not (codes := _Expander(sets, where).codes(chosen)):
+    expander = _Expander(sets, where)
+    if not (codes := expander.codes(chosen)):
         # An empty class would switch its rules off in silence.
         raise SpecificationError(f"{_name(chosen)} in {path} lists no codes", named_at)
-    return frozenset(code for _, code in codes)
+    return {code: expander.displays.get((system, code), "") for system, code in sorted(codes)}
 
 
 @lru_cache(maxsize=1)  # a manifest often takes many classes from one Bundle
@@ -109,6 +110,7 @@ def _named(url: str, sets: list[Element], where: Location, named_at: Location) -
 
 class _Expander:
     def __init__(self, sets: list[Element], where: Location) -> None:
+        self.displays: dict[tuple[str, str], str] = {}
         self._sets = sets
         self._where = where
         self._done: dict[int, Codes] = {}
@@ -145,7 +147,7 @@ class _Expander:
         ):
             raise self._error("has only a part of its expansion; save all of it", expansion)
         return {
-            (_text(each, "system"), self._code(each))
+            self._code(_text(each, "system"), each)
             for each in entries
             if _text(each, "abstract") != "true" and (each.all("code") or not each.all("contains"))
         }
@@ -171,7 +173,7 @@ class _Expander:
                 part,
             )
         if concepts := part.all("concept"):
-            listed = {(system, self._code(each)) for each in concepts}
+            listed = {self._code(system, each) for each in concepts}
             return listed.intersection(*named)
         if named:
             return {each for each in named[0] if system in ("", each[0])}
@@ -195,10 +197,12 @@ class _Expander:
             raise self._error(f"names {_name(member)}, which lists no codes", link)
         return codes
 
-    def _code(self, concept: Element) -> str:
+    def _code(self, system: str, concept: Element) -> tuple[str, str]:
         if not (code := _text(concept, "code")):
             raise self._error(f"has a {concept.tag} without a code", concept)
-        return code
+        if display := _text(concept, "display"):
+            self.displays.setdefault((system, code), display)
+        return system, code
 
     def _error(self, cause: str, at: Element) -> SpecificationError:
         return SpecificationError(

@@ -3,10 +3,11 @@ from xml.sax.saxutils import quoteattr
 
 import pytest
 
-from spec_compiler import SpecificationError
+from spec_compiler import Event, SpecificationError, load
 from spec_compiler.errors import Location
 from spec_compiler.readers.sources import Sources
 from spec_compiler.readers.valuesets import codes_in
+from tests.cases import ROOT
 
 
 def listing(*codes, system="s"):
@@ -39,7 +40,7 @@ def as_xml(value, tag=None):
 
 
 def codes_of(path, url=None):
-    return codes_in(path, url, Sources(), Location("spec.toml", 3))
+    return set(codes_in(path, url, Sources(), Location("spec.toml", 3)))
 
 
 @pytest.fixture(params=[json.dumps, as_xml])
@@ -109,3 +110,11 @@ def test_public_sets(corpus):
     url = "http://hl7.org/fhir/ig/PDDI-CDS/ValueSet/valueset-NSAIDS"
     assert len(codes_of(folder / "warfarin-nsaids-bundle.xml", url)) == 2_064
     assert len(codes_of(folder / "example-expansion.json")) == 8
+
+
+def test_an_alert_calls_a_code_by_its_display():
+    monitor, state = load(ROOT / "examples" / "warfarin" / "spec.toml"), None
+    for code in ("855332", "197805"):
+        event = Event("p", "Start", {"drug": code}, "2026-03-01T08:00:00Z")
+        state, (assessment,) = monitor.step(state, event)
+    assert "on Warfarin 5 mg tablet, Ibuprofen 400 mg tablet" in assessment.alerts[0].message

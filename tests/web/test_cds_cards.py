@@ -83,7 +83,7 @@ def test_a_card_has_its_reason_source_substitute_and_override_reasons(ward):
     before, dose = ward.states["p"], [{"doseAndRate": [{"doseQuantity": {"value": 400}}]}]
     (card,) = ward.cards(call("order-sign", order(IBUPROFEN, dosageInstruction=dose)))
     assert card["summary"] == "197805: Warfarin with an NSAID raises the risk of bleeding"
-    assert "On record: Start (drug = 855332), 2026-03-01 08:00 UTC." in card["detail"]
+    assert "On record: Start (drug = Warfarin 5 mg tablet), 2026-03-01 08:00 UTC." in card["detail"]
     assert card["source"]["url"] == "https://github.com/HL7/PDDI-CDS"
     assert all(each["display"] for each in card["overrideReasons"])
     (suggestion,) = card["suggestions"]
@@ -191,7 +191,7 @@ def test_the_patients_view(ward, rules):
     ward.takes(WARFARIN, IBUPROFEN)
     (card,) = ward.cards(call("patient-view"))
     assert card["summary"].startswith("Not met: Warfarin with an NSAID")
-    assert 'Stop, where drug == "197805".' in card["detail"].splitlines()
+    assert 'Stop, where drug == "197805" (Ibuprofen 400 mg tablet).' in card["detail"].splitlines()
     for minute, expected in (("11:30", "Due by 2026-03-11 12:30"), ("10:30", "Overdue since")):
         rules.takes()
         rules.chart(Event("p", "Sepsis", timestamp=f"2026-03-11T{minute}:00Z"))

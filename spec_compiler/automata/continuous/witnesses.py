@@ -30,7 +30,7 @@ def in_words(terms: Terms, patient: Patient, reads: int) -> list[str]:
     """Such as `on warfarin, ibuprofen` and `latest eGFR 25`."""
     (held, measured, _), keys = terms.part_of(patient, reads), dict[str, list[str]]()
     for number, key, *_ in held[-_KEYS_NAMED:]:
-        keys.setdefault(terms.states[number].state.name, []).append(terms.spellings.get(key, key))
+        keys.setdefault(terms.states[number].state.name, []).append(terms.names.get(key, key))
     facts = [f"{name} {', '.join(own)}".strip() for name, own in keys.items()]
     for number, entries in measured:
         term = terms.series[number]

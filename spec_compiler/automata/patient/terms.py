@@ -63,7 +63,9 @@ class Terms:
     """Each term has a bit, so that sets of them are masks."""
 
     def __init__(self, specification: Specification, alphabet: Alphabet) -> None:
-        self.classes, self.spellings = specification.classes, specification.spellings
+        self.classes = specification.classes
+        self.names = {**specification.spellings, **specification.displays}
+        """What to call a key, where not by the key."""
         self.alphabet = alphabet
         terms = specification.terms()
         # A plan supposes that a result repeats the last one, however old.

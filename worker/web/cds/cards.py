@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from uuid import uuid4
 
 from spec_compiler import Alert, Assessment, Monitor
-from spec_compiler.internal import readable
+from spec_compiler.internal import display_of, readable
 from worker.advice import Advice, advice_in, wait
 from worker.events.fhir.elements import Json
 from worker.text import plain, with_values
@@ -18,6 +18,7 @@ SEVERITIES = ("critical", "warning", "info")
 
 _LONGEST_SUMMARY = 139
 _LONGEST_NAMES = 50
+_QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>&|~#@$]|:(?=//)|(?<=www)\.|(?<=^\d)[.)]|^[-+]")
 
 
@@ -123,7 +124,8 @@ class Wording:
         for each in alert.evidence:
             if each.timestamp != assessment.timestamp:
                 when = f", {self._time(each.timestamp)}" if each.timestamp else ""
-                yield f"On record: {with_values(each.activity, each.attributes)}{when}."
+                values = {k: display_of(self._monitor, v) or v for k, v in each.attributes.items()}
+                yield f"On record: {with_values(each.activity, values)}{when}."
 
     def _to_do(self, assessment: Assessment | None, name: str) -> list[str]:
         advice = advice_in(assessment) if assessment else []
@@ -131,13 +133,17 @@ class Wording:
 
     def _advice(self, advice: Advice) -> str:
         parts = [advice.activity or "Any unrelated activity"]
-        parts += [f"where {advice.when}"] if advice.when else []
+        parts += [f"where {_QUOTED.sub(self._displayed, advice.when)}"] if advice.when else []
         if advice.not_before:
             words, time = wait(advice.not_before)
             parts.append(f"{words} {self._time(time)}")
         if advice.due:
             parts.append(f"{'was due' if advice.overdue else 'due'} by {self._time(advice.due)}")
         return ", ".join(parts) + "."
+
+    def _displayed(self, quoted: re.Match[str]) -> str:
+        display = display_of(self._monitor, quoted[1])
+        return f"{quoted[0]} ({display})" if display else quoted[0]
 
     def _title(self, name: str) -> str:
         return self._monitor.descriptions.get(name, name)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from spec_compiler import Recommendation
-from spec_compiler.internal import ANY, CodeRule, FhirMapping, Value, system_named
+from spec_compiler.internal import ANY, CodeRule, FhirMapping, Value, display_of, system_named
 from worker.events.fhir.drugs import drug_of
 from worker.events.fhir.elements import Json
 from worker.web.cds.calls import Call, Order
@@ -48,6 +48,8 @@ def substitutes(order: Order, trial: Trial, mapping: FhirMapping) -> list[Substi
         if not served or each.not_before or not (coded := next(_coded(each, order, mapping), None)):
             continue
         substitute, labels = coded
+        if display := display_of(trial.monitor, substitute.code):
+            substitute = substitute._replace(name=display)
         if substitute.code in found or labels.items() <= order.event.attributes.items():
             continue
         patient = {

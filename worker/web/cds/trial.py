@@ -49,7 +49,7 @@ class Trial:
 
     def __init__(self, monitor: Monitor, before: Standing, orders: Sequence[Order]) -> None:
         self.before = before
-        self._monitor = monitor
+        self.monitor = monitor
         self._found: dict[tuple[object, ...], Finding] = {}
         self.signed: list[tuple[Order, Standing]] = []
         """Each order with how the case stands after it."""
@@ -66,7 +66,7 @@ class Trial:
         return list(self._found.values())
 
     def then(self, standing: Standing, event: Event) -> Standing:
-        state, assessments = self._monitor.step(standing.state, event)
+        state, assessments = self.monitor.step(standing.state, event)
         own = [each for each in assessments if each.activity is not None]
         return Standing(state, own[-1])
 

@@ -51,6 +51,7 @@ def misreadings(compiled: Compiled) -> Iterator[str]:
                 "stopped it stays stopped for the rest of the case; if it should apply again, "
                 "say with starts_on what starts it"
             )
+    yield from _unguarded(specification)
     yield from _miscased(specification)
 
 
@@ -152,6 +153,20 @@ def _is_stopped_by_mistake(
     return bool(references(component.stops_on)) or any(
         name in routine or own_words & _words(name) for name in stops
     )
+
+
+def _unguarded(specification: Specification) -> Iterator[str]:
+    """A guideline that starts again would advise with no regard to the rules that do not."""
+    again = [each.name for each in specification.components if each.starts_on is not None]
+    never = [each.name for each in specification.components if each.starts_on is None]
+    is_last = specification.stops_on == specification.ends_on
+    if specification.stops_on is not None and again and never and not is_last:
+        more = f" and {len(never) - 1} more stay" if never[1:] else " stays"
+        yield (
+            f"{specification.where}: after the stops_on at the top, {again[0]!r} can start again, "
+            f"but {never[0]!r}{more} stopped and would not check its advice; if the patient may "
+            "come back, use ends_on, or give stops_on only to the components that should stop"
+        )
 
 
 def _miscased(specification: Specification) -> Iterator[str]:

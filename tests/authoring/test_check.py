@@ -127,6 +127,13 @@ def test_a_rule_that_is_read_otherwise_than_meant(write, top, component, warning
     assert [warning in each for each in found] == ([True] if warning else [])
 
 
+@pytest.mark.parametrize(("start", "count"), [({"starts_on": "Pain"}, 1), ({}, 0)])
+def test_a_guideline_that_would_start_again_without_the_bans(write, start, count):
+    rules = {"ban": "Absence[NSAID]", "pain": {"declare": "Choice[NSAID, Opioid]", **start}}
+    found = checked(write("s.toml", manifest(CONTINUOUS | {"stops_on": "Home"}, **rules))).warnings
+    assert ["'pain' can start again, but 'ban' stays" in each for each in found] == [True] * count
+
+
 def test_a_start_that_names_a_component(write):
     rules = {"late": "Absence[a]", "B": {"declare": "Existence[b]", "starts_on": "late"}}
     (warning,) = checked(write("s.toml", manifest(**rules))).warnings

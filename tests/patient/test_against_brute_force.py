@@ -111,7 +111,7 @@ def _drugs(entry):
 
 def _check_advice(monitor_of, ward, costs, trace, timed):
     text = ward.manifest(costs)
-    monitor = monitor_of("s.toml", text, budget=100_000)
+    monitor = monitor_of("s.toml", text, **({"budget": 100_000} if timed else {}))
     _, assessment = at_the_end(monitor, trace)
     note(f"{text}\n{assessment}")
     ward, _ = played(ward, trace)

@@ -287,7 +287,10 @@ def test_a_result_that_was_never_measured_may_turn_out_as_needed_and_its_risk_is
 def test_a_daily_maximum_bans_only_the_excess_and_adds_decimals_exactly(ward):
     monitor = ward(most={"never": "Dose && sum(Dose, g, 24h) > 0.3"})
     _, seen = story(monitor, *[(hours, "Dose", {"g": 0.1}) for hours in (0, 1, 2, 24, 25.5)])
-    assert [(ban.when, ban.until) for ban in seen[1].banned] == [("g > 0.1", at(25 * HOUR))]
+    assert [(ban.when, ban.until) for ban in seen[1].banned] == [
+        ("g > 0.1", at(24 * HOUR)),
+        ("g > 0.2", at(25 * HOUR)),
+    ]
     assert [each.cost_spent for each in seen if each.activity] == [0, 0, 0, 1, 1]
 
 
@@ -393,3 +396,14 @@ def test_errors(ward, keys, more, cause):
 def test_trace_mode_says_what_to_set(monitor_of, text):
     with pytest.raises(SpecificationError, match='needs mode = "continuous"'):
         monitor_of("s.toml", text)
+
+
+def test_a_small_dose_is_allowed_again_before_a_large_one(ward):
+    monitor = ward(maximum={"never": "Dose && sum(Dose, mg, 24h) > 4000"})
+    last = now(monitor, *[(hours, "Dose", {"mg": 1000}) for hours in (0, 4, 8, 12)])
+    assert {ban.when: ban.until for ban in last.banned} == {
+        None: at(24 * HOUR),
+        "mg > 1000": at(28 * HOUR),
+        "mg > 2000": at(32 * HOUR),
+        "mg > 3000": at(36 * HOUR),
+    }

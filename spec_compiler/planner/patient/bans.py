@@ -1,8 +1,9 @@
 """The events that a rule about the patient forbids now, and did not at the start of the case."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
+from itertools import islice
 from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
@@ -36,6 +37,7 @@ class _Found(NamedTuple):
 _AT_START = World({}, Patient())
 _KEPT = 50_000
 _MAX_WAITS = 64
+_MAX_DOSES = 3
 
 
 class PatientBans:
@@ -177,6 +179,7 @@ class PatientBans:
             activities = sum(
                 {1 << alphabet.numbers[t.name] for t in tests if isinstance(t, Activity)}
             )
+        later = self._as_sums_fall(rule, world)
         for activity in diagrams.bits(activities & self._menus.plannable):
             menu = Menu(
                 self._menus,
@@ -184,7 +187,7 @@ class PatientBans:
                 activity,
                 world,
                 held=() if is_plain else None,
-                also=None if is_plain else _AT_START,
+                also=() if is_plain else (_AT_START, *later),
             )
             new: list[Box] = []
             old: list[Box] = []
@@ -199,8 +202,29 @@ class PatientBans:
                 by_end.setdefault(self._lasts(rule, world, menu.act(choice)), []).append(choice)
             for lasts, boxes in by_end.items():
                 example = menu.example(menu.act(boxes[0]))
-                found.append(self._found(rule, activity, menu.when(boxes, old), example, lasts))
+                longer = [
+                    box
+                    for end, own in by_end.items()
+                    if later and lasts is not None and (end is None or end > lasts)
+                    for box in own
+                ]
+                when = menu.when(boxes, [*old, *longer])
+                found.append(self._found(rule, activity, when, example, lasts))
         return tuple(found)
+
+    def _as_sums_fall(self, rule: Rule, world: World) -> list[World]:
+        """A small dose is allowed again sooner than a large one, so each has a ban of its own."""
+        series = [self._stage.terms.series[number] for number, _ in world.patient.series]
+        if not any(each.function == "sum" and each.age for each in series):
+            return []
+        return [after for _, _, after in islice(self._waits(rule, world), _MAX_DOSES)]
+
+    def _waits(self, rule: Rule, world: World) -> Iterator[tuple[int, World, World]]:
+        """Each moment at which something changes by itself, with the worlds before and after."""
+        stage, now = self._stage, 0
+        while (time := next((t for t in stage.moments(world) if t > now), None)) is not None:
+            before, world, now = world, stage.waited(world, time, [rule]), time
+            yield time, before, world
 
     def _found(
         self,
@@ -227,14 +251,10 @@ class PatientBans:
 
     def _lasts(self, rule: Rule, world: World, act: Act) -> int | None:
         """Until the window closes, or the state ends, after which the event is no breach."""
-        stage, now = self._stage, 0
-        for _ in range(_MAX_WAITS):
-            if (time := next((each for each in stage.moments(world) if each > now), None)) is None:
-                break
-            expiries = stage.terms.expiries(world.patient)
-            is_end = any(each.last + 1 == time and not each.is_inclusive for each in expiries)
-            world, now = stage.waited(world, time, [rule]), time
-            if not self._breaches(rule, world, Step(act, time)):
+        for time, before, after in islice(self._waits(rule, world), _MAX_WAITS):
+            if not self._breaches(rule, after, Step(act, time)):
+                expiries = self._stage.terms.expiries(before.patient)
+                is_end = any(each.last + 1 == time and not each.is_inclusive for each in expiries)
                 return time if is_end else time - 1
         return None
 

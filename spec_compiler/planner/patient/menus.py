@@ -63,11 +63,11 @@ class Menu:
         world: World,
         *,
         held: Sequence[Held] | None = None,
-        also: World | None = None,
+        also: Sequence[World] = (),
     ) -> None:
         """The `held` keys, by default the world's, are told from all others.
 
-        So are the values that would make a difference in the world `also`.
+        So are the values that would make a difference in the worlds `also`.
         """
         self.activity, self.is_exact, self._copies = activity, True, 1
         held = world.patient.held if held is None else held
@@ -79,7 +79,7 @@ class Menu:
         self._base |= repeated
         asked: dict[str, dict[Comparison, set[int]]] = {}
         keys, amounts = set[str](), set[str]()
-        for rule, each in product(rules, [world, also] if also else [world]):
+        for rule, each in product(rules, [world, *also]):
             questions = menus.asking.of(rule, activity, each, held)
             keys, amounts = keys | questions.keys, amounts | questions.amounts
             self.is_exact &= questions.is_exact

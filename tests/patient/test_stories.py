@@ -407,3 +407,17 @@ def test_a_small_dose_is_allowed_again_before_a_large_one(ward):
         "mg > 2000": at(32 * HOUR),
         "mg > 3000": at(36 * HOUR),
     }
+
+
+@pytest.mark.parametrize("test", ["latest(K, v) > 6", "2 * latest(K, v, 7d) > lowest(K, v) + 6"])
+def test_a_spoilt_sample_does_not_hide_the_last_result(ward, test):
+    monitor = ward(potassium={"never": f'on("ramipril") && {test}'})
+    last = now(monitor, (0, "K", {"v": 6.8}), (1, "K", {"v": "haemolysed"}))
+    assert [ban.when for ban in last.banned] == ['drug == "ramipril"']
+    assert "not of type number" in last.warnings[0]
+
+
+def test_the_latest_result_may_be_text(ward):
+    monitor = ward(resistant={"never": 'on("meropenem") && latest(Culture, found) == "CRE"'})
+    first, second = ((hours, "Culture", {"found": v}) for hours, v in enumerate(["CRE", "none"]))
+    assert [len(now(monitor, *each).banned) for each in ([first], [first, second])] == [1, 0]

@@ -94,11 +94,16 @@ class Terms:
         for number, term in enumerate(self.series):
             self.measured.setdefault(alphabet.numbers[term.activity], []).append(number)
         inner = [condition for term in terms for condition in conditions_of(term)]
-        names = [
-            r.attribute
-            for each in (*specification.tests(), *dict.fromkeys(inner))
-            for r in references(each)
-        ]
+        tests = (*specification.tests(), *dict.fromkeys(inner))
+        read = [reference for each in tests for reference in references(each)]
+        names = [each.attribute for each in read]
+        self._textual = {
+            (own.activity, own.attribute)
+            for each in read
+            if isinstance(each.attribute, Derived) and each.kind not in (Kind.NUMBER, Kind.INTEGER)
+            if isinstance(own := each.attribute.term, Series) and own.function == "latest"
+        }
+        """The results that need not be numbers. Of any other, "haemolysed" is no new value."""
         self.readers: Mapping[str, Callable[[Reading], object]] = {
             n: self._reader(n.term) for n in dict.fromkeys(names) if isinstance(n, Derived)
         }
@@ -228,9 +233,12 @@ class Terms:
                     if supposed and last
                     else kept(reading.attributes.get(term.attribute))
                 )
-                value = found if term.function == "latest" else typed(Kind.NUMBER, found)
+                is_any = (
+                    term.function == "latest" and (term.activity, term.attribute) in self._textual
+                )
+                value = found if is_any else typed(Kind.NUMBER, found)
                 if value is None:
-                    kind = None if term.function == "latest" else Kind.NUMBER
+                    kind = None if is_any else Kind.NUMBER
                     reading.lacking.append(Reference(term.attribute, kind))
                     continue
             is_lasting = supposed and self.bits[term] & self.lasting

@@ -159,7 +159,7 @@ def test_a_worker_whose_specs_topic_is_lost_stops_and_stores_its_version_again(a
     stops(worker, app.topics.specs, "restart the worker")
     app.start(spec=SPEC)
     assert_topic_holds(app, replay(BEFORE))
-    assert "spec.toml" in app.command("spec").stdout
+    assert SPEC.name in app.command("spec").stdout
 
 
 def test_a_compacted_events_topic_is_refused_at_first_and_reported_later(app):

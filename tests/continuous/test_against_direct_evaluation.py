@@ -6,6 +6,7 @@ from itertools import count
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from spec_compiler import Event, load
 from tests import strategies
@@ -126,6 +127,12 @@ def test_a_net_follows_the_runs_with_the_event_extra_and_with_steps_skipped(tmp_
         assert breaches_in(run(monitor, list(trace), close=True), "C") == expected
 
 
+def _advice(assessment):
+    """Any event that `when` covers will do as an example."""
+    kinds = (assessment.recommended, assessment.avoid, assessment.banned)
+    return [[replace(each, example={}) for each in kind] for kind in kinds]
+
+
 def assert_agree(in_trace_mode, in_continuous_mode):
     for old, new in zip(in_trace_mode, in_continuous_mode, strict=False):
         if "permanently_violated" in old.components.values() or not (old.exact and new.exact):
@@ -140,7 +147,7 @@ def assert_agree(in_trace_mode, in_continuous_mode):
         assert [(o.give_up, o.cost) for o in new.options] == [
             (o.give_up, o.cost) for o in old.options
         ]
-        assert (new.recommended, new.avoid, new.banned) == (old.recommended, old.avoid, old.banned)
+        assert _advice(new) == _advice(old)
         assert [(a.kind, a.components) for a in new.alerts] == [
             (a.kind, a.components) for a in old.alerts
         ]

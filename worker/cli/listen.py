@@ -62,7 +62,7 @@ def listen(
     connection: Connection,
     topics: Topics,
 ) -> None:
-    """Take HL7 v2 messages over MLLP, and publish them to the events topic.
+    """Take HL7 v2 over MLLP, and publish it to the events topic.
 
     A message is acknowledged only once Kafka has it. SPEC is the workers' manifest, and is needed
     if its [hl7] has a case or an identifier. The first line of output is HOST:PORT.

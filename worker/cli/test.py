@@ -23,7 +23,7 @@ Suite = tuple[Compiled, Sequence[Path]]
 @click.argument("stories", nargs=-1, type=click.Path(path_type=Path))
 @budget_option
 def test(spec: Path, stories: tuple[Path, ...], budget: int) -> None:
-    """Play made-up patients, and compare the alerts and advice with what you expect.
+    """Play made-up patients, and check their alerts and advice.
 
     Without STORIES, those of ward.toml are in ward.stories and ward.*.stories beside it, and each
     manifest that it includes is tested by itself with its own. Exits 1 if a story fails.

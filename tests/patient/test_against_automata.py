@@ -4,6 +4,7 @@ from hypothesis import assume, given, note, settings
 from hypothesis import strategies as st
 
 from spec_compiler import Event, load
+from spec_compiler.planner.timed import zones
 from tests import strategies
 from tests.continuous.cases import at_the_end, continuous
 from tests.continuous.test_against_direct_evaluation import LIVES, assert_plans_are_kept
@@ -60,3 +61,13 @@ def test_beside_guidelines(tmp_path, write, ward, trace):
     assert_alike(*ends)
     assert ends[1].exact
     assert_plans_are_kept(monitor, state, found, timed=False)
+
+
+def test_the_budget_bounds_a_search_that_remembers_ever_more_times(monitor_of, monkeypatch):
+    link = "(A.x == 0 or T.x == 2) |1,3,s"
+    text = continuous(R0=f"Succession[b, c] | |{link}", R1=f"Succession[b, c] |A.x > 0 |{link}")
+    sizes, with_next = [], zones.with_next
+    monkeypatch.setattr(zones, "with_next", lambda z: sizes.append(len(z)) or with_next(z))
+    monitor = monitor_of("t.toml", text + idle("abcd"), budget=8_000)
+    assert not at_the_end(monitor, [("b", {"x": 0}, 1), ("a", {"x": 0}, 1)])[1].exact
+    assert sum(size**3 for size in sizes) < 100 * 8_000

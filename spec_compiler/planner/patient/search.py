@@ -218,6 +218,7 @@ class Search:
 
     def _effect(self, world: World, expiry: Expiry | None, event: Supposed) -> Change | None:
         stage = self._stage
+        self._budget.spend(len(event.zone) ** 3 // 32)  # each of its times may be asked about
         if expiry is None:
             change = stage.after(world, event, self._rules)
         else:

@@ -13,8 +13,9 @@ export GUIDEWATCH_TEST_KAFKA := $(KAFKA)
 demo: $(INSTALLED)
 	$(BIN)/guidewatch demo
 
+# The tests on three brokers take minutes, and are left to `chaos`.
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 3 --dist loadgroup
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup --ignore tests/stream/test_cluster.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -4,7 +4,6 @@ import asyncio
 import json
 import os
 import random
-import statistics
 import threading
 import time
 from collections.abc import Iterator
@@ -14,12 +13,14 @@ from pathlib import Path
 from aiohttp import ClientSession
 
 from benchmarks.kafka import broker, paced
-from benchmarks.measuring import run_sections, say
+from benchmarks.measuring import percentiles, run_sections, say, stolen_from_now
 from spec_compiler import Event
-from tests.brokers.deployment import eventually
+from tests.brokers.deployment import Worker, eventually
 from tests.web import cds
 
-PATIENTS, SECONDS, CALLS_A_SECOND, EVENTS_A_SECOND = 5_000, 30, 50, 500
+PATIENTS, CALLS_A_SECOND, EVENTS_A_SECOND, BACKLOG = 5_000, 50, 500, 200_000
+WARMING_SECONDS, SECONDS, BACKLOG_SECONDS = 30, 60, 15
+"""At first the broker's JVM takes a whole core to compile itself."""
 PATH = "/cds-services/order-sign"
 DRUGS = [cds.IBUPROFEN, cds.NAPROXEN, cds.OMEPRAZOLE, cds.PREDNISONE]
 
@@ -53,39 +54,53 @@ async def answers(address: str, calls: list[tuple[str, str]]) -> list[tuple[floa
         return await asyncio.gather(*asked)
 
 
+def signed_calls(client: cds.Client, seconds: int, dice: random.Random) -> list[tuple[str, str]]:
+    calls = []
+    for _ in range(seconds * CALLS_A_SECOND):
+        drafts, patient = dice.sample(DRUGS, dice.randint(1, 3)), dice.randrange(PATIENTS)
+        body = cds.call("order-sign", *drafts, patient=f"p{patient}")
+        calls.append((json.dumps(body), client.bearer(PATH)))
+    return calls
+
+
+def applied(worker: Worker) -> float:
+    return worker.metric("guidewatch_events_total", outcome="applied")
+
+
+def measure(what: str, worker: Worker, calls: list[tuple[str, str]]) -> None:
+    events, used, stolen = applied(worker), cpu_seconds(worker.process.pid), stolen_from_now()
+    began = time.perf_counter()
+    delays, cards = zip(*asyncio.run(answers(worker.address(), calls)), strict=True)
+    seconds = time.perf_counter() - began
+    rate = (applied(worker) - events) / seconds
+    say(f"{what}: {CALLS_A_SECOND} calls/s and {rate:.0f} events/s", percentiles(delays))
+    share = (cpu_seconds(worker.process.pid) - used) / seconds
+    say("  the worker's share of one core", f"{share:.0%}; {stolen()}")
+    say("  calls that got a card", f"{sum(map(bool, cards)) / len(cards):.0%}")
+
+
 def latency(folder: Path) -> None:
     client, dice, events = cds.Client(), random.Random(2), ward()
     (keys := folder / "keys.json").write_text(client.keys)
     options = ["--cds-keys", keys, "--cds-issuer", cds.ISSUER, "--cds-url", cds.PUBLIC_URL]
     options += ["--emit", "changes", "--session-timeout", "10s"]
+    spec = cds.WARFARIN_EXAMPLE / "spec.toml"
     with broker(folder) as deployment, deployment() as app:
         app.publish(islice(events, 4 * PATIENTS))
-        worker = app.start(*options, spec=cds.WARFARIN_EXAMPLE / "spec.toml")
-
-        def applied() -> float:
-            return worker.metric("guidewatch_events_total", outcome="applied")
-
-        eventually(lambda: applied() == 4 * PATIENTS, 300)
-        calls = []
-        for _ in range(SECONDS * CALLS_A_SECOND):
-            drafts, patient = dice.sample(DRUGS, dice.randint(1, 3)), dice.randrange(PATIENTS)
-            body = cds.call("order-sign", *drafts, patient=f"p{patient}")
-            calls.append((json.dumps(body), client.bearer(PATH)))
-        flow = islice(events, (SECONDS + 1) * EVENTS_A_SECOND)
-        sender = threading.Thread(target=paced, args=(app, flow, EVENTS_A_SECOND, {}))
-        sender.start()
-        used = cpu_seconds(worker.process.pid)
-        delays, cards = zip(*asyncio.run(answers(worker.address(), calls)), strict=True)
-        flowed = (applied() - 4 * PATIENTS) / SECONDS
-        used = cpu_seconds(worker.process.pid) - used
-        sender.join()
-    percentiles = statistics.quantiles(delays, n=100)
-    say(
-        f"order-sign at {CALLS_A_SECOND} calls/s and {flowed:.0f} events/s",
-        f"p50 {percentiles[49]:.0f} ms, p99 {percentiles[98]:.0f} ms, max {max(delays):.0f} ms",
-    )
-    say("  the worker's share of one core", f"{used / SECONDS:.0%}")
-    say("  calls that got a card", f"{sum(map(bool, cards)) / len(cards):.0%}")
+        worker = app.start(*options, spec=spec)
+        eventually(lambda: applied(worker) == 4 * PATIENTS, 300)
+        for what, seconds in (("warming up", WARMING_SECONDS), ("steady", SECONDS)):
+            calls = signed_calls(client, seconds, dice)
+            flow = islice(events, (seconds + 1) * EVENTS_A_SECOND)
+            sender = threading.Thread(target=paced, args=(app, flow, EVENTS_A_SECOND, {}))
+            sender.start()
+            measure(what, worker, calls)
+            sender.join()
+        calls = signed_calls(client, BACKLOG_SECONDS, dice)
+        app.publish(islice(events, BACKLOG))
+        measure("in a backlog", worker, calls)
+        if not worker.metric("guidewatch_consumer_lag"):
+            raise SystemExit("the backlog ended before the calls did")
 
 
 if __name__ == "__main__":

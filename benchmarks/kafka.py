@@ -1,7 +1,6 @@
 """One worker on Apache Kafka with every guarantee on, against plain Faust and Quix Streams."""
 
 import json
-import statistics
 import sys
 import threading
 import time
@@ -15,7 +14,16 @@ from confluent_kafka import Consumer, TopicPartition
 from msgspec.structs import replace
 
 from benchmarks import metrics
-from benchmarks.measuring import PEER_PYTHON, PEERS, example_events, megabytes, run_sections, say
+from benchmarks.measuring import (
+    PEER_PYTHON,
+    PEERS,
+    example_events,
+    megabytes,
+    percentiles,
+    run_sections,
+    say,
+    stolen_from_now,
+)
 from spec_compiler import Event
 from tests.brokers import apache_kafka
 from tests.brokers.deployment import Deployment, Worker, eventually
@@ -139,17 +147,14 @@ def latency(folder: Path) -> None:
         for _ in islice(alerts, 10):  # until it has found the end
             pass
         sent_at: dict[str, float] = {}
+        stolen = stolen_from_now()
         threading.Thread(target=paced, args=(app, islice(events, 60_000), 1_000, sent_at)).start()
         delays = [
             1000 * (time.perf_counter() - sent_at[json.loads(message.value())["case_id"]])
             for message in islice(filter(None, alerts), 60_000)
         ]
         alerts.close()
-    percentiles = statistics.quantiles(delays, n=100)
-    figures = (
-        f"p50 {percentiles[49]:.0f} ms, p99 {percentiles[98]:.0f} ms, max {max(delays):.0f} ms"
-    )
-    say("publish to alert at 1,000 events/s, for a minute", figures)
+    say("publish to alert at 1,000 events/s, for a minute", f"{percentiles(delays)}; {stolen()}")
 
 
 def at_rest(worker: Worker) -> float:

@@ -2,10 +2,11 @@
 
 import json
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -22,6 +23,11 @@ def say(what: str, figure: str) -> None:
     print(f"{what:<62}{figure}", flush=True)
 
 
+def percentiles(milliseconds: Sequence[float]) -> str:
+    cuts = statistics.quantiles(milliseconds, n=100)
+    return f"p50 {cuts[49]:.0f} ms, p99 {cuts[98]:.0f} ms, max {max(milliseconds):.0f} ms"
+
+
 def peer(script: str, *arguments: object) -> float:
     """The number that a peer's script prints last."""
     command = [PEER_PYTHON, PEERS / script, *map(str, arguments)]
@@ -36,6 +42,22 @@ def peer(script: str, *arguments: object) -> float:
 def megabytes(pid: int | str = "self") -> float:
     """Resident memory. Linux only."""
     return int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1000
+
+
+def _ticks() -> tuple[int, int]:
+    ticks = [int(each) for each in Path("/proc/stat").read_text().split()[1:9]]
+    return ticks[7], sum(ticks)
+
+
+def stolen_from_now() -> Callable[[], str]:
+    """A virtual machine's host can take its cores away, which shows in every latency."""
+    stolen, passed = _ticks()
+
+    def share() -> str:
+        now = _ticks()
+        return f"{(now[0] - stolen) / (now[1] - passed):.0%} of the CPU time stolen by the host"
+
+    return share
 
 
 def example_events(cases: int, at_once: int, *, close: bool = False) -> Iterator[Event]:

@@ -51,7 +51,7 @@ def create_app(
     async def assess(turns: AsyncIterable[Turn]) -> None:
         async for turn in turns:
             try:
-                app.turns.take(turn)
+                await app.turns.take(turn)
             except Exception as error:  # noqa: BLE001
                 # Faust would restart the agent, to fail on the same event for ever and look alive.
                 app.assignment.fail(error)

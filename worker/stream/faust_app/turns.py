@@ -26,6 +26,9 @@ IDLE_COMMIT_SECONDS = 5.0
 
 REBUILD_ENDS_AFTER_SECONDS = 3_600
 
+_YIELD_AFTER_SECONDS = 0.004
+"""A request to the worker's port waits this long a few times over, once for each of its steps."""
+
 
 @dataclass(slots=True)
 class Turn:
@@ -50,13 +53,15 @@ class Turns:
         self._sweeps = Sweeps(versions)
         self._unmapped = UnmappedLog()
         self._offered: Turn | None = None
+        self._taking = asyncio.Lock()
         self._served_at: dict[int, float] = {}
         self._committed_at: dict[int, float] = {}
         self._caught_up_at: dict[int, float] = {}
 
     async def next(self, timeout: float) -> Turn | None:
         """Of the shard that has waited longest. An earlier turn that was not taken is void."""
-        assignment, self._offered = self._assignment, None
+        async with self._taking:
+            assignment, self._offered = self._assignment, None
         assignment.stirred.clear()
         for partition in sorted(assignment.ready, key=lambda p: self._served_at.get(p.number, 0)):
             if partition not in assignment.committing:
@@ -70,12 +75,19 @@ class Turns:
                 await assignment.stirred.wait()
         return None
 
-    def take(self, turn: Turn) -> None:
+    async def take(self, turn: Turn) -> None:
         """Assesses it, and leaves the commit to go on in the background."""
+        async with self._taking:
+            turn.taken.set()
+            if turn is self._offered and self._is_held(turn):
+                await self._assess(turn)
+
+    def _is_held(self, turn: Turn) -> bool:
+        """If not, the partition goes on from its last commit, here or on another worker."""
+        return self._assignment.ready.get(turn.partition) is turn.inbox
+
+    async def _assess(self, turn: Turn) -> None:
         assignment, partition, inbox = self._assignment, turn.partition, turn.inbox
-        turn.taken.set()
-        if turn is not self._offered or assignment.ready.get(partition) is not inbox:
-            return
         number, now = partition.number, time.monotonic()
         self._served_at[number] = now
         batch = Batch(
@@ -90,9 +102,11 @@ class Turns:
         )
         has_work = bool(turn.arrivals or inbox.parcels)
         try:
-            self._fill(batch, turn)
+            self._pass_time(batch, turn)
+            await self._take_events(batch, turn)
         except BrokerError as error:
             assignment.start_over(str(error), [partition])
+        if not self._is_held(turn):
             return
         reached = inbox.snapshot()
         batch.keep_retries(reached)
@@ -106,7 +120,7 @@ class Turns:
         elif gets_on:
             partition.progressed_at = now
 
-    def _fill(self, batch: Batch, turn: Turn) -> None:
+    def _pass_time(self, batch: Batch, turn: Turn) -> None:
         inbox, shard = turn.inbox, turn.partition.shard
         if turn.horizon is not None:
             all_rung = pass_time(shard, batch, turn.horizon, cache(inbox.pending), self._settings)
@@ -114,14 +128,21 @@ class Turns:
                 self._end_rebuild(turn, turn.horizon)
             if self._settings.reassess:
                 self._sweeps.go_on(turn.partition, inbox, batch)
-        taken, stop = 0, time.monotonic() + SLICE_SECONDS
+
+    async def _take_events(self, batch: Batch, turn: Turn) -> None:
+        """Lets requests in between them. Those see the shard, which only a commit changes."""
+        inbox, taken, now = turn.inbox, 0, time.monotonic()
+        pause, stop = now + _YIELD_AFTER_SECONDS, now + SLICE_SECONDS
         while inbox.parcels and time.monotonic() < stop:
             batch.receive(*inbox.parcels.popleft())
         for arrival in turn.arrivals:
             batch.take(arrival)
             taken += 1
-            if time.monotonic() > stop:
-                break
+            if (now := time.monotonic()) > pause:
+                await asyncio.sleep(0)
+                if now > stop or not self._is_held(turn):
+                    break
+                pause = time.monotonic() + _YIELD_AFTER_SECONDS
         inbox.take(turn.arrivals[:taken])
 
     def _end_rebuild(self, turn: Turn, horizon: Horizon) -> None:

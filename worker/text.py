@@ -1,10 +1,18 @@
 """Words for the terminal and the pages, with users' text made safe to show."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 # Control characters, and those that reorder text or break lines.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
+
+Display = Callable[[object], str | None]
+"""What a value is called, if it is a code that has a name."""
+
+
+def no_display(_value: object) -> None:
+    return None
 
 
 def plain(text: object) -> str:
@@ -26,11 +34,23 @@ def lasting(seconds: float) -> str:
     return " ".join(f"{count} {unit}" for count, unit in parts if count)
 
 
-def literal(value: object) -> str:
+def literal(value: object, display: Display = no_display) -> str:
     """An attribute's value, with booleans as conditions spell them."""
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return _named(text, display(value))
 
 
-def with_values(activity: str | None, attributes: Mapping[str, object]) -> str:
-    values = ", ".join(f"{name} = {literal(value)}" for name, value in attributes.items())
+def with_values(
+    activity: str | None, attributes: Mapping[str, object], display: Display = no_display
+) -> str:
+    values = ", ".join(f"{name} = {literal(value, display)}" for name, value in attributes.items())
     return (activity or "any unrelated activity") + (f" ({values})" if values else "")
+
+
+def with_names(condition: str, display: Display) -> str:
+    """With the name of each code after it."""
+    return _QUOTED.sub(lambda quoted: _named(quoted[0], display(quoted[1])), condition)
+
+
+def _named(code: str, name: str | None) -> str:
+    return f"{code} ({name})" if name else code

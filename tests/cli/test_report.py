@@ -2,18 +2,23 @@
 
 import json
 import re
+import subprocess
 from collections import OrderedDict
 from datetime import timedelta
+from html import unescape
 
 import pytest
 
 from spec_compiler import Event, load
+from tests.brokers.deployment import GUIDEWATCH
 from tests.cases import EXAMPLE, SEPSIS, continuous, manifest, read
 from tests.cli.told import assert_told
 from tests.tracking.cases import HOUR, at, event
+from tests.web.cds import IBUPROFEN, WARFARIN, WARFARIN_EXAMPLE
 from worker.advice import wait
 from worker.cli.report import Report
 from worker.cli.tail import _lines
+from worker.events.record import encode_event
 from worker.events.replaying import replayed, stories
 from worker.text import lasting
 
@@ -148,3 +153,15 @@ def test_lengths_of_time():
     assert ", ".join(map(lasting, seconds)) == (
         "under 1 s, 59 s, 1 min, 59 min, 1 h, 2 h 5 min, 1 d, 4 d 4 h"
     )
+
+
+def test_a_code_is_shown_with_its_name(tmp_path):
+    log, page = tmp_path / "log.jsonl", tmp_path / "report.html"
+    starts = [Event("p", "Start", {"drug": code}, at(0)) for code in (WARFARIN, IBUPROFEN)]
+    log.write_bytes(b"\n".join(map(encode_event, starts)))
+    command = [*GUIDEWATCH, "replay", WARFARIN_EXAMPLE / "spec.toml", log]
+    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    subprocess.run([*command, "--html", page], check=True)
+    for shown in (text, unescape(page.read_text())):
+        assert "drug = 855332 (Warfarin 5 mg tablet)" in shown
+        assert 'drug == "197805" (Ibuprofen 400 mg tablet)' in shown

@@ -20,7 +20,7 @@ import worker
 from spec_compiler import Assessment, Event
 from spec_compiler.internal import DEFAULT_BUDGET, Compiled, Simulator
 from worker.cli.inputs import compiled_from
-from worker.cli.report import tell
+from worker.cli.report import Report, tell
 from worker.cli.terminal import line, progress, show
 from worker.cli.traffic import live
 from worker.errors import BrokerError, SettingsError
@@ -88,8 +88,7 @@ def _tell(example: _Running, title: str) -> None:
         arrived = _assessments(example, len(events))
     tell(
         stories(_paired(events, arrived), specification.tested()),
-        {each.name: each.description or "" for each in components},
-        specification.timezone,
+        Report({each.name: each.description or "" for each in components}, specification.timezone),
     )
     show([line(), line("The specification is in ", (str(example.folder), "bold")), line()])
 

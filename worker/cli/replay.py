@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import click
 
 from spec_compiler import Assessment, Event, Monitor
+from spec_compiler.internal import display_of
 from worker.cli.audit import as_csv
 from worker.cli.durations import Duration
 from worker.cli.inputs import (
@@ -24,7 +26,7 @@ from worker.cli.inputs import (
 )
 from worker.cli.log_options import log_options
 from worker.cli.outputs import check_destination, write_file
-from worker.cli.report import tell
+from worker.cli.report import Report, tell
 from worker.cli.terminal import json_output, show_json, tracked
 from worker.events.audit import Audit
 from worker.events.options import LogOptions
@@ -119,8 +121,7 @@ def replay(
         else:
             tell(
                 stories(assessed, shown, tracked, revisable=monitor.continuous and not summary),
-                monitor.descriptions,
-                monitor.timezone,
+                Report(monitor.descriptions, monitor.timezone, partial(display_of, monitor)),
                 audit,
             )
         if csv is not None:

@@ -24,7 +24,7 @@ from worker.cli.standing import standing
 from worker.cli.terminal import line, show
 from worker.events.audit import Audit
 from worker.events.replaying import Story
-from worker.text import counted, lasting, with_values
+from worker.text import Display, counted, lasting, no_display, with_names, with_values
 
 Piece = str | tuple[str, str]
 
@@ -36,7 +36,10 @@ _SEVERITIES = {"critical": ("Critical: ", "bold red"), "info": ("For information
 
 
 class Report:
-    def __init__(self, descriptions: Mapping[str, str], zone: tzinfo = UTC) -> None:
+    def __init__(
+        self, descriptions: Mapping[str, str], zone: tzinfo = UTC, display: Display = no_display
+    ) -> None:
+        self._display = display
         self._zone = zone
         self._descriptions = descriptions
         self._counts: Counter[str] = Counter()
@@ -62,7 +65,7 @@ class Report:
         prefix: str = "",
     ) -> Iterator[Text]:
         """One line, then the alerts, and the advice that has changed since `before`."""
-        what = f"{assessment.seq:>5}  {with_values(assessment.activity, attributes)}"
+        what = f"{assessment.seq:>5}  {self._what(assessment.activity, attributes)}"
         if assessment.activity is None:
             words, time = (
                 occasion(before, assessment),
@@ -70,7 +73,7 @@ class Report:
             )
             what = _INDENT + (self._time(f"{words}:", time) or words)
         elif assessment.revised:
-            event = with_values(assessment.activity, attributes)
+            event = self._what(assessment.activity, attributes)
             what = f"{_INDENT}revised: {event}{self._time(' at', assessment.timestamp)}"
         yield line((prefix, "bold"), f"{what:<{_COLUMN}}  ", *standing(assessment))
         for alert in assessment.alerts:
@@ -91,8 +94,8 @@ class Report:
         new, dropped, lifted = changes(before, assessment)
         for kind, style in _STYLES.items():
             yield from _rows(kind, style, [self._advice(each) for each in new if each.kind == kind])
-        yield from _rows("Dropped", "dim", [[_aim(each), _event(each)] for each in dropped])
-        yield from _rows("Lifted", "dim", [[_event(each)] for each in lifted])
+        yield from _rows("Dropped", "dim", [[_aim(each), self._event(each)] for each in dropped])
+        yield from _rows("Lifted", "dim", [[self._event(each)] for each in lifted])
         for warning in assessment.warnings:
             yield _row("Warning", "yellow", (warning, "yellow"))
 
@@ -150,11 +153,11 @@ class Report:
         yield from _rows("Overdue", "red", waiting)
 
     def _step(self, step: PlanStep) -> str:
-        what = with_values(step.activity, step.attributes)
+        what = self._what(step.activity, step.attributes)
         return f"{what} {self._time(*wait(step.not_before))}" if step.not_before else what
 
     def _advice(self, advice: Advice) -> list[Piece]:
-        text = _event(advice)
+        text = self._event(advice)
         if advice.not_before:
             text += ", " + self._time(*wait(advice.not_before))
         text += self._time(", overdue since" if advice.overdue else ", due by", advice.due)
@@ -171,22 +174,25 @@ class Report:
         ]
 
     def _evidence(self, event: Evidence) -> str:
-        what = with_values(event.activity, event.attributes) if event.activity else "case closed"
+        what = self._what(event.activity, event.attributes) if event.activity else "case closed"
         number = f"event {event.seq}: " if event.seq and event.activity else ""
         return number + what + self._time(" at", event.timestamp)
+
+    def _event(self, advice: Advice) -> str:
+        activity = advice.activity or "any unrelated activity"
+        return (
+            f"{activity} with {with_names(advice.when, self._display)}" if advice.when else activity
+        )
+
+    def _what(self, activity: str | None, attributes: Mapping[str, object]) -> str:
+        return with_values(activity, attributes, self._display)
 
     def _time(self, words: str, timestamp: str | None) -> str:
         return f"{words} {readable(timestamp, self._zone)}" if timestamp else ""
 
 
-def tell(
-    stories: Iterable[Story],
-    descriptions: Mapping[str, str],
-    zone: tzinfo,
-    audit: Audit | None = None,
-) -> None:
+def tell(stories: Iterable[Story], report: Report, audit: Audit | None = None) -> None:
     """`audit` need not be complete before the last story."""
-    report = Report(descriptions, zone)
     for story in stories:
         show(report.case(story))
     show(report.totals(audit))
@@ -211,8 +217,3 @@ def _style(alert: Alert) -> str:
 
 def _aim(advice: Advice) -> str:
     return "the advice to do " if advice.kind == "Do next" else "the advice to avoid "
-
-
-def _event(advice: Advice) -> str:
-    activity = advice.activity or "any unrelated activity"
-    return f"{activity} with {advice.when}" if advice.when else activity

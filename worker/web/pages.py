@@ -2,7 +2,7 @@
 
 import re
 from base64 import b64encode
-from functools import cache
+from functools import cache, partial
 from hashlib import sha256
 from importlib.resources import files
 from typing import Any
@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from spec_compiler import Assessment, Ban, Monitor
-from spec_compiler.internal import readable, total_cost
+from spec_compiler.internal import display_of, readable, total_cost
 from worker.advice import (
     BREACHES,
     GOOD_NEWS,
@@ -28,7 +28,7 @@ from worker.advice import (
     seconds_between,
     wait,
 )
-from worker.text import counted, lasting, literal, plain
+from worker.text import counted, lasting, literal, plain, with_names
 from worker.web.history import Timeline
 from worker.web.listing import Listing
 
@@ -106,13 +106,21 @@ def _environment() -> Environment:
         wait=wait,
     )
     environment.tests.update(address=_is_address, in_force=_is_in_force)
-    environment.filters.update(readable=_time, literal=literal, segment=segment)
+    environment.filters.update(readable=_time, literal=_literal, named=_named, segment=segment)
     return environment
 
 
 def _time(timestamp: str, monitor: Monitor) -> str:
     """The footer names the zone. Only one that may change its clocks is worth repeating."""
     return readable(timestamp, monitor.timezone).removesuffix(" UTC")
+
+
+def _literal(value: object, monitor: Monitor) -> str:
+    return literal(value, partial(display_of, monitor))
+
+
+def _named(condition: str, monitor: Monitor) -> str:
+    return with_names(condition, partial(display_of, monitor))
 
 
 def _late_by(due: str, *times: str | None) -> str:

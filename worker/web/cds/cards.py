@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 from uuid import uuid4
 
@@ -9,7 +10,7 @@ from spec_compiler import Alert, Assessment, Monitor
 from spec_compiler.internal import display_of, readable
 from worker.advice import Advice, advice_in, wait
 from worker.events.fhir.elements import Json
-from worker.text import plain, with_values
+from worker.text import plain, with_names, with_values
 from worker.web.cds.calls import Call, Draft, Order
 from worker.web.cds.substitutes import Substitute
 from worker.web.cds.trial import Finding, Standing
@@ -18,7 +19,6 @@ SEVERITIES = ("critical", "warning", "info")
 
 _LONGEST_SUMMARY = 139
 _LONGEST_NAMES = 50
-_QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>&|~#@$]|:(?=//)|(?<=www)\.|(?<=^\d)[.)]|^[-+]")
 
 
@@ -54,6 +54,7 @@ class Card(NamedTuple):
 class Wording:
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
+        self._display = partial(display_of, monitor)
 
     def of_finding(self, finding: Finding, after: Standing, suggestions: Sequence[Json]) -> Card:
         alert, orders, assessment = finding
@@ -124,7 +125,7 @@ class Wording:
         for each in alert.evidence:
             if each.timestamp != assessment.timestamp:
                 when = f", {self._time(each.timestamp)}" if each.timestamp else ""
-                values = {k: display_of(self._monitor, v) or v for k, v in each.attributes.items()}
+                values = {k: self._display(v) or v for k, v in each.attributes.items()}
                 yield f"On record: {with_values(each.activity, values)}{when}."
 
     def _to_do(self, assessment: Assessment | None, name: str) -> list[str]:
@@ -133,17 +134,13 @@ class Wording:
 
     def _advice(self, advice: Advice) -> str:
         parts = [advice.activity or "Any unrelated activity"]
-        parts += [f"where {_QUOTED.sub(self._displayed, advice.when)}"] if advice.when else []
+        parts += [f"where {with_names(advice.when, self._display)}"] if advice.when else []
         if advice.not_before:
             words, time = wait(advice.not_before)
             parts.append(f"{words} {self._time(time)}")
         if advice.due:
             parts.append(f"{'was due' if advice.overdue else 'due'} by {self._time(advice.due)}")
         return ", ".join(parts) + "."
-
-    def _displayed(self, quoted: re.Match[str]) -> str:
-        display = display_of(self._monitor, quoted[1])
-        return f"{quoted[0]} ({display})" if display else quoted[0]
 
     def _title(self, name: str) -> str:
         return self._monitor.descriptions.get(name, name)

@@ -123,16 +123,17 @@ def _dialect(table: Table, suffix: str | None) -> Dialect:
         suffixes = (".decl",) if key == "precedence" else NET_SUFFIXES
         if key in values and suffix not in suffixes:
             raise SpecificationError(f"{key} is only for a {suffixes[0]} file", table.at(key))
-    for key, only in (("guards", "primed"), ("precedence", "reversed")):
-        if values.get(key, only) != only:
-            raise SpecificationError(f'{key} can only be "{only}"', table.at(key))
+    for key, choices in (("guards", ("primed",)), ("precedence", ("reversed", "usual"))):
+        if key in values and values[key] not in choices:
+            listed = " or ".join(f'"{each}"' for each in choices)
+            raise SpecificationError(f"{key} can only be {listed}", table.at(key))
     return Dialect(
         primed="guards" in values,
         silent=table.places("silent"),
         final_marking=[
             (place, table.at("final_marking")) for place in table.names("final_marking")
         ],
-        reversed_precedence="precedence" in values,
+        precedence=values.get("precedence"),
     )
 
 

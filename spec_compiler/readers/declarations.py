@@ -28,6 +28,8 @@ class Declarations:
     vocabulary: Vocabulary
     activities: dict[str, None] = field(default_factory=dict)
     kinds: dict[str, Kind] = field(default_factory=dict)
+    is_generators: bool = False
+    """Whether the file has a spelling of MPDeclareLogGenerator's, whose templates differ."""
     _bound: list[tuple[str, str]] = field(default_factory=list)
     _declared_at: dict[str, Location] = field(default_factory=dict)
     _tested: list[Binding] = field(default_factory=list)
@@ -37,7 +39,8 @@ class Declarations:
         self, data: bytes, where: Location, *, verbatim: bool
     ) -> list[tuple[str, Location]]:
         """Records a file's declarations, and gives its other lines."""
-        lines = statements(data, where, str if verbatim else straightened)
+        lines = list(statements(data, where, str if verbatim else straightened))
+        self.is_generators = any(_is_remark(line) for line, _ in lines)
         rules = [(line, at) for line, at in lines if not (_is_remark(line) or self._take(line, at))]
         for line, at in rules:
             self.note_quotes(line, at)

@@ -24,6 +24,15 @@ _COMMONEST = (
     "; the commonest are Absence[A] for never A, Response[A, B] for B after each A, "
     "Precedence[A, B] for no B before A, and Not Response[A, B] for no B after A"
 )
+_PRECEDENCE_ASSUMED = (
+    "Precedence[A, B] is read as no B before A, but this looks like a file of "
+    "MPDeclareLogGenerator, which means the reverse; settle it in a manifest, with "
+    'precedence = "reversed" or "usual"'
+)
+_ABSENCE_ASSUMED = (
+    "Absence[A, {count}] is read as fewer than {count}, but MPDeclareLogGenerator means at most "
+    "{count}; write Absence{count}[A] for the first, or Absence{more}[A] for the second"
+)
 
 
 def _folded(template: str) -> str:
@@ -36,9 +45,11 @@ _TEMPLATES = {_folded(name): name for name in (*COUNTING, *UNARY, *BINARY)}
 def read_declare(data: bytes, where: Location, dialect: Dialect) -> Model:
     declared = Declarations(dialect.vocabulary)
     lines = declared.rules_in(data, where, verbatim=dialect.verbatim)
-    constraints = [
-        _constraint(line, declared, at, dialect.reversed_precedence) for line, at in lines
-    ]
+    is_reversed = dialect.precedence == "reversed"
+    constraints = [_constraint(line, declared, at, is_reversed) for line, at in lines]
+    ordered = [each for each in constraints if (each.template or "").endswith("Precedence")]
+    if ordered and declared.is_generators and dialect.precedence is None:
+        declared.note(_PRECEDENCE_ASSUMED, ordered[0].where)
     return declared.model(constraints, where)
 
 
@@ -65,6 +76,9 @@ def _constraint(
     activities = _arguments(match["arguments"], declared)
     if template in COUNTING and count is None and _COUNT.fullmatch("".join(activities[1:2])):
         count = int(activities.pop(1))
+        declared.is_generators = True
+        if template == "Absence" and count:
+            declared.note(_ABSENCE_ASSUMED.format(count=count, more=count + 1), where)
     arity = 2 if template in BINARY else 1
     if len(activities) != arity or "" in activities:
         expected = "two activities" if arity == 2 else "one activity"

@@ -14,7 +14,7 @@ class Dialect:
     primed: bool = False
     silent: Mapping[str, Location] = field(default_factory=dict)
     final_marking: Sequence[tuple[str, Location]] = ()
-    reversed_precedence: bool = False
+    precedence: str | None = None
     verbatim: bool = False
     """See `Sources`."""
     vocabulary: Vocabulary = TRACE_MODE

@@ -117,3 +117,26 @@ def test_aliases_give_what_the_proper_names_give(monitor_of):
     assert proper[0].cost_now == 1
     with pytest.raises(SpecificationError, match=r"s.toml:7: no component uses 'CPR'"):
         monitor_of("s.toml", f'{rule}\n[aliases.activities]\nc = "CRP"\ncrp = "CPR"')
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "expected"),
+    [
+        ("/rules\nChainPrecedence[a, b]", {}, ["m.decl:2: Precedence[A, B] is read as"]),
+        ("Precedence[a, b]\nExistence[a, 2]", {}, ["m.decl:1: Precedence[A, B] is read as"]),
+        ("/rules\nPrecedence[a, b]", {"precedence": "usual"}, []),
+        ("/rules\nPrecedence[a, b]", {"precedence": "reversed"}, []),
+        ("// rules\nPrecedence[a, b]\nAbsence2[a]", {}, []),
+        ("Init[b]\nAbsence[a, 2]", {}, ["m.decl:2: Absence[A, 2] is read as fewer than 2"]),
+    ],
+)
+def test_what_mpdeclareloggenerator_means_otherwise_is_not_assumed_in_silence(
+    write, content, keys, expected
+):
+    write("m.decl", content)
+    monitor = load(write("s.toml", manifest(M={"file": "m.decl", **keys})))
+    assert [words in note for words, note in zip(expected, monitor.notes, strict=True)] == [
+        True
+    ] * len(expected)
+    if keys:
+        assert accepts(monitor, "a") == (keys["precedence"] == "usual")

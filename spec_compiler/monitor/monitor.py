@@ -8,6 +8,7 @@ from xxhash import xxh3_64_hexdigest
 
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.errors import EventError
+from spec_compiler.model.specification import Specification
 from spec_compiler.model.terms import as_key
 from spec_compiler.model.times import MICROSECOND, microseconds, moment_at, parsed, with_offset
 from spec_compiler.monitor.arrival import FHIR_IDS_REMEMBERED, IDS_REMEMBERED, remember
@@ -84,7 +85,7 @@ class Monitor:
         )
         self.fingerprint = xxh3_64_hexdigest(ascii((compiled.behaviour, priced, *reading)).encode())
         """Changes with anything that can change an assessment, but not with comments or layout."""
-        self._displays = compiled.specification.displays
+        self._specification = specification
         self._steps = Steps(compiled, self.fingerprint, budget, lead)
         self._reviser = None
         if self.continuous:
@@ -192,7 +193,12 @@ def reviser_of(monitor: Monitor) -> Reviser:
 
 def display_of(monitor: Monitor, value: object) -> str | None:
     """What a ValueSet calls that code. A number is a dose or a result, and no code."""
-    return monitor._displays.get(as_key(value) or "") if isinstance(value, str) else None
+    displays = monitor._specification.displays
+    return displays.get(as_key(value) or "") if displays and isinstance(value, str) else None
+
+
+def specification_of(monitor: Monitor) -> Specification:
+    return monitor._specification
 
 
 def cache_counts(monitor: Monitor) -> dict[str, tuple[int, int]]:

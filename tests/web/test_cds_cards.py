@@ -175,6 +175,23 @@ def test_doses_ages_and_users_text(rules):
     assert [each["summary"] for each in rules.cards(call("order-sign", "4"))] == ["4: old"]
 
 
+@pytest.mark.parametrize("count", [2, 40])
+def test_an_order_adds_to_a_breach_however_many_drugs_are_already_part_of_it(write, count):
+    codes = [str(100 + number) for number in range(count + 1)]
+    spec = f"""
+    mode = "continuous"
+    classes.sedative = {codes}
+    classes.listed = {{ members = ["1", "2"], classes = ["sedative"] }}
+    states.on = {{ key = "drug", starts = "Start", ends = "Stop" }}
+    component = [{{ name = "breathing", never = 'on("1") && on(sedative)', cost = 1 }}]
+    """ + RULES[RULES.index("[[fhir.code]]") :]
+    with served(write("spec.toml", spec)) as ward:
+        ward.takes(*codes[:-1], "1")
+        (card,) = ward.cards(call("order-sign", codes[-1]))
+        assert "would add to the breach" in card["detail"]
+        assert ward.cards(call("order-sign", "2")) == []
+
+
 def test_a_substitute_from_a_class(rules):
     rules.takes("5")
     rules.chart(Event("p", "Gout", timestamp="2026-03-10T08:00:00Z"))

@@ -1,9 +1,10 @@
 """What would come of signing some orders together. Nothing here changes the case."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from spec_compiler import Alert, Assessment, CaseState, Event, Monitor, Recommendation, Verdict
+from spec_compiler.internal import is_about
 from worker.web.cds.calls import Order
 
 _HARMS = ("violation", "deadline", "conflict", "at_risk")
@@ -102,25 +103,15 @@ class Trial:
 
     def _note_added_harm(self, order: Order) -> None:
         """A rule that is in breach has no second one, but would at once ask to stop this too."""
-        for component in dict.fromkeys(_asking_to_stop(order, self.after)):
-            if self.before.is_in_breach(component):
+        for advice in self.after.recommended:
+            breached = [name for name in advice.because if self.before.is_in_breach(name)]
+            if breached and order.ending and is_about(advice, order.ending, self.monitor):
                 assert self.after.assessment is not None
-                self._add(Alert("violation", (component,), ""), order, self.after.assessment)
+                for name in breached:
+                    self._add(Alert("violation", (name,), ""), order, self.after.assessment)
 
     def _add(self, alert: Alert, order: Order, assessment: Assessment) -> None:
         key = (alert.kind, alert.components)
         orders = self._found.setdefault(key, Finding(alert, [], assessment)).orders
         if not any(each is order for each in orders):
             orders.append(order)
-
-
-def _asking_to_stop(order: Order, standing: Standing) -> Iterator[str]:
-    if (ending := order.ending) is None:
-        return
-    own = {name: str(value).casefold() for name, value in ending.attributes.items()}
-    for advice in (each for each in standing.recommended if each.activity == ending.activity):
-        # One entry speaks for all of a patient's drugs, and has only one of them as its example.
-        choices = (advice.when or "").casefold().split(" || ")
-        is_listed = any(f'{name.casefold()} == "{value}"' in choices for name, value in own.items())
-        if is_listed or all(own.get(k) == str(v).casefold() for k, v in advice.example.items()):
-            yield from advice.because

@@ -25,7 +25,8 @@ lint: $(INSTALLED)
 
 chaos: $(INSTALLED)
 	GUIDEWATCH_TEST_KILLS=20 $(BIN)/pytest --timeout 1800 tests/stream/test_faults.py \
-		tests/stream/test_revisions.py tests/stream/test_cluster.py tests/stream/stock_faust.py
+		tests/stream/test_revisions.py tests/stream/test_mllp.py \
+		tests/stream/test_cluster.py tests/stream/stock_faust.py
 
 bench: bench-monitor bench-kafka bench-history bench-failover bench-cds
 

@@ -15,6 +15,7 @@ from worker.events.record import encode_event
 from worker.stream.kafka.admin import Admin
 
 MARK = Event("p", "mark")
+RESTARTS = 20
 
 
 @pytest.fixture
@@ -63,14 +64,15 @@ def test_it_moves_past_a_failed_delivery(app, start):
 
 @pytest.mark.parametrize("stop", ["kill", "terminate"])
 def test_it_repeats_or_skips_events_when_restarted_with_a_backlog(app, start, stop):
-    sent = [str(number) for number in range(60_000)]
-    for first in range(0, len(sent), 15_000):
-        app.publish(Event("p", activity) for activity in sent[first : first + 15_000])
+    """After SIGTERM it is a race, so this goes on until the race has been lost once."""
+    sent = []
+    for _ in range(RESTARTS):
+        sent += (backlog := [str(len(sent) + number) for number in range(15_000)])
+        app.publish(Event("p", activity) for activity in backlog)
         before, worker = len(outputs(app)), start()
         eventually(lambda before=before: len(outputs(app)) > before + 2_000)
         getattr(worker.process, stop)()
         worker.process.wait(120)
-    start()
-    got = activities_up_to_mark(app)
-    print(f"{len(got) - len(set(got))} repeated, {len(set(sent) - set(got))} skipped")
-    assert got != sent
+        if (got := [each["activity"] for each in outputs(app)]) != sent[: len(got)]:
+            return
+    pytest.fail(f"nothing was repeated or skipped in {RESTARTS} restarts")

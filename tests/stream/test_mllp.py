@@ -1,16 +1,23 @@
 """The listener, as an interface engine would use it."""
 
+import random
 import re
 import socket
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager
+from itertools import chain, zip_longest
 
 import pytest
 
-from tests.brokers.deployment import GUIDEWATCH, Deployment, eventually
-from tests.cases import ROOT
+from spec_compiler import load
+from spec_compiler.readers.specification import read_specification
+from tests.brokers.deployment import GUIDEWATCH, Deployment, by_case, eventually
+from tests.cases import ROOT, replayed
+from tests.events.feeds import in_a_file
+from tests.stream.test_faults import KILLS
 from worker.stream.kafka.embedded import embedded_broker
 from worker.stream.mllp.listener import Limits, Listener
 
@@ -134,3 +141,39 @@ def test_each_way_in_that_the_manual_shows(tmp_path):
         assert (kinds, from_hl7[-1]["activity"]) == (["deadline", "violation", "withdrawn"], "Stop")
         assert app.command(*publish).returncode == 0
         assert [each["revised"] for each in app.assessments(12)[7:]] == [True] * 5
+
+
+def stay(patient):
+    """An NSAID beside warfarin, which for every other patient had been stopped, as is told late."""
+    steps = [("08", "NW|W", "11289"), ("10", "NW|N", "5640")]
+    steps += [("09", "DC|W", "11289")] * (patient % 2) + [("11", "DC|N", "5640")]
+    return [
+        HEADER.format("RDE^O11", f"m{patient}-{hour}").replace("080000", f"{hour}0000")
+        + f"\rPID|1||p{patient}\rORC|{order}{patient}\rRXE||{drug}\r"
+        for hour, order, drug in steps
+    ]
+
+
+def test_each_message_counts_once_though_listeners_and_workers_are_killed(app):
+    """The engine sends again all that a listener took before it died, as if it had not heard."""
+    spec, moments = EXAMPLE / "spec.toml", random.Random(16)
+    messages = list(filter(None, chain(*zip_longest(*map(stay, range(20 * KILLS))))))
+    share = len(messages) // KILLS
+    for first in range(0, len(messages), share):
+        worker, (listener, port) = app.start(spec=spec), listening(app, spec)
+        worker.ready()
+        with connect(port) as peer:
+            for message in messages[max(0, first - share) : first + share]:
+                assert ask(peer, message)[0] == "AA"
+        time.sleep(moments.uniform(0, 0.1))
+        worker.kill()
+        listener.kill()
+    worker = app.start(spec=spec).ready()
+
+    events = in_a_file("".join(messages), read_specification(spec)).events
+    expected = by_case(each.to_dict() for each in replayed(load(spec), events))
+    assert [expected[p][-1].get("breaches") for p in ("p0", "p1")] == [{"bleeding": 1}, None]
+    assert by_case(app.assessments(len(messages))) == expected
+    eventually(lambda: worker.metric("guidewatch_consumer_lag") == 0)
+    assert len(app.records(app.topics.alerts)) == len(messages)
+    assert app.records(app.topics.rejected) == []

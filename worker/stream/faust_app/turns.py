@@ -26,7 +26,7 @@ IDLE_COMMIT_SECONDS = 5.0
 
 REBUILD_ENDS_AFTER_SECONDS = 3_600
 
-_YIELD_AFTER_SECONDS = 0.004
+_YIELD_AFTER_SECONDS = 0.002
 """A request to the worker's port waits this long a few times over, once for each of its steps."""
 
 

@@ -59,10 +59,12 @@ constraints:
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	$(BIN)/pip freeze --exclude-editable > constraints.txt
 
+# Where Python may not write bytecode, each process would otherwise compile the source anew.
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit("guidewatch needs Python 3.11 or later; set PYTHON" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m compileall -q spec_compiler worker
 	touch $@
 
 # What guidewatch is measured against never becomes a dependency.

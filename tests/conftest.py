@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -20,6 +21,9 @@ settings.register_profile(
     phases=[Phase.generate] + [Phase.shrink] * ("GUIDEWATCH_SHRINK" in os.environ),
 )
 settings.load_profile("seeded")
+gc.set_threshold(
+    100_000, 20, 20
+)  # as the commands do; by default it is for ever walking the caches
 
 
 @pytest.fixture(scope="session")

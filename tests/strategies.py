@@ -1,5 +1,7 @@
 """Random formulas, nets, specifications and traces, in the oracles' terms."""
 
+from functools import cache
+
 from hypothesis import strategies as st
 
 from tests.oracles import declare, ltl
@@ -13,6 +15,7 @@ names = st.sampled_from(ACTIVITIES)
 activities = st.tuples(st.just("activity"), names)
 
 
+@cache
 def comparisons(x="x", y="y"):
     return st.sampled_from(
         [("test", x, operator, constant) for operator in ltl.COMPARE for constant in (1, 3)]
@@ -43,12 +46,23 @@ def formulas(extra_atoms=(), leaves=5):
     return _compound(atoms, ["!", "X", "WX", "F", "G"], binary, leaves)
 
 
+@cache  # Hypothesis takes far longer to check a new strategy than to draw from it
+def _guards(writes):
+    tests = comparisons("x'" if "x" in writes else "x", "y'" if "y" in writes else "y")
+    guards = _compound(tests | tests | comparisons(), ["!"], ["&&", "||"], 3)
+    return st.just(("true",)) | st.just(("true",)) | guards
+
+
+@cache
+def _watching(name):
+    verdicts = st.tuples(st.just("verdict"), st.sampled_from(VERDICTS), st.just(name))
+    return formulas([verdicts] * 3, leaves=3)
+
+
 @st.composite
 def transitions(draw, takes, gives, labels):
     writes = draw(st.sampled_from([(), (), ("x",), ("y",), ("x", "y")]))
-    tests = comparisons("x'" if "x" in writes else "x", "y'" if "y" in writes else "y")
-    guards = _compound(tests | tests | comparisons(), ["!"], ["&&", "||"], 3)
-    guard = draw(st.just(("true",)) | st.just(("true",)) | guards)
+    guard = draw(_guards(writes))
     return Transition(draw(st.sampled_from([*labels, None])), takes, gives, guard, writes)
 
 
@@ -74,6 +88,7 @@ def rules(draw, templates=tuple(declare.AS_LTL), names=names):
 
 conditions = activities | activities | st.tuples(st.just("&&"), activities, comparisons())
 costs = st.sampled_from([0, 1, 1, 2, 3, 5])
+_MODELS = (nets(), st.lists(rules(), min_size=1, max_size=3), formulas(leaves=3))
 
 
 @st.composite
@@ -81,11 +96,9 @@ def specifications(draw):
     """A bit of everything, on so few activities that it all interacts."""
     components = []
     for number in range(draw(st.integers(1, 5))):
-        models = [nets(), st.lists(rules(), min_size=1, max_size=3), formulas(leaves=3)]
+        models = list(_MODELS)
         if components:
-            watched = st.just(draw(st.sampled_from(components)).name)
-            verdicts = st.tuples(st.just("verdict"), st.sampled_from(VERDICTS), watched)
-            models.append(formulas([verdicts] * 3, leaves=3))
+            models.append(_watching(draw(st.sampled_from(components)).name))
         starts_on = draw(st.one_of(st.none(), st.none(), conditions, conditions | comparisons()))
         components.append(Component(f"C{number}", draw(costs), draw(st.one_of(models)), starts_on))
     return Specification(components, draw(st.one_of(st.none(), st.none(), conditions)))

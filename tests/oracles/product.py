@@ -92,7 +92,9 @@ class ExplicitProduct:
 
     def _distinct_successors(self, situation):
         state, ended = situation
-        return set() if ended else {(self.step(state, i), i in self.last) for i in self.plannable}
+        rows = [table.rows[own] for table, own in zip(self.tables.values(), state, strict=True)]
+        after = list(zip(*rows, strict=True))
+        return set() if ended else {(after[i], i in self.last) for i in self.plannable}
 
     def _achievable(self, state, ended=False):
         """The sets of components that some continuation satisfies."""

@@ -26,8 +26,8 @@ IDLE_COMMIT_SECONDS = 5.0
 
 REBUILD_ENDS_AFTER_SECONDS = 3_600
 
-_YIELD_AFTER_SECONDS = 0.002
-"""A request to the worker's port waits this long a few times over, once for each of its steps."""
+_YIELD_AFTER_SECONDS = 0.005
+"""A request waits this long at each of its steps. At 2 ms a backlog takes a tenth longer."""
 
 
 @dataclass(slots=True)

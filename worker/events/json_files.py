@@ -1,4 +1,4 @@
-"""Reads JSON objects from a file: one a line, or one document over many lines."""
+"""Reads JSON objects from a file: one a line, an array, or one document over many lines."""
 
 import io
 import re
@@ -7,11 +7,14 @@ from typing import Any
 
 from spec_compiler import EventError
 from spec_compiler.internal import Location, encoding_of
+from worker.events.json_arrays import BrokenArrayError, elements
 from worker.events.options import Reject
 from worker.events.record import MAX_RECORD_BYTES, decode_json, decode_record
 from worker.events.streams import MAX_WHOLE_FILE_BYTES, too_large, whole
 
-_DOCUMENT = re.compile(r'\s*(\[|\{\s*\n|\{[^\n]*"resourceType"\s*:\s*"Bundle"|\{[^\n]*[,\[{]\s*\n)')
+_DOCUMENT = re.compile(r'\s*(\{\s*\n|\{[^\n]*"resourceType"\s*:\s*"Bundle"|\{[^\n]*[,\[{]\s*\n)')
+
+_NO_OBJECT = "expected JSON objects: events or FHIR resources"
 
 Objects = Iterator[tuple[dict[str, Any], Location]]
 
@@ -19,12 +22,20 @@ Objects = Iterator[tuple[dict[str, Any], Location]]
 def json_objects(stream: io.BufferedReader, where: Location, reject: Reject) -> Objects:
     start = stream.peek(4_096)
     encoding = encoding_of(start)
+    opening = start.decode(encoding, errors="ignore")
     try:
-        if _DOCUMENT.match(start.decode(encoding, errors="ignore")):
+        if _DOCUMENT.match(opening):
             text = whole(stream, where).decode(encoding, "surrogateescape")
             yield from _document(text, where, reject)
         else:
-            yield from _lines(stream, encoding, where, reject)
+            read = _array if opening.lstrip().startswith("[") else _lines
+            # Bad bytes pass through as they are, so that the error can name their line.
+            lines = io.TextIOWrapper(stream, encoding, errors="surrogateescape")
+            try:
+                yield from read(lines, where, reject)
+            finally:
+                if not stream.closed:
+                    lines.detach()  # the stream is the caller's to close
     except UnicodeError:
         raise EventError(f"the file is not valid {encoding.upper()}", where) from None
 
@@ -35,7 +46,7 @@ def _document(text: str, where: Location, reject: Reject) -> Objects:
     by_line = first.rstrip().endswith("}") and rest.lstrip().startswith("{") and first[0] == "{"
     for number, piece in enumerate(text.split("\n") if by_line else [text], start=1):
         if piece.strip():
-            data = piece.encode(errors="surrogateescape")
+            data = _bytes_of(piece)
             try:
                 value = decode_json(data)
             except EventError as error:
@@ -47,35 +58,50 @@ def _document(text: str, where: Location, reject: Reject) -> Objects:
                 if isinstance(each, dict):
                     yield each, where.at(number if by_line else None)
                 else:
-                    reject(EventError("expected JSON objects: events or FHIR resources", where))
+                    reject(EventError(_NO_OBJECT, where))
 
 
-def _lines(stream: io.BufferedReader, encoding: str, where: Location, reject: Reject) -> Objects:
-    # Bad bytes pass through as they are, so that the error can name their line.
-    lines = io.TextIOWrapper(stream, encoding, errors="surrogateescape")
+def _array(text: io.TextIOWrapper, where: Location, reject: Reject) -> Objects:
     held = 0
     try:
-        for number, line in enumerate(iter(lambda: lines.readline(MAX_RECORD_BYTES + 2), ""), 1):
-            if line.isspace():
-                continue
-            at = Location(where.file, number)
-            # A Bundle may be longer than a record, and name its type last.
-            if len(line) > MAX_RECORD_BYTES and '"resourceType"' in line and line[-1] != "\n":
-                line += lines.readline(MAX_WHOLE_FILE_BYTES)
-                if len(line) > MAX_WHOLE_FILE_BYTES:
-                    raise too_large(where)
+        for element, at in elements(text, where):
             try:
-                fields = _decoded(line.encode(errors="surrogateescape").removesuffix(b"\n"))
+                if not isinstance(fields := decode_json(_bytes_of(element)), dict):
+                    raise EventError(_NO_OBJECT)
             except EventError as error:
                 reject(EventError(error.cause, at))
-                _pass_over(line, lines)
                 continue
-            if "resourceType" in fields and (held := held + len(line)) > MAX_WHOLE_FILE_BYTES:
+            if "resourceType" in fields and (held := held + len(element)) > MAX_WHOLE_FILE_BYTES:
                 raise too_large(where)
             yield fields, at
-    finally:
-        if not stream.closed:
-            lines.detach()  # the stream is the caller's to close
+    except BrokenArrayError as error:
+        reject(error)
+
+
+def _lines(lines: io.TextIOWrapper, where: Location, reject: Reject) -> Objects:
+    held = 0
+    for number, line in enumerate(iter(lambda: lines.readline(MAX_RECORD_BYTES + 2), ""), 1):
+        if line.isspace():
+            continue
+        at = Location(where.file, number)
+        # A Bundle may be longer than a record, and name its type last.
+        if len(line) > MAX_RECORD_BYTES and '"resourceType"' in line and line[-1] != "\n":
+            line += lines.readline(MAX_WHOLE_FILE_BYTES)
+            if len(line) > MAX_WHOLE_FILE_BYTES:
+                raise too_large(where)
+        try:
+            fields = _decoded(_bytes_of(line).removesuffix(b"\n"))
+        except EventError as error:
+            reject(EventError(error.cause, at))
+            _pass_over(line, lines)
+            continue
+        if "resourceType" in fields and (held := held + len(line)) > MAX_WHOLE_FILE_BYTES:
+            raise too_large(where)
+        yield fields, at
+
+
+def _bytes_of(text: str) -> bytes:
+    return text.encode(errors="surrogateescape")
 
 
 def _pass_over(start: str, lines: io.TextIOWrapper) -> None:

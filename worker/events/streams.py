@@ -72,7 +72,7 @@ def whole(stream: io.BufferedReader, where: Location) -> bytes:
 
 def too_large(where: Location) -> EventError:
     return EventError(
-        f"FHIR and JSON documents are read whole, so they may have {MAX_WHOLE_FILE_BYTES:,} "
+        f"FHIR is read whole, as is any one JSON object, so it may have {MAX_WHOLE_FILE_BYTES:,} "
         "bytes at most; split the file by case",
         where,
     )

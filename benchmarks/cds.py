@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import os
 import random
 import threading
 import time
@@ -13,7 +12,7 @@ from pathlib import Path
 from aiohttp import ClientSession
 
 from benchmarks.kafka import broker, paced
-from benchmarks.measuring import percentiles, run_sections, say, stolen_from_now
+from benchmarks.measuring import cpu_seconds, percentiles, run_sections, say, stolen_from_now
 from spec_compiler import Event
 from tests.brokers.deployment import Worker, eventually
 from tests.web import cds
@@ -32,11 +31,6 @@ def ward() -> Iterator[Event]:
     for number in count():
         activity, drug = dice.choice(["Start", "Stop", "Stop"]), dice.choice(DRUGS)
         yield Event(f"p{dice.randrange(PATIENTS)}", activity, {"drug": drug}, id=f"e{number}")
-
-
-def cpu_seconds(pid: int) -> float:
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 async def answers(address: str, calls: list[tuple[str, str]]) -> list[tuple[float, int]]:

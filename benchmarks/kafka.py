@@ -1,14 +1,16 @@
 """One worker on Apache Kafka with every guarantee on, against plain Faust and Quix Streams."""
 
 import json
+import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import count, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from confluent_kafka import Consumer, TopicPartition
 from msgspec.structs import replace
@@ -17,6 +19,7 @@ from benchmarks import metrics
 from benchmarks.measuring import (
     PEER_PYTHON,
     PEERS,
+    cpu_seconds,
     example_events,
     megabytes,
     percentiles,
@@ -32,6 +35,7 @@ from worker.stream.kafka import clients
 from worker.stream.kafka.admin import Admin
 
 LIVE_CASES = 100_000
+TURN_SECONDS, MOST_ROUNDS = 3, 8
 
 
 @contextmanager
@@ -44,10 +48,40 @@ def with_ids(events: Iterable[Event]) -> Iterator[Event]:
     return (replace(event, id=f"e{number}") for number, event in zip(count(), events))
 
 
-def output_rate(app: Deployment, start: Callable[[], object]) -> float:
-    """Records a second on the alerts topic, from the first one to the last or for a minute."""
-    events = list(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
-    app.publish(events)
+class Contender(NamedTuple):
+    workers: list[Worker]
+    done: Callable[[], float]
+
+    def signal(self, number: signal.Signals) -> None:
+        for worker in self.workers:
+            worker.process.send_signal(number)
+
+
+def in_turns(contenders: Sequence[Contender], most: int) -> list[tuple[float, float]]:
+    """Each one's events a second and CPU seconds an event, until one has done `most`.
+
+    They run in turn, so that the machine's drift falls on all alike.
+    """
+    first = [(each.done(), _cpu(each)) for each in contenders]
+    rounds = 0
+    while rounds < MOST_ROUNDS and max(each.done() for each in contenders) < most:
+        rounds += 1
+        for each in contenders:
+            each.signal(signal.SIGCONT)
+            time.sleep(TURN_SECONDS)
+            each.signal(signal.SIGSTOP)
+    return [
+        ((each.done() - done) / (rounds * TURN_SECONDS), (_cpu(each) - cpu) / (each.done() - done))
+        for each, (done, cpu) in zip(contenders, first, strict=True)
+    ]
+
+
+def _cpu(contender: Contender) -> float:
+    return sum(cpu_seconds(worker.process.pid) for worker in contender.workers)
+
+
+def contender(app: Deployment, workers: list[Worker]) -> Contender:
+    """What it has done is the records on its alerts topic."""
     partitions = Admin(app.connection, app.topics).ensure(app.topics.alerts)
     places = [(app.topics.alerts, each) for each in range(partitions)]
     clients.offsets_held(app.connection, app.topics, places)  # waits for the new topic's leader
@@ -56,40 +90,38 @@ def output_rate(app: Deployment, start: Callable[[], object]) -> float:
     def written() -> int:
         return sum(consumer.get_watermark_offsets(TopicPartition(*p), 30)[1] for p in places)
 
-    start()
-    first, began = eventually(written), time.perf_counter()
-    eventually(lambda: written() >= len(events) or time.perf_counter() > began + 60)
-    rate = (written() - first) / (time.perf_counter() - began)
-    consumer.close()
-    return rate
+    return Contender(workers, written)
+
+
+def under_way(contenders: Sequence[Contender]) -> None:
+    """Stops each as soon as it has begun to write."""
+    waiting = list(contenders)
+
+    def all_stopped() -> bool:
+        for each in [each for each in waiting if each.done()]:
+            each.signal(signal.SIGSTOP)
+            waiting.remove(each)
+        return not waiting
+
+    eventually(all_stopped)
 
 
 def throughput(folder: Path) -> None:
-    with broker(folder) as deployment:
-        with deployment() as app:
-            command = [
-                PEER_PYTHON,
-                PEERS / "plain_quix.py",
-                app.address,
-                app.app_id,
-                folder / "quix",
-            ]
-            quix = output_rate(app, lambda: app.run(command))
-        with deployment() as app:
-            command = [
-                PEERS / "plain_faust.py",
-                app.address,
-                app.app_id,
-                folder / "faust",
-                "worker",
-            ]
-            faust = output_rate(app, lambda: app.run([sys.executable, *command]))
-        with deployment() as app:
-            ours = output_rate(app, lambda: app.start("--session-timeout", "10s"))
+    events = list(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
+    with broker(folder) as deployment, deployment() as a, deployment() as b, deployment() as c:
+        contenders = [contender(app, app.workers) for app in (a, b, c)]
+        for app in (a, b, c):
+            app.publish(events)
+        a.run([PEER_PYTHON, PEERS / "plain_quix.py", a.address, a.app_id, folder / "quix"])
+        script = [sys.executable, PEERS / "plain_faust.py", b.address, b.app_id]
+        b.run([*script, folder / "faust", "worker"])
+        c.start("--session-timeout", "45s")
+        under_way(contenders)
+        (quix, _), (faust, _), (ours, _) = in_turns(contenders, 3 * len(events) // 4)
     say(f"one worker, {LIVE_CASES:,} live cases, --emit all", f"{ours:,.0f} events/s")
     say("  against a plain Faust agent", f"{ours / faust:.1f}x ({faust:,.0f}/s)")
     say("  against Quix Streams doing the plain job", f"{ours / quix:.2f}x ({quix:,.0f}/s)")
-    own, everything = metrics.seconds_an_event(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
+    own, everything = metrics.seconds_an_event(events)
     shares = f"{own * ours:.1%} of its time; {own / everything:.1%} of that without Kafka"
     say("  the metrics take", f"{shares} ({1e6 * own:.2f} us an event)")
 
@@ -97,33 +129,24 @@ def throughput(folder: Path) -> None:
 def sharing(folder: Path) -> None:
     """Every worker reads every record, so two do a little more work in all than one."""
     events = list(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
-    seconds = []
-    with broker(folder) as deployment:
-        for size in (1, 2):
-            with deployment() as app:
-                workers = [app.start("--session-timeout", "10s") for _ in range(size)]
-                eventually(partial(_share_evenly, workers))
-                before = _total(workers, "process_cpu_seconds_total")
-                app.publish(events)
-                while _total(workers, "guidewatch_assessments_total") < len(events):
-                    time.sleep(1)
-                seconds.append(_total(workers, "process_cpu_seconds_total") - before)
-    one, two = seconds
-    extra = f"{1e6 * (two - one) / len(events):.0f} us for another worker's event"
-    say(
-        "two workers' CPU time against one's",
-        f"{two / one:.2f}x ({extra}, {1e6 * one / len(events):.0f} for its own)",
-    )
+    with broker(folder) as deployment, deployment() as a, deployment() as b:
+        contenders = [contender(app, app.workers) for app in (a, b)]
+        for app, size in ((a, 1), (b, 2)):
+            workers = [app.start("--session-timeout", "120s") for _ in range(size)]
+            eventually(partial(_share_evenly, workers))
+        for each in contenders:
+            each.signal(signal.SIGSTOP)
+        for app in (a, b):
+            app.publish(events)
+        (_, one), (_, two) = in_turns(contenders, 3 * len(events) // 4)
+    extra = f"{1e6 * (two - one):.0f} us for another worker's event, {1e6 * one:.0f} for its own"
+    say("two workers' CPU time against one's", f"{two / one:.2f}x ({extra})")
 
 
 def _share_evenly(workers: list[Worker]) -> bool:
     return all(
         w.metric("guidewatch_partitions", state="ready") == 4 / len(workers) for w in workers
     )
-
-
-def _total(workers: list[Worker], metric: str) -> float:
-    return sum(worker.metric(metric) for worker in workers)
 
 
 def paced(app: Deployment, events: Iterable[Event], rate: int, sent_at: dict[str, float]) -> None:

@@ -1,6 +1,7 @@
 """What the benchmarks share: running processes, and saying what was found."""
 
 import json
+import os
 import re
 import statistics
 import subprocess
@@ -42,6 +43,11 @@ def peer(script: str, *arguments: object) -> float:
 def megabytes(pid: int | str = "self") -> float:
     """Resident memory. Linux only."""
     return int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1000
+
+
+def cpu_seconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
 def _ticks() -> tuple[int, int]:

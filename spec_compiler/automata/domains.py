@@ -83,9 +83,14 @@ class Domain:
                 self.samples.append(sample)
         self.everything = (1 << len(self.samples)) - 1
         self._index_cells()
+        self._named = {t: self._classify(t) for t in self._written if isinstance(t, str)}
+        """The texts that rules name are the ones that most events have."""
 
     def classify(self, value: object) -> int:
         """The bit of the cell that `value` lies in."""
+        return (type(value) is str and self._named.get(value)) or self._classify(value)
+
+    def _classify(self, value: object) -> int:
         cell = self._cell(value)
         if cell.interval is None and self.numbers and isinstance(value, str):
             return self._spread(value) or self.cells[cell]

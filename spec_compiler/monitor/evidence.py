@@ -33,15 +33,18 @@ class Witness:
 
     def values(self, event: Event, components: Iterable[str]) -> dict[str, Any]:
         """Those that the components test, cut to a size that a case can keep."""
-        return self._named(event, (name for each in components for name in self._tested[each]))
+        if not event.attributes:
+            return {}
+        return self._named(event, [name for each in components for name in self._tested[each]])
 
     def _named(self, event: Event, names: Iterable[str]) -> dict[str, Any]:
-        tested = {name: event.attributes.get(name) for name in names} if event.attributes else {}
-        return {
-            name: value[:MAX_TEXT] if isinstance(value, str) else value
-            for name, value in tested.items()
-            if isinstance(value, str | bool) or as_number(value) is not None
-        }
+        named: dict[str, Any] = {}
+        for name in names if event.attributes else ():
+            if isinstance(value := event.attributes.get(name), str):
+                named[name] = value[:MAX_TEXT]
+            elif isinstance(value, bool) or as_number(value) is not None:
+                named[name] = value
+        return named
 
     def of_event(self, alert: Alert, event: Event, seq: int) -> Evidence:
         """A closing has no activity, and so no values."""

@@ -237,12 +237,8 @@ class Steps:
         found: Findings,
         cause: str | None = None,
     ) -> Assessment:
-        spec, case_id, activity, timestamp = (
-            self._fingerprint,
-            event.case_id,
-            event.activity,
-            event.timestamp,
-        )
+        spec, case_id = self._fingerprint, event.case_id
+        activity, timestamp = event.activity, event.timestamp
         identity = f"{spec}\0{state.episode}\0{seq}\0{case_id}\0{activity}\0{timestamp}\0{event.id}"
         if state.revisions:  # a retraction frees a `seq`
             identity += f"\0{state.revisions}"
@@ -267,6 +263,8 @@ class Steps:
 
     def _last(self, event: Event, before: Position, record: Assessment) -> Last:
         """In trace mode the news follows from the two positions. A breach may leave them alike."""
+        if not (record.alerts or record.closed or record.done_late or event.id == _TIMER):
+            return event.id, event.activity, event.timestamp, None, record.warnings
         has_news = bool(record.alerts) or event.id == _TIMER
         is_kept = record.closed or (has_news and not self._is_continuous)
         last = (
@@ -279,8 +277,9 @@ class Steps:
         if self._is_continuous:
             news = (record.alerts[:_ALERTS_KEPT], record.done_late)
             return (*last, msgspec.json.encode(news)) if any(news) else last
-        cited = {name for alert in record.alerts for name in alert.components} if has_news else ()
-        values = self._witness.values(event, cited) if cited else {}
+        if not event.attributes:
+            return last
+        values = self._witness.values(event, {n for a in record.alerts for n in a.components})
         return (*last, tuple(sorted(values.items()))) if values else last
 
 

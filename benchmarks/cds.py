@@ -33,7 +33,7 @@ def ward() -> Iterator[Event]:
         yield Event(f"p{dice.randrange(PATIENTS)}", activity, {"drug": drug}, id=f"e{number}")
 
 
-async def answers(address: str, calls: list[tuple[str, str]]) -> list[tuple[float, int]]:
+async def answers(address: str, calls: list[tuple[str, str]], rate: int) -> list[tuple[float, int]]:
     """Each one's milliseconds and cards. Counting from when it was due shows a stall in full."""
 
     async def answer(due: float, body: str, bearer: str) -> tuple[float, int]:
@@ -44,7 +44,7 @@ async def answers(address: str, calls: list[tuple[str, str]]) -> list[tuple[floa
 
     async with ClientSession(address, raise_for_status=True) as session:
         began = time.perf_counter() + 0.5
-        asked = (answer(began + n / CALLS_A_SECOND, *each) for n, each in enumerate(calls))
+        asked = (answer(began + n / rate, *each) for n, each in enumerate(calls))
         return await asyncio.gather(*asked)
 
 
@@ -61,13 +61,15 @@ def applied(worker: Worker) -> float:
     return worker.metric("guidewatch_events_total", outcome="applied")
 
 
-def measure(what: str, worker: Worker, calls: list[tuple[str, str]]) -> None:
+def measure(
+    what: str, worker: Worker, calls: list[tuple[str, str]], rate: int = CALLS_A_SECOND
+) -> None:
     events, used, stolen = applied(worker), cpu_seconds(worker.process.pid), stolen_from_now()
     began = time.perf_counter()
-    delays, cards = zip(*asyncio.run(answers(worker.address(), calls)), strict=True)
+    delays, cards = zip(*asyncio.run(answers(worker.address(), calls, rate)), strict=True)
     seconds = time.perf_counter() - began
-    rate = (applied(worker) - events) / seconds
-    say(f"{what}: {CALLS_A_SECOND} calls/s and {rate:.0f} events/s", percentiles(delays))
+    flowed = (applied(worker) - events) / seconds
+    say(f"{what}: {rate} calls/s and {flowed:.0f} events/s", percentiles(delays))
     share = (cpu_seconds(worker.process.pid) - used) / seconds
     say("  the worker's share of one core", f"{share:.0%}; {stolen()}")
     say("  calls that got a card", f"{sum(map(bool, cards)) / len(cards):.0%}")
@@ -90,9 +92,10 @@ def latency(folder: Path) -> None:
             sender.start()
             measure(what, worker, calls)
             sender.join()
-        calls = signed_calls(client, BACKLOG_SECONDS, dice)
+        calls, flood = (signed_calls(client, s, dice) for s in (BACKLOG_SECONDS, SECONDS))
         app.publish(islice(events, BACKLOG))
         measure("in a backlog", worker, calls)
+        measure("  and with too many calls", worker, flood, 20 * CALLS_A_SECOND)
         if not worker.metric("guidewatch_consumer_lag"):
             raise SystemExit("the backlog ended before the calls did")
 

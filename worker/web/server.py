@@ -21,6 +21,7 @@ from worker.web.cases import CaseRoutes
 from worker.web.cds.calls import Calls
 from worker.web.cds.feedback import Overrides
 from worker.web.cds.routes import CdsRoutes
+from worker.web.pacing import Pacing
 
 log = logging.getLogger(__name__)
 
@@ -74,8 +75,7 @@ async def serving(
             web.get("/metrics", exposition),
             web.get("/healthz", health),
             web.get("/readyz", readiness),
-            *cases.routes(),
-            *hooks.routes(),
+            *map(Pacing().paced, (*cases.routes(), *hooks.routes())),
         ]
     )
     log.addFilter(_without_the_request)

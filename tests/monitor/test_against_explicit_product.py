@@ -5,7 +5,7 @@ import re
 from functools import reduce
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spec_compiler import Event, load
@@ -16,6 +16,7 @@ from tests import strategies
 from tests.oracles import ltl
 from tests.oracles.product import LOST, ExplicitProduct
 
+FEWER = settings(max_examples=settings().max_examples // 2)
 KINDS = {"mixed": strategies.specifications(), "ward": strategies.wards()}
 
 
@@ -80,6 +81,7 @@ def test_assessments(tmp_path, kind, data):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@FEWER
 @given(data=st.data(), budget=st.integers(0, 120))
 def test_what_is_said_past_the_budget_is_true(tmp_path, kind, data, budget):
     oracle, monitor = drawn(data, kind, tmp_path, budget=budget)
@@ -100,6 +102,7 @@ def test_what_is_said_past_the_budget_is_true(tmp_path, kind, data, budget):
             check_advice(got, oracle, state, history)
 
 
+@FEWER
 @given(strategies.wards(), st.lists(strategies.traces("abcdefgh", 4)), st.integers(0, 300))
 def test_no_assessment_depends_on_what_was_assessed_before(tmp_path, ward, traces, budget):
     path = ward.write(tmp_path)

@@ -4,7 +4,16 @@ import pytest
 
 from tests.brokers.deployment import Deployment, by_case, eventually
 from tests.stream.traffic import assert_topic_equals_replay, patients, under_load
-from tests.stream.ward import ANTIBIOTICS, SPEC, TRIAGE, assert_topic_holds, everyone, replay, send
+from tests.stream.ward import (
+    ANTIBIOTICS,
+    SPEC,
+    TRIAGE,
+    assert_topic_holds,
+    everyone,
+    replay,
+    send,
+    settled,
+)
 from worker.events.record import encode_event
 from worker.stream.cases.table import owner_of
 from worker.stream.order.inbox import WINDOW_BYTES
@@ -98,6 +107,6 @@ def test_no_timer_rings_for_an_event_behind_an_open_transaction(app, shift, endi
     expected = replay([*triages, behind, *[inside] * (ending == "commit")])
     alerts = {case: [each for each in told if each["alerts"]] for case, told in expected.items()}
     eventually(lambda: not worker.metric("guidewatch_consumer_lag"))
-    assert worker.metric("guidewatch_events_total", outcome="applied") == 13 + (ending == "commit")
+    settled(worker, 13 + (ending == "commit"))  # they count only once they are committed
     found = by_case(app.assessments(sum(map(len, alerts.values()))))
     assert found == {case: told for case, told in alerts.items() if told}

@@ -35,7 +35,6 @@ from worker.stream.kafka import clients
 from worker.stream.kafka.admin import Admin
 
 LIVE_CASES = 100_000
-TURN_SECONDS, MOST_ROUNDS = 3, 8
 
 
 @contextmanager
@@ -57,21 +56,23 @@ class Contender(NamedTuple):
             worker.process.send_signal(number)
 
 
-def in_turns(contenders: Sequence[Contender], most: int) -> list[tuple[float, float]]:
+def in_turns(
+    contenders: Sequence[Contender], most: int, seconds: int = 3, rounds: int = 8
+) -> list[tuple[float, float]]:
     """Each one's events a second and CPU seconds an event, until one has done `most`.
 
     They run in turn, so that the machine's drift falls on all alike.
     """
     first = [(each.done(), _cpu(each)) for each in contenders]
-    rounds = 0
-    while rounds < MOST_ROUNDS and max(each.done() for each in contenders) < most:
-        rounds += 1
+    ran = 0
+    while ran < rounds * seconds and max(each.done() for each in contenders) < most:
+        ran += seconds
         for each in contenders:
             each.signal(signal.SIGCONT)
-            time.sleep(TURN_SECONDS)
+            time.sleep(seconds)
             each.signal(signal.SIGSTOP)
     return [
-        ((each.done() - done) / (rounds * TURN_SECONDS), (_cpu(each) - cpu) / (each.done() - done))
+        ((each.done() - done) / ran, (_cpu(each) - cpu) / (each.done() - done))
         for each, (done, cpu) in zip(contenders, first, strict=True)
     ]
 
@@ -109,15 +110,18 @@ def under_way(contenders: Sequence[Contender]) -> None:
 def throughput(folder: Path) -> None:
     events = list(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
     with broker(folder) as deployment, deployment() as a, deployment() as b, deployment() as c:
-        contenders = [contender(app, app.workers) for app in (a, b, c)]
+        *both, plain = (contender(app, app.workers) for app in (a, b, c))
         for app in (a, b, c):
             app.publish(events)
         a.run([PEER_PYTHON, PEERS / "plain_quix.py", a.address, a.app_id, folder / "quix"])
-        script = [sys.executable, PEERS / "plain_faust.py", b.address, b.app_id]
-        b.run([*script, folder / "faust", "worker"])
-        c.start("--session-timeout", "45s")
-        under_way(contenders)
-        (quix, _), (faust, _), (ours, _) = in_turns(contenders, 3 * len(events) // 4)
+        b.start("--session-timeout", "45s")
+        under_way(both)
+        (quix, _), (ours, _) = in_turns(both, 3 * len(events) // 4)
+        # Stock Faust loses much of its speed when it is stopped and continued, so it has one turn.
+        script = [sys.executable, PEERS / "plain_faust.py", c.address, c.app_id]
+        c.run([*script, folder / "faust", "worker"])
+        eventually(plain.done)
+        ((faust, _),) = in_turns([plain], len(events), seconds=45, rounds=1)
     say(f"one worker, {LIVE_CASES:,} live cases, --emit all", f"{ours:,.0f} events/s")
     say("  against a plain Faust agent", f"{ours / faust:.1f}x ({faust:,.0f}/s)")
     say("  against Quix Streams doing the plain job", f"{ours / quix:.2f}x ({quix:,.0f}/s)")

@@ -143,14 +143,19 @@ class Admin:
         if self.embedded:
             return None
         resource = ConfigResource(ResourceType.TOPIC, topic)
+        deadline = time.monotonic() + TIMEOUT
         with kafka_errors(f"describe {topic}"):
-            described = self._client.describe_configs([resource], request_timeout=TIMEOUT)
-            try:
-                return {name: entry.value for name, entry in described[resource].result().items()}
-            except KafkaException as error:
-                if error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
-                    return None
-                raise
+            while True:
+                asked = self._client.describe_configs([resource], request_timeout=TIMEOUT)
+                try:
+                    return {name: entry.value for name, entry in asked[resource].result().items()}
+                except KafkaException as error:
+                    if (code := error.args[0].code()) == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                        return None
+                    # The broker that answers may not have heard of a new topic yet.
+                    if code != KafkaError.UNKNOWN_TOPIC_OR_PART or time.monotonic() > deadline:
+                        raise
+                time.sleep(0.05)
 
     def _partition_count(self, topic: str) -> int:
         """Waits for a new topic to show. Asking is also what makes one on the embedded broker."""

@@ -14,9 +14,8 @@ from worker.events.streams import MAX_WHOLE_FILE_BYTES, too_large, whole
 
 _DOCUMENT = re.compile(r'\s*(\{\s*\n|\{[^\n]*"resourceType"\s*:\s*"Bundle"|\{[^\n]*[,\[{]\s*\n)')
 
-_NO_OBJECT = "expected JSON objects: events or FHIR resources"
-
 Objects = Iterator[tuple[dict[str, Any], Location]]
+_Sized = Iterator[tuple[dict[str, Any], Location, int]]
 
 
 def json_objects(stream: io.BufferedReader, where: Location, reject: Reject) -> Objects:
@@ -32,12 +31,21 @@ def json_objects(stream: io.BufferedReader, where: Location, reject: Reject) -> 
             # Bad bytes pass through as they are, so that the error can name their line.
             lines = io.TextIOWrapper(stream, encoding, errors="surrogateescape")
             try:
-                yield from read(lines, where, reject)
+                yield from _within_limit(read(lines, where, reject), where)
             finally:
                 if not stream.closed:
                     lines.detach()  # the stream is the caller's to close
     except UnicodeError:
         raise EventError(f"the file is not valid {encoding.upper()}", where) from None
+
+
+def _within_limit(objects: _Sized, where: Location) -> Objects:
+    """Events are streamed, but the caller holds all resources."""
+    held = 0
+    for fields, at, size in objects:
+        if "resourceType" in fields and (held := held + size) > MAX_WHOLE_FILE_BYTES:
+            raise too_large(where)
+        yield fields, at
 
 
 def _document(text: str, where: Location, reject: Reject) -> Objects:
@@ -48,38 +56,29 @@ def _document(text: str, where: Location, reject: Reject) -> Objects:
         if piece.strip():
             data = _bytes_of(piece)
             try:
-                value = decode_json(data)
+                fields = _object(data)
             except EventError as error:
                 if byte := re.search(r"\(byte (\d+)\)", error.cause):
                     number += data.count(b"\n", 0, int(byte[1]))
                 reject(EventError(error.cause, where.at(number if byte or by_line else None)))
-                continue
-            for each in value if isinstance(value, list) else [value]:
-                if isinstance(each, dict):
-                    yield each, where.at(number if by_line else None)
-                else:
-                    reject(EventError(_NO_OBJECT, where))
+            else:
+                yield fields, where.at(number if by_line else None)
 
 
-def _array(text: io.TextIOWrapper, where: Location, reject: Reject) -> Objects:
-    held = 0
+def _array(text: io.TextIOWrapper, where: Location, reject: Reject) -> _Sized:
     try:
         for element, at in elements(text, where):
             try:
-                if not isinstance(fields := decode_json(_bytes_of(element)), dict):
-                    raise EventError(_NO_OBJECT)
+                fields = _object(_bytes_of(element))
             except EventError as error:
                 reject(EventError(error.cause, at))
-                continue
-            if "resourceType" in fields and (held := held + len(element)) > MAX_WHOLE_FILE_BYTES:
-                raise too_large(where)
-            yield fields, at
+            else:
+                yield fields, at, len(element)
     except BrokenArrayError as error:
         reject(error)
 
 
-def _lines(lines: io.TextIOWrapper, where: Location, reject: Reject) -> Objects:
-    held = 0
+def _lines(lines: io.TextIOWrapper, where: Location, reject: Reject) -> _Sized:
     for number, line in enumerate(iter(lambda: lines.readline(MAX_RECORD_BYTES + 2), ""), 1):
         if line.isspace():
             continue
@@ -94,10 +93,14 @@ def _lines(lines: io.TextIOWrapper, where: Location, reject: Reject) -> Objects:
         except EventError as error:
             reject(EventError(error.cause, at))
             _pass_over(line, lines)
-            continue
-        if "resourceType" in fields and (held := held + len(line)) > MAX_WHOLE_FILE_BYTES:
-            raise too_large(where)
-        yield fields, at
+        else:
+            yield fields, at, len(line)
+
+
+def _object(data: bytes) -> dict[str, Any]:
+    if not isinstance(fields := decode_json(data), dict):
+        raise EventError("expected JSON objects: events or FHIR resources")
+    return fields
 
 
 def _bytes_of(text: str) -> bytes:

@@ -57,6 +57,15 @@ def kafka_errors(doing: str) -> Iterator[None]:
         raise BrokerError(f"cannot {doing}: {reason}") from None
 
 
+def _attempts(seconds: float) -> Iterator[None]:
+    """At least one. Brokers hear of a new topic one after another."""
+    deadline = time.monotonic() + seconds
+    yield
+    while time.monotonic() < deadline:
+        time.sleep(0.05)
+        yield
+
+
 class Admin:
     def __init__(self, connection: Connection, topics: Topics) -> None:
         problems: list[KafkaError] = []
@@ -110,10 +119,7 @@ class Admin:
 
     def describe(self, topic: str, patience: float = 0) -> Description | None:
         """`None` if there is no such topic, even after `patience` seconds for news to spread."""
-        deadline = time.monotonic() + patience
-        while (found := self._describe(topic)) is None and time.monotonic() < deadline:
-            time.sleep(0.05)
-        return found
+        return next(filter(None, (self._describe(topic) for _ in _attempts(patience))), None)
 
     def _describe(self, topic: str) -> Description | None:
         if self.embedded:
@@ -143,28 +149,23 @@ class Admin:
         if self.embedded:
             return None
         resource = ConfigResource(ResourceType.TOPIC, topic)
-        deadline = time.monotonic() + TIMEOUT
         with kafka_errors(f"describe {topic}"):
-            while True:
+            for _ in _attempts(TIMEOUT):
                 asked = self._client.describe_configs([resource], request_timeout=TIMEOUT)
                 try:
                     return {name: entry.value for name, entry in asked[resource].result().items()}
                 except KafkaException as error:
                     if (code := error.args[0].code()) == KafkaError.TOPIC_AUTHORIZATION_FAILED:
                         return None
-                    # The broker that answers may not have heard of a new topic yet.
-                    if code != KafkaError.UNKNOWN_TOPIC_OR_PART or time.monotonic() > deadline:
+                    if code != KafkaError.UNKNOWN_TOPIC_OR_PART:
                         raise
-                time.sleep(0.05)
+        raise BrokerError(f"cannot describe {topic}: there is no such topic")
 
     def _partition_count(self, topic: str) -> int:
         """Waits for a new topic to show. Asking is also what makes one on the embedded broker."""
-        deadline = time.monotonic() + TIMEOUT
-        while True:
+        for _ in _attempts(TIMEOUT):
             with kafka_errors(f"look up {topic}"):
                 found = self._client.list_topics(topic, timeout=TIMEOUT).topics[topic]
             if found.error is None and all(p.leader >= 0 for p in found.partitions.values()):
                 return len(found.partitions)
-            if time.monotonic() > deadline:
-                raise BrokerError(f"{topic} is not available: {found.error or 'it has no leader'}")
-            time.sleep(0.05)
+        raise BrokerError(f"{topic} is not available: {found.error or 'it has no leader'}")

@@ -7,8 +7,8 @@ from spec_compiler.authoring.check import check
 from spec_compiler.authoring.mismatches import noting_mismatches
 from spec_compiler.authoring.simulate import Simulator
 from spec_compiler.authoring.sketches import Shape, Sketch, clash_sketches, net_sketches
-from spec_compiler.authoring.stories.covering import Covering
-from spec_compiler.authoring.stories.model import Act, Story
+from spec_compiler.authoring.stories.covering import is_about
+from spec_compiler.authoring.stories.model import Story
 from spec_compiler.authoring.stories.playing import Failure, play
 from spec_compiler.authoring.stories.reading import read_stories
 from spec_compiler.automata.compiler import Compiled, compile_specification
@@ -39,16 +39,13 @@ from spec_compiler.monitor.history.review import Timeline, beginnings, timeline
 from spec_compiler.monitor.history.reviser import DEFAULT_HISTORY_AGE, DEFAULT_HISTORY_EVENTS
 from spec_compiler.monitor.monitor import (
     DEFAULT_BUDGET,
-    Monitor,
     applied,
     cache_counts,
     display_of,
     reviser_of,
-    specification_of,
 )
-from spec_compiler.monitor.records import AlertKind, Event, lost_in, total_cost
+from spec_compiler.monitor.records import AlertKind, lost_in, total_cost
 from spec_compiler.monitor.steps import warned
-from spec_compiler.planner.records import Recommendation
 from spec_compiler.readers.manifest import timezone_named
 from spec_compiler.readers.sources import Sources
 from spec_compiler.readers.specification import read_specification
@@ -141,10 +138,3 @@ def compile_file(
     """Takes each file from `files`, by its path, or else reads it and adds it to them."""
     specification = read_specification(path, Sources(files, verbatim=verbatim))
     return compile_specification(specification, verbatim=verbatim)
-
-
-def is_about(advice: Recommendation, event: Event, monitor: Monitor) -> bool:
-    """Whether the event is one of those that are recommended."""
-    example, act = Act(advice.activity, advice.example), Act(event.activity, event.attributes)
-    covering = Covering(specification_of(monitor))
-    return advice.activity == event.activity and covering.covers(advice.when, example, act)

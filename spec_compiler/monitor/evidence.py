@@ -33,9 +33,7 @@ class Witness:
 
     def values(self, event: Event, components: Iterable[str]) -> dict[str, Any]:
         """Those that the components test, cut to a size that a case can keep."""
-        if not event.attributes:
-            return {}
-        return self._named(event, [name for each in components for name in self._tested[each]])
+        return self._named(event, (name for each in components for name in self._tested[each]))
 
     def _named(self, event: Event, names: Iterable[str]) -> dict[str, Any]:
         named: dict[str, Any] = {}

@@ -277,9 +277,7 @@ class Steps:
         if self._is_continuous:
             news = (record.alerts[:_ALERTS_KEPT], record.done_late)
             return (*last, msgspec.json.encode(news)) if any(news) else last
-        if not event.attributes:
-            return last
-        values = self._witness.values(event, {n for a in record.alerts for n in a.components})
+        values = self._witness.values(event, (n for a in record.alerts for n in a.components))
         return (*last, tuple(sorted(values.items()))) if values else last
 
 

@@ -1,4 +1,4 @@
-"""Whether a piece of advice is about the event that a story names."""
+"""Whether a piece of advice is about an event, such as one that a story names."""
 
 from spec_compiler.authoring.stories.model import Act
 from spec_compiler.errors import SpecificationError
@@ -6,6 +6,9 @@ from spec_compiler.model.formulas import FALSE, TRUE, Atom, Comparison, Formula,
 from spec_compiler.model.relations import holds, reading, references, weakened
 from spec_compiler.model.specification import Specification
 from spec_compiler.model.terms import Derived, Member, as_key, inner_name
+from spec_compiler.monitor.monitor import Monitor, specification_of
+from spec_compiler.monitor.records import Event
+from spec_compiler.planner.records import Recommendation
 from spec_compiler.readers.expressions import parse_typed, with_types
 from spec_compiler.readers.vocabulary import Vocabulary
 
@@ -53,3 +56,9 @@ class Covering:
 
     def _folded(self, act: Act) -> dict[str, object]:
         return {n: as_key(value) if n in self._keys else value for n, value in act.values.items()}
+
+
+def is_about(advice: Recommendation, event: Event, monitor: Monitor) -> bool:
+    return advice.activity == event.activity and Covering(specification_of(monitor)).covers(
+        advice.when, Act(advice.activity, advice.example), Act(event.activity, event.attributes)
+    )

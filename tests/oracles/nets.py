@@ -43,6 +43,11 @@ class Net(NamedTuple):
         }
         return self.with_silent_steps(fired - {None})
 
+    def reading(self, event):
+        activity, attributes = event
+        written = [name for t in self.transitions if t.label == activity for name in t.writes]
+        return activity, *map(attributes.get, written)
+
     def accepts(self, runs):
         return any(marking == self.final for marking, _ in runs)
 

@@ -35,7 +35,7 @@ class ExplicitProduct:
             name = component.name
             models = [component.model] if isinstance(component.model, Net) else component.formulas()
             self.parts[name] = [self._table(model, component.starts_on) for model in models]
-            self.tables[name] = joined(self.parts[name], self.events)
+            self.tables[name] = joined(self.parts[name])
             self.colours[name] = self.tables[name].verdicts()
         self.start = (0,) * len(self.tables)
         self.achievable = cache(self._achievable)
@@ -50,13 +50,17 @@ class ExplicitProduct:
             runner = FormulaRunner(model)
             start = runner.start([(a, d | {watched: v}) for a, d in self.events for v in VERDICTS])
 
+        readings = [runner.reading((a, d | {watched: None})) for a, d in self.events]
+        starting = [starts_on and ltl.meets(starts_on, event) for event in self.events]
+        watched_rows = self.tables[watched].rows if watched else ()
+
         def step(state, i):
             own, other = state
             activity, attributes = self.events[i]
             if watched:
                 other = self.tables[watched].rows[other][i]
                 attributes = attributes | {watched: self.colours[watched][other]}
-            if own == "waiting" and not ltl.meets(starts_on, self.events[i]):
+            if own == "waiting" and not starting[i]:
                 return own, other
             return runner.step(start if own == "waiting" else own, (activity, attributes)), other
 
@@ -64,7 +68,7 @@ class ExplicitProduct:
             ("waiting" if starts_on else start, 0),
             step,
             lambda state: state[0] == "waiting" or runner.accepts(state[0]),
-            self.events,
+            list(zip(readings, starting, *watched_rows, strict=True)),
         )
 
     def index(self, activity, attributes):

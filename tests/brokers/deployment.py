@@ -88,7 +88,8 @@ class Worker:
 
     def metric(self, name, **labels):
         """The sum over all other labels."""
-        families = text_string_to_metric_families(self.get("/metrics")[1])
+        lines = [line for line in self.get("/metrics")[1].splitlines() if line.startswith(name)]
+        families = text_string_to_metric_families("\n".join(lines))
         samples = [sample for family in families for sample in family.samples]
         found = [s.value for s in samples if s.name == name and labels.items() <= s.labels.items()]
         assert found, f"there is no {name} with {labels}"
@@ -184,15 +185,20 @@ class Deployment:
         command = [*GUIDEWATCH, name, *arguments, "--broker", self.address, *self.options]
         return subprocess.run(command, capture_output=True, text=True, cwd=ROOT, timeout=120)
 
+    def _held(self, topic):
+        count = Admin(self.connection, self.topics).ensure(topic)
+        places = [(topic, each) for each in range(count)]
+        return clients.offsets_held(self.connection, self.topics, places)
+
+    def written(self):
+        """The offsets that the alerts topic has used."""
+        return sum(end for _, end in self._held(self.topics.alerts))
+
     def records(self, topic):
         """All that the topic holds now, committed."""
-        count = Admin(self.connection, self.topics).ensure(topic)
-        held = clients.offsets_held(
-            self.connection, self.topics, [(topic, p) for p in range(count)]
-        )
         return [
             message
-            for partition, offsets in enumerate(held)
+            for partition, offsets in enumerate(self._held(topic))
             for batch in clients.read_range(
                 self.connection, self.topics, topic, partition, *offsets
             )

@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks.measuring import PEERS
 from spec_compiler import Event
-from tests.brokers.deployment import eventually
+from tests.brokers.deployment import by_case, eventually
 from worker.events.record import encode_event
 from worker.stream.kafka.admin import Admin
 
@@ -65,14 +65,14 @@ def test_it_moves_past_a_failed_delivery(app, start):
 @pytest.mark.parametrize("stop", ["kill", "terminate"])
 def test_it_repeats_or_skips_events_when_restarted_with_a_backlog(app, start, stop):
     """After SIGTERM it is a race, so this goes on until the race has been lost once."""
-    sent = []
-    for _ in range(RESTARTS):
-        sent += (backlog := [str(len(sent) + number) for number in range(15_000)])
-        app.publish(Event("p", activity) for activity in backlog)
-        before, worker = len(outputs(app)), start()
-        eventually(lambda before=before: len(outputs(app)) > before + 2_000)
+    for restart in range(RESTARTS):
+        backlog = range(200 * restart, 200 * (restart + 1))
+        app.publish(Event(f"p{case}", str(number)) for number in backlog for case in range(50))
+        before, worker = app.written(), start()
+        eventually(lambda before=before: app.written() > before + 2_000)
         getattr(worker.process, stop)()
         worker.process.wait(120)
-        if (got := [each["activity"] for each in outputs(app)]) != sent[: len(got)]:
-            return
+        for got in by_case(outputs(app)).values():
+            if sorted(int(each["activity"]) for each in got) != list(range(len(got))):
+                return
     pytest.fail(f"nothing was repeated or skipped in {RESTARTS} restarts")

@@ -15,6 +15,7 @@ from benchmarks.kafka import broker, paced
 from benchmarks.measuring import cpu_seconds, percentiles, run_sections, say, stolen_from_now
 from spec_compiler import Event
 from tests.brokers.deployment import Worker, eventually
+from tests.stream.traffic import applied
 from tests.web import cds
 
 PATIENTS, CALLS_A_SECOND, EVENTS_A_SECOND, BACKLOG = 5_000, 50, 500, 200_000
@@ -55,10 +56,6 @@ def signed_calls(client: cds.Client, seconds: int, dice: random.Random) -> list[
         body = cds.call("order-sign", *drafts, patient=f"p{patient}")
         calls.append((json.dumps(body), client.bearer(PATH)))
     return calls
-
-
-def applied(worker: Worker) -> float:
-    return worker.metric("guidewatch_events_total", outcome="applied")
 
 
 def measure(

@@ -12,7 +12,6 @@ from itertools import count, islice
 from pathlib import Path
 from typing import NamedTuple
 
-from confluent_kafka import Consumer, TopicPartition
 from msgspec.structs import replace
 
 from benchmarks import metrics
@@ -30,6 +29,7 @@ from benchmarks.measuring import (
 from spec_compiler import Event
 from tests.brokers import apache_kafka
 from tests.brokers.deployment import Deployment, Worker, eventually
+from tests.stream.traffic import applied
 from worker.events.record import encode_event
 from worker.stream.kafka import clients
 from worker.stream.kafka.admin import Admin
@@ -81,19 +81,6 @@ def _cpu(contender: Contender) -> float:
     return sum(cpu_seconds(worker.process.pid) for worker in contender.workers)
 
 
-def contender(app: Deployment, workers: list[Worker]) -> Contender:
-    """What it has done is the records on its alerts topic."""
-    partitions = Admin(app.connection, app.topics).ensure(app.topics.alerts)
-    places = [(app.topics.alerts, each) for each in range(partitions)]
-    clients.offsets_held(app.connection, app.topics, places)  # waits for the new topic's leader
-    consumer = Consumer({"bootstrap.servers": app.address, "group.id": "measuring"})
-
-    def written() -> int:
-        return sum(consumer.get_watermark_offsets(TopicPartition(*p), 30)[1] for p in places)
-
-    return Contender(workers, written)
-
-
 def under_way(contenders: Sequence[Contender]) -> None:
     """Stops each as soon as it has begun to write."""
     waiting = list(contenders)
@@ -110,8 +97,9 @@ def under_way(contenders: Sequence[Contender]) -> None:
 def throughput(folder: Path) -> None:
     events = list(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
     with broker(folder) as deployment, deployment() as a, deployment() as b, deployment() as c:
-        *both, plain = (contender(app, app.workers) for app in (a, b, c))
+        *both, plain = (Contender(app.workers, app.written) for app in (a, b, c))
         for app in (a, b, c):
+            Admin(app.connection, app.topics).ensure(app.topics.alerts)
             app.publish(events)
         a.run([PEER_PYTHON, PEERS / "plain_quix.py", a.address, a.app_id, folder / "quix"])
         b.start("--session-timeout", "45s")
@@ -134,7 +122,7 @@ def sharing(folder: Path) -> None:
     """Every worker reads every record, so two do a little more work in all than one."""
     events = list(with_ids(example_events(LIVE_CASES, LIVE_CASES)))
     with broker(folder) as deployment, deployment() as a, deployment() as b:
-        contenders = [contender(app, app.workers) for app in (a, b)]
+        contenders = [Contender(app.workers, app.written) for app in (a, b)]
         for app, size in ((a, 1), (b, 2)):
             workers = [app.start("--session-timeout", "120s") for _ in range(size)]
             eventually(partial(_share_evenly, workers))
@@ -167,9 +155,7 @@ def latency(folder: Path) -> None:
         events = with_ids(example_events(LIVE_CASES, LIVE_CASES))
         app.publish(islice(events, 4 * LIVE_CASES))  # each case's next event raises its conflict
         worker = app.start("--session-timeout", "10s")
-        eventually(
-            lambda: worker.metric("guidewatch_events_total", outcome="applied") == 4 * LIVE_CASES
-        )
+        eventually(lambda: applied(worker) == 4 * LIVE_CASES)
         alerts = clients.follow(app.connection, app.topics, from_start=False)
         for _ in islice(alerts, 10):  # until it has found the end
             pass
@@ -197,9 +183,7 @@ def recovery(folder: Path) -> None:
         empty = at_rest(worker)
         stories = with_ids(example_events(cases, 500))
         app.publish(each for each in stories if each.timestamp[11:13] <= "12")  # five events a case
-        eventually(
-            lambda: worker.metric("guidewatch_events_total", outcome="applied") == 5 * cases, 900
-        )
+        eventually(lambda: applied(worker) == 5 * cases, 900)
         running = at_rest(worker)
         worker.terminate()
         began = time.perf_counter()
@@ -223,7 +207,7 @@ def soak(folder: Path) -> None:
             time.sleep(60)
             readings.append(f"{megabytes(worker.process.pid):.0f}")
         sender.join()
-        eventually(lambda: worker.metric("guidewatch_events_total", outcome="applied") == 1_200_000)
+        eventually(lambda: applied(worker) == 1_200_000)
     say("memory after each of ten minutes at 2,000 events/s", f"{', '.join(readings)} MB")
 
 

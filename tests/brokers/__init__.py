@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from types import SimpleNamespace
 
 from tests.brokers.local import LocalKafka
+from tests.cases import cannot_run
 
 
 class NoBrokerError(Exception):
@@ -60,6 +61,16 @@ def three_brokers(folder):
         for node in nodes.values():
             node.wait()
         yield SimpleNamespace(address=",".join(n.address for n in nodes.values()), nodes=nodes)
+
+
+@contextmanager
+def or_skipped(brokers):
+    """For fixtures, to which a test's own exceptions never come."""
+    try:
+        with brokers as started:
+            yield started
+    except NoBrokerError as reason:
+        cannot_run(str(reason))
 
 
 def _require_tools():

@@ -1,20 +1,13 @@
-from contextlib import ExitStack
-
 import pytest
 
-from tests.brokers import LocalKafka, NoBrokerError, apache_kafka
+from tests.brokers import LocalKafka, apache_kafka, or_skipped
 from tests.brokers.deployment import Deployment
-from tests.cases import cannot_run
 from worker.stream.kafka.embedded import embedded_broker
 
 
 @pytest.fixture(scope="session")
 def kafka(tmp_path_factory):
-    with ExitStack() as stack:
-        try:
-            broker = stack.enter_context(apache_kafka(tmp_path_factory.mktemp("kafka")))
-        except NoBrokerError as reason:
-            cannot_run(str(reason))
+    with or_skipped(apache_kafka(tmp_path_factory.mktemp("kafka"))) as broker:
         yield broker
 
 

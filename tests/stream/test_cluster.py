@@ -2,16 +2,15 @@
 
 import os
 import time
-from contextlib import ExitStack
 
 import pytest
 from confluent_kafka import KafkaException
 
 from spec_compiler import Event
 from spec_compiler.model.times import stamp
-from tests.brokers import NoBrokerError, three_brokers
+from tests.brokers import or_skipped, three_brokers
 from tests.brokers.deployment import Deployment, by_case, eventually
-from tests.cases import cannot_run, manifest
+from tests.cases import manifest
 from tests.stream.traffic import under_load, working
 from tests.stream.ward import send, settled
 from worker.stream.cases.table import owner_of
@@ -24,11 +23,7 @@ FAILURES = [(how, node) for how in ("hang", "kill") for node in (1, 2, 3)]
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    with ExitStack() as stack:
-        try:
-            brokers = stack.enter_context(three_brokers(tmp_path_factory.mktemp("cluster")))
-        except NoBrokerError as reason:
-            cannot_run(str(reason))
+    with or_skipped(three_brokers(tmp_path_factory.mktemp("cluster"))) as brokers:
         yield brokers
 
 

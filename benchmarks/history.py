@@ -20,6 +20,7 @@ from spec_compiler import Event, Monitor, load
 from spec_compiler.internal import DEFAULT_BUDGET, SECOND, stamp
 from tests.cases import read
 from tests.stream.brokerless import Brokerless
+from tests.stream.traffic import applied
 from worker.stream.cases.table import Shard
 from worker.stream.cases.versions import Version
 from worker.stream.order.chunks import MAX_RECORDS
@@ -112,7 +113,7 @@ def through_kafka(folder: Path) -> None:
                 worker = app.run([sys.executable, *program, "worker", SEPSIS, *options]).ready()
                 before = worker.metric("process_cpu_seconds_total")
                 app.publish(events)
-                while worker.metric("guidewatch_events_total", outcome="applied") < len(events):
+                while applied(worker) < len(events):
                     time.sleep(0.5)
                 seconds[history] += worker.metric("process_cpu_seconds_total") - before
     say("sepsis, stays of 200 events: through Kafka", _compared(*seconds.values(), 2 * len(events)))

@@ -58,7 +58,7 @@ class ExplicitProduct:
             own, other = state
             activity, attributes = self.events[i]
             if watched:
-                other = self.tables[watched].rows[other][i]
+                other = watched_rows[other][i]
                 attributes = attributes | {watched: self.colours[watched][other]}
             if own == "waiting" and not starting[i]:
                 return own, other

@@ -11,7 +11,7 @@ from spec_compiler import Event
 from spec_compiler.readers.specification import read_specification
 from tests.brokers.deployment import GUIDEWATCH, by_case, eventually
 from tests.cases import EXAMPLE, read
-from tests.stream.traffic import SPEC, assert_topic_equals_replay, patients, replay
+from tests.stream.traffic import SPEC, applied, assert_topic_equals_replay, patients, replay
 from worker.events.record import MAX_RECORD_BYTES, encode_event
 
 pytestmark = pytest.mark.xdist_group("behaviour")
@@ -25,7 +25,7 @@ def test_the_papers_cases_survive_a_restart_halfway(any_app, corpus, stop):
     any_app.publish(events[:12])
     worker = any_app.start(spec=spec)
     any_app.assessments(12)
-    eventually(lambda: worker.metric("guidewatch_events_total", outcome="applied") == 12)
+    eventually(lambda: applied(worker) == 12)
     getattr(worker, stop)()
     any_app.publish(events[12:])
     any_app.start(spec=spec)

@@ -11,6 +11,7 @@ from spec_compiler.model.times import microseconds, stamp
 from tests.brokers.deployment import by_case, eventually
 from tests.cases import SEPSIS_TRACE, manifest
 from tests.stream.brokerless import START, Brokerless
+from tests.stream.traffic import applied
 from tests.tracking.cases import HOUR, at, event, moment
 from worker.events.record import encode_event
 from worker.events.replaying import replayed
@@ -121,7 +122,7 @@ def test_no_timer_rings_ahead_of_a_backlog_even_on_another_partition(app, quick)
         send(0, Event(case, "b", timestamp=old))
     writer.flush()
     worker = app.start("--emit", "alerts", spec=quick)
-    eventually(lambda: worker.metric("guidewatch_events_total", outcome="applied") == 25_041)
+    eventually(lambda: applied(worker) == 25_041)
     assert [each["case_id"] for each in app.assessments(1)] == ["missed"]
     assert len(app.records(app.topics.alerts)) == 1
 

@@ -13,6 +13,7 @@ import pytest
 
 from spec_compiler import Event, load
 from tests.brokers.deployment import by_case, eventually
+from tests.stream.traffic import applied
 from worker.events.record import checked_event, decode_record
 from worker.events.replaying import replayed
 
@@ -82,7 +83,7 @@ def test_open_cases_timers_and_forwarded_events_all_go_on_once(released, tmp_pat
 
     worker = app.start(spec=spec)
     assert by_case(app.assessments(len(expected))) == by_case(expected)
-    eventually(lambda: worker.metric("guidewatch_events_total", outcome="applied") == 6)
+    eventually(lambda: applied(worker) == 6)
     assert worker.metric("guidewatch_last_loss_timestamp_seconds") == 0
     worker.terminate()
 
@@ -107,7 +108,7 @@ def test_open_cases_finish_in_trace_mode_while_new_ones_have_a_history(released,
     new = old.with_name("continuous.toml")
     new.write_text('mode = "continuous"\n' + old.read_text())
     worker = app.start("--reassess", spec=new)
-    eventually(lambda: worker.metric("guidewatch_events_total", outcome="applied") == 6)
+    eventually(lambda: applied(worker) == 6)
     app.publish(
         [
             Event("p2", retracts="e1"),

@@ -6,6 +6,7 @@ from spec_compiler import Event, load
 from spec_compiler.model.times import stamp
 from tests.brokers.deployment import by_case, eventually
 from tests.cases import SEPSIS_TRACE
+from tests.stream.traffic import applied
 from worker.events.record import encode_event
 from worker.events.replaying import replayed
 
@@ -46,6 +47,6 @@ def assert_topic_holds(app, expected):
     assert found == expected | replay(later)
 
 
-def settled(worker, applied):
-    eventually(lambda: worker.metric("guidewatch_events_total", outcome="applied") == applied)
+def settled(worker, count):
+    eventually(lambda: applied(worker) == count)
     return worker

@@ -95,6 +95,7 @@ def _constraint(
     # From here on the activation comes first, as its condition does.
     order = -1 if template in BINARY and BINARY[template].second_activates else 1
     arguments = [_aliased(each, match["rest"], declared) for each in activities[::order]]
+    declared.is_generators |= any(alias for _, alias in arguments)
     own_roles = ("activation", "target")[:arity]
     roles = _ROLES | {a: role for (_, a), role in zip(arguments, own_roles, strict=True) if a}
     fields, window = fields_of(match["rest"], arity, where)

@@ -124,6 +124,14 @@ def test_aliases_give_what_the_proper_names_give(monitor_of):
     [
         ("/rules\nChainPrecedence[a, b]", {}, ["m.decl:2: Precedence[A, B] is read as"]),
         ("Precedence[a, b]\nExistence[a, 2]", {}, ["m.decl:1: Precedence[A, B] is read as"]),
+        ("Precedence[a, b]\nAbsence[c X] |X.n > 1", {}, ["m.decl:1: Precedence[A, B] is read as"]),
+        (
+            "activity a\nactivity b\nAlternatePrecedence[a A, b T]",
+            {},
+            ["m.decl:3: Precedence[A, B] is read as"],
+        ),
+        ("Precedence[Release A, b] |A.n > 1", {}, []),
+        ("activity Release A\nactivity b\nPrecedence[Release A, b]", {}, []),
         ("/rules\nPrecedence[a, b]", {"precedence": "usual"}, []),
         ("/rules\nPrecedence[a, b]", {"precedence": "reversed"}, []),
         ("// rules\nPrecedence[a, b]\nAbsence2[a]", {}, []),

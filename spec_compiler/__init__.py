@@ -19,11 +19,20 @@ from spec_compiler.monitor.case import CaseState
 from spec_compiler.monitor.history.reviser import DEFAULT_HISTORY_AGE, DEFAULT_HISTORY_EVENTS
 from spec_compiler.monitor.monitor import DEFAULT_BUDGET, Monitor
 from spec_compiler.monitor.records import Alert, Assessment, Event, Evidence, Override
-from spec_compiler.planner.records import Avoidance, Ban, Option, Outcome, PlanStep, Recommendation
+from spec_compiler.planner.records import (
+    Alternatives,
+    Avoidance,
+    Ban,
+    Option,
+    Outcome,
+    PlanStep,
+    Recommendation,
+)
 from spec_compiler.readers.specification import read_specification
 
 __all__ = [
     "Alert",
+    "Alternatives",
     "Assessment",
     "Avoidance",
     "Ban",

@@ -150,7 +150,7 @@ class Objectors:
 
     def _keys(self, holds: Holds) -> frozenset[str] | None:
         if holds.group is not None:
-            return self._terms.classes[holds.group]
+            return frozenset(self._terms.classes[holds.group])
         return None if holds.key is None else frozenset([holds.key])
 
     def _is_hard_to_end(self, holds: Holds) -> bool:

@@ -57,7 +57,9 @@ def _class_faults(specification: Specification, keys: Keys) -> Iterator[str]:
     if empty := [name for name, members in classes.items() if not members]:
         yield f"nothing is in the {_listed('class', 'classes', empty)}"
     # One that lies within a class that is used may be there as a part of it.
-    unused = [n for n, own in classes.items() if own and not any(own <= classes[u] for u in used)]
+    unused = [
+        n for n, own in classes.items() if own and not any({*own} <= {*classes[u]} for u in used)
+    ]
     if unused:
         yield f"no rule uses the {_listed('class', 'classes', unused)}"
 

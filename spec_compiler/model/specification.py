@@ -1,6 +1,6 @@
 """A specification: named, priced components."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from typing import Literal, NamedTuple
@@ -131,6 +131,8 @@ class Specification:
     hl7: Hl7Mapping | None = field(default=None, kw_only=True)
     observed: frozenset[str] = frozenset()
     """The attributes whose values are found out, and that nobody can choose."""
+    chosen: frozenset[str] = field(default=frozenset(), kw_only=True)
+    """The attributes that are doses and not results, although `latest` or the like reads them."""
     unplanned: frozenset[str] = frozenset()
     """The activities that happen, but that nobody chooses or counts on."""
     timezone: tzinfo = UTC
@@ -139,8 +141,8 @@ class Specification:
     """Whether a component goes on after a breach."""
     stops_on: Formula | None = None
     """It lifts every component."""
-    classes: Mapping[str, frozenset[str]] = field(default_factory=dict)
-    """The members are spelled `as_key`."""
+    classes: Mapping[str, Collection[str]] = field(default_factory=dict)
+    """The members are spelled `as_key`, and come in the author's order."""
     spellings: Mapping[str, str] = field(default_factory=dict)
     """How the author wrote a member or a key, where that differs."""
     displays: Mapping[str, str] = field(default_factory=dict)

@@ -73,6 +73,7 @@ class Monitor:
             specification.attribute_aliases,
             specification.fhir,
             *sorted(specification.observed),
+            *[("chosen", name) for name in sorted(specification.chosen)],
             *[("unplanned", name) for name in sorted(specification.unplanned)],
             *[
                 (each.name, each.severity, each.source)

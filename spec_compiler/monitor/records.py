@@ -8,7 +8,14 @@ from msgspec import Struct
 
 from spec_compiler.model.formulas import Verdict
 from spec_compiler.model.specification import Severity
-from spec_compiler.planner.records import Avoidance, Ban, Option, PlanStep, Recommendation
+from spec_compiler.planner.records import (
+    Alternatives,
+    Avoidance,
+    Ban,
+    Option,
+    PlanStep,
+    Recommendation,
+)
 
 SCHEMA = 1
 
@@ -105,6 +112,7 @@ class Assessment(Struct, frozen=True, gc=False, omit_defaults=True):
     done_late: Mapping[str, str] = {}
     overridden: Mapping[str, Override] = {}
     revised: bool = False
+    alternatives: tuple[Alternatives, ...] = ()
 
     def to_json(self) -> bytes:
         """One line of UTF-8, as on the alerts topic."""

@@ -64,6 +64,20 @@ class Recommendation(Struct, frozen=True, gc=False, omit_defaults=True):
     """The components that it helps."""
     overdue: bool = False
     """Its deadline has been missed, and `due` is when that was."""
+    urgent: bool = False
+    """It helps to end a breach that still stands, and comes before all other advice."""
+    partial: bool = False
+    """`when` leaves out members of a large class that may be just as good."""
+    unchecked: bool = False
+    """Planning gave up, so this is one rule's own next step, which may clash with other rules."""
+
+
+class Alternatives(Struct, frozen=True, gc=False):
+    """A choice among recommendations: one of the `ways` is enough for the component `because`."""
+
+    because: str
+    ways: tuple[tuple[int, ...], ...]
+    """Each way lists the entries to be done together, by their positions in `recommended`."""
 
 
 class Avoidance(Struct, frozen=True, gc=False, omit_defaults=True):
@@ -77,6 +91,8 @@ class Avoidance(Struct, frozen=True, gc=False, omit_defaults=True):
     """When the time window ends that stands in their way."""
     because: tuple[str, ...] = ()
     """The components that it would violate or bring into conflict."""
+    partial: bool = False
+    """`when` leaves out members of a large class that may be just as bad."""
 
 
 class Ban(Struct, frozen=True, gc=False, omit_defaults=True):

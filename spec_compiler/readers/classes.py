@@ -14,23 +14,26 @@ from spec_compiler.readers.vocabulary import check_name
 _MAX_DEPTH = 100
 _KEYS = {"members": list, "classes": list, "valueset": str, "url": str}
 
+_Members = dict[str, None]
+"""A set that keeps the author's order, which advice takes as the order of preference."""
+
 
 class Classes(NamedTuple):
     """As `Specification` has them."""
 
-    members: dict[str, frozenset[str]]
+    members: dict[str, _Members]
     spellings: dict[str, str]
     displays: dict[str, str]
 
 
 def read_classes(table: Table, sources: Sources) -> Classes:
     displays: dict[str, str] = {}
-    classes: dict[str, frozenset[str]] = {}
+    classes: dict[str, _Members] = {}
     spellings: dict[str, str] = {}
     keys: dict[object, str | None] = {}
 
-    def keyed(members: Iterable[object], where: Location) -> set[str]:
-        found = set()
+    def keyed(members: Iterable[object], where: Location) -> _Members:
+        found: _Members = {}
         for member in members:
             if type(member) not in (str, int) or not (key := keys.get(member) or as_key(member)):
                 raise SpecificationError(
@@ -38,10 +41,10 @@ def read_classes(table: Table, sources: Sources) -> Classes:
                 )
             if keys.setdefault(member, key) != member and isinstance(member, str):
                 spellings.setdefault(key, canonical(member))
-            found.add(key)
+            found[key] = None
         return found
 
-    def read(name: str, above: tuple[str, ...]) -> frozenset[str]:
+    def read(name: str, above: tuple[str, ...]) -> _Members:
         if name not in classes:
             where, value = table.at(name), table.values[name]
             check_name(name, "class", where)
@@ -50,21 +53,20 @@ def read_classes(table: Table, sources: Sources) -> Classes:
                 raise SpecificationError(f"the classes contain each other: {circle}", where)
             if not isinstance(value, list | dict):
                 raise SpecificationError(f'write the class as a list: {name} = ["a", "b"]', where)
-            members = (
+            classes[name] = (
                 keyed(value, where) if isinstance(value, list) else composed(name, (*above, name))
             )
-            classes[name] = frozenset(members)
         return classes[name]
 
-    def composed(name: str, above: tuple[str, ...]) -> set[str]:
+    def composed(name: str, above: tuple[str, ...]) -> _Members:
         own = table.table(name)
         own.check(_KEYS)
-        members = keyed(own.values.get("members", ()), own.at("members"))
+        parts = {"members": keyed(own.values.get("members", ()), own.at("members")), "classes": {}}
         if "valueset" in own.values:
             codes = codes_in(
                 own.file("valueset"), own.values.get("url"), sources, own.at("valueset")
             )
-            members |= keyed(codes, own.at("valueset"))
+            parts["valueset"] = keyed(codes, own.at("valueset"))
             displays.update({keys[code] or "": words for code, words in codes.items() if words})
         elif "url" in own.values:
             raise SpecificationError(
@@ -77,7 +79,7 @@ def read_classes(table: Table, sources: Sources) -> Classes:
                 raise SpecificationError(f"there is no class named {other!r}{hint}", where)
             if len(above) > _MAX_DEPTH:
                 raise SpecificationError(f"classes nest more than {_MAX_DEPTH} deep", where)
-            members |= read(other, above)
-        return members
+            parts["classes"] |= read(other, above)
+        return {member: None for key in own.values for member in parts.get(key, ())}
 
     return Classes({name: read(name, ()) for name in table.values}, spellings, displays)

@@ -31,6 +31,7 @@ COMPONENT_KEYS = {
     "overdue": bool,
     "split": bool,
     "observed": list,
+    "chosen": list,
     "silent": list,
     "final_marking": list,
 }

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from spec_compiler.errors import SpecificationError
@@ -133,7 +133,7 @@ def _subject(entry: Table, feed: _Feed) -> tuple[str, str, str]:
     return kind, given.get("system", ANY), "class" if "class" in given else "code"
 
 
-def _members(entry: Table, classes: Mapping[str, frozenset[str]]) -> tuple[str, ...]:
+def _members(entry: Table, classes: Mapping[str, Collection[str]]) -> tuple[str, ...]:
     if (name := entry.values["class"]) not in classes:
         hint = suggestion(name, classes) or "; list it under [classes]"
         raise SpecificationError(f"there is no class {name!r}{hint}", entry.at("class"))

@@ -28,6 +28,7 @@ _TOP_KEYS = {
     **_SETTINGS,
     "include": list,
     "observed": list,
+    "chosen": list,
     "unplanned": list,
     "component": list,
     "classes": dict,
@@ -36,7 +37,7 @@ _TOP_KEYS = {
     "fhir": dict,
     "hl7": dict,
 }
-_CONTINUOUS_KEYS = ("stops_on", "overdue", "while", "states", *FORM_KEYS)
+_CONTINUOUS_KEYS = ("stops_on", "overdue", "while", "states", "chosen", *FORM_KEYS)
 
 
 def read_manifest(path: Path, sources: Sources) -> Specification:
@@ -74,6 +75,12 @@ def read_manifest(path: Path, sources: Sources) -> Specification:
         states=states.all,
     )
 
+    tables = [top, *top.entries("component")]
+    observed, chosen = (_marked(tables, key, plain.attributes()) for key in ("observed", "chosen"))
+    for name in sorted(chosen.keys() & observed.keys()):
+        raise SpecificationError(
+            f"{name!r} cannot be chosen, as it is observed at {observed[name]}", chosen[name]
+        )
     aliases = top.table("aliases")
     aliases.check({"activities": dict, "attributes": dict})
     return replace(
@@ -82,7 +89,8 @@ def read_manifest(path: Path, sources: Sources) -> Specification:
         attribute_aliases=_aliases(aliases.table("attributes"), plain.attributes()),
         fhir=read_fhir_mapping(top.table("fhir"), plain) if "fhir" in top.values else None,
         hl7=read_hl7_mapping(top.table("hl7"), plain) if "hl7" in top.values else None,
-        observed=_observed([top, *top.entries("component")], plain.attributes()),
+        observed=frozenset(observed),
+        chosen=frozenset(chosen),
         unplanned=_unplanned(top, plain.activities()),
         timezone=timezone_named(top.values.get("timezone", "UTC"), top.at("timezone")),
     )
@@ -114,13 +122,14 @@ def _check_mode(table: Table, continuous: bool) -> None:
             )
 
 
-def _observed(tables: list[Table], known: Collection[str]) -> frozenset[str]:
-    marked = {name: at for table in tables for name, at in table.places("observed").items()}
+def _marked(tables: list[Table], key: str, known: Collection[str]) -> dict[str, Location]:
+    """The attributes that any of the tables lists under `key`, each with its place."""
+    marked = {name: at for table in tables for name, at in table.places(key).items()}
     for name, where in marked.items():
         if name not in known:
             hint = suggestion(name, known)
             raise SpecificationError(f"no component uses the attribute {name!r}{hint}", where)
-    return frozenset(marked)
+    return marked
 
 
 def _unplanned(top: Table, known: Collection[str]) -> frozenset[str]:

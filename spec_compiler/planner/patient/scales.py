@@ -14,7 +14,9 @@ from spec_compiler.model.values import Kind, Value
 class Universe:
     """The members of all classes. Those that are in the very same classes share a bit."""
 
-    def __init__(self, classes: Mapping[str, frozenset[str]], spellings: Mapping[str, str]) -> None:
+    def __init__(
+        self, classes: Mapping[str, Collection[str]], spellings: Mapping[str, str]
+    ) -> None:
         self.classes, self.spellings = classes, spellings
 
     @cached_property

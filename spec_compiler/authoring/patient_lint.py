@@ -201,7 +201,7 @@ def _of_any_event(way: Way) -> list[str]:
 
 def _reads_result(test: Formula) -> bool:
     terms = [r.attribute.term for r in references(test) if isinstance(r.attribute, Derived)]
-    return any(isinstance(term, Series) and term.is_result for term in terms)
+    return any(isinstance(term, Series) and term.picks_one for term in terms)
 
 
 def _activities(condition: Formula) -> set[str]:

@@ -149,8 +149,10 @@ def _rules(
     for rank, name in enumerate(parts):
         component, reach = components[numbers[name]], None
         own = [part for part in parts[name] if not isinstance(part, Dfa)]
-        if reaching and (
-            isinstance(component.model.parts[0], Form) or terms_in([*component.tests(), stop])
+        if (terms and reaching) and (
+            isinstance(component.model.parts[0], Form)
+            or terms_in([*component.tests(), stop])
+            or terms.results.are_tested_by(component)
         ):
             reach = reaching.of(component, own, stop)
         yield Rule(numbers[name], lives[name], own, rank, reach)

@@ -6,6 +6,7 @@ from typing import Generic, NamedTuple
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.dfa import Dfa, explore_from
 from spec_compiler.automata.diagrams import Diagram, Region, T
+from spec_compiler.automata.occurrence import Occurrence
 
 _ASLEEP, _DEAD = -1, -2
 
@@ -27,11 +28,19 @@ class Lifecycle(NamedTuple):
     stop: Region
     planned_stop: Region
     """The stops that a plan may contain. The others would only link everything to everything."""
+    supposed: tuple[Region | None, Region]
+    """`start` and `stop` for a step of a plan, which does not count on how a result turns out."""
     restarts: bool
     """Whether each part knows when to start afresh. Those of one file can only tell together."""
     keeps_overdue: bool
     by_time: tuple[Region | None, Region]
     """`start` and `stop` at a moment without an event."""
+
+    def at(self, event: Occurrence) -> tuple[Region | None, Region]:
+        """What starts the component and what stops it, at this event or moment."""
+        if not event.is_event:
+            return self.by_time
+        return self.supposed if event.is_supposed else (self.start, self.stop)
 
     def around(self, part: Machine[T]) -> Machine[T]:
         """To stop a part with a duty open is to give it up, unless that very event meets it."""

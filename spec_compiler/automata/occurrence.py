@@ -43,6 +43,8 @@ class Occurrence:
         self.attributes = attributes
         self.is_event = True
         """False for a moment at which only time has changed what holds of the patient."""
+        self.is_supposed = False
+        """True for a step of a plan, whose results nobody knows yet."""
         self.slot: int | None = None
         """The part that is looking at it, which matters only to a range."""
 

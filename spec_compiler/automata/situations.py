@@ -41,7 +41,7 @@ class Situation(NamedTuple):
     """Those that take no part in costs, conflicts or advice."""
     patient: Patient = Patient()
     memories: tuple[tuple[int, Memory], ...] = ()
-    """Those behind the product. Only where there are terms does the planner need them."""
+    """In continuous mode, those behind the product."""
 
 
 class Step(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from spec_compiler.errors import Location, SpecificationError
 from spec_compiler.model.feeds import FhirMapping, Hl7Mapping
@@ -27,6 +27,7 @@ MAX_COST = 10**12
 """Sums of costs stay exact for consumers that read JSON numbers as doubles."""
 
 Severity = Literal["info", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 """The mildest first."""
 
 

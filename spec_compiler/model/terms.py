@@ -70,7 +70,7 @@ class Count:
 
 @dataclass(frozen=True, slots=True)
 class Series:
-    """A function of past events that are no older than `age`."""
+    """A function of past events within `age`. A sum or count leaves out one of just that age."""
 
     function: Function
     activity: str
@@ -78,8 +78,8 @@ class Series:
     age: int | None = None
 
     @property
-    def is_result(self) -> bool:
-        """Whether it reads what is found out. A sum adds up what is given."""
+    def picks_one(self) -> bool:
+        """Whether its value is that of one event. A sum or a count adds them up."""
         return self.function not in ("sum", "count")
 
 

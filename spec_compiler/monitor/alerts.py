@@ -1,7 +1,6 @@
 """Decides what is news, and says it in sentences."""
 
 from collections.abc import Sequence
-from typing import get_args
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import UNNAMED
@@ -11,7 +10,7 @@ from spec_compiler.automata.continuous.turns import Breach
 from spec_compiler.automata.patient.reading import Patient
 from spec_compiler.automata.situations import Situation, Track
 from spec_compiler.model.nets import Net
-from spec_compiler.model.specification import Component, Constraint, Severity
+from spec_compiler.model.specification import SEVERITIES, Component, Constraint
 from spec_compiler.model.times import readable, stamp
 from spec_compiler.monitor.case import Position
 from spec_compiler.monitor.records import Alert, AlertKind, Evidence
@@ -19,7 +18,6 @@ from spec_compiler.planner.outlook import Outlook, Planner
 from spec_compiler.planner.results import Risk
 
 _CONSTRAINTS_NAMED = 3
-_SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 
 class News:
@@ -191,7 +189,7 @@ def _alert(
     due: str | None = None,
     evidence: tuple[Evidence, ...] = (),
 ) -> Alert:
-    severity = _SEVERITIES[max([_SEVERITIES.index(c.severity) for c in components], default=1)]
+    severity = SEVERITIES[max([SEVERITIES.index(c.severity) for c in components], default=1)]
     sources = tuple(dict.fromkeys([each.source for each in components if each.source]))
     names = tuple([each.name for each in components])
     return Alert(kind, names, message, due, severity, sources, evidence)

@@ -17,7 +17,6 @@ from spec_compiler.model.times import stamp
 from spec_compiler.monitor.assessor import Assessor, Findings, position_at
 from spec_compiler.monitor.case import Position
 from spec_compiler.monitor.records import Alert
-from spec_compiler.planner.ongoing import OngoingPlanner
 from spec_compiler.planner.outlook import Outlook
 from spec_compiler.planner.patient.planner import PatientPlanner
 from spec_compiler.planner.records import ReadOnly
@@ -28,12 +27,10 @@ _LOST = Verdict.PERMANENTLY_VIOLATED
 
 
 class ContinuingAssessor(Assessor):
-    _planner: OngoingPlanner
+    _planner: PatientPlanner
 
     def __init__(self, compiled: Compiled, budget: int, lead: int | None = None) -> None:
-        super().__init__(
-            compiled, budget, lead, PatientPlanner if compiled.terms else OngoingPlanner
-        )
+        super().__init__(compiled, budget, lead, PatientPlanner)
         self._components = compiled.components
         self._turns = self._planner.turns
         self._spent = lru_cache(maxsize=2_000)(self._find_spent)
@@ -152,10 +149,8 @@ class ContinuingAssessor(Assessor):
             position = position._replace(conflicts=standing)
         if ledger.untold:
             ledger = ledger._replace(untold=())
-        fields = self._all_fields(outlook, situation, ledger, alerts, warnings)
-        if turn.done_late:
-            late = sorted(turn.done_late.items())
-            fields += (ReadOnly({self._components[c].name: stamp(due) for c, due in late}),)
+        late = {self._components[c].name: stamp(due) for c, due in sorted(turn.done_late.items())}
+        fields = self._all_fields(outlook, situation, ledger, alerts, warnings, ReadOnly(late))
         return Findings(position._replace(ledger=ledger), fields, False, (turn,))
 
     def _standing(
@@ -194,10 +189,12 @@ class ContinuingAssessor(Assessor):
         ledger: Ledger,
         alerts: Sequence[Alert],
         warnings: tuple[str, ...],
+        done_late: Mapping[str, str] | None = None,
     ) -> tuple[Any, ...]:
         fields = self._fields(outlook, situation, tuple(alerts), warnings)
         cost, breaches = self._spent(ledger.breaches)
-        return (*fields, outlook.overdue or {}, cost, breaches or {})  # only a dict is left out
+        fields += (outlook.overdue or {}, cost, breaches or {})  # only a dict is left out
+        return (*fields, done_late or {}, {}, False, outlook.alternatives)
 
     def _find_spent(self, breaches: Sequence[tuple[int, int]]) -> tuple[int, Mapping[str, int]]:
         counted = [(self._components[number], count) for number, count in breaches]

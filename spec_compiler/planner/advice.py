@@ -1,7 +1,7 @@
 """Everything that the planner has to say about one cluster."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from spec_compiler.automata import diagrams
@@ -95,7 +95,7 @@ class Adviser:
                 solver.schedule.repair(best.components)
             moves = solver.schedule.moves()  # stands as the plan if trimming runs out of steps
             if not self._is_trim(solver.schedule, options):
-                moves = self._plan(moves, cluster, best.cost, budget)
+                moves = self._plan(moves, cluster, best, budget)
             events = NextEvents(engine, solver, best, budget)
             if not self.plans_only:
                 events.judge_all()
@@ -138,12 +138,13 @@ class Adviser:
             )
         )
 
-    def _plan(self, moves: list[Move], cluster: Product, best: int, budget: Budget) -> list[Move]:
-        costs = self._engine.hitting_sets.costs
-        violated = {state.component for state in cluster if not state.accepting}
-        if sum([costs[component] for component in violated]) == best:
+    def _plan(
+        self, moves: list[Move], cluster: Product, best: Choice, budget: Budget
+    ) -> list[Move]:
+        is_best = partial(self._engine.hitting_sets.is_as_good, best=best)
+        if is_best({state.component for state in cluster if not state.accepting}):
             return []
-        return trimmed(moves, cluster, costs, best, budget)
+        return trimmed(moves, cluster, is_best, budget)
 
     def _unproven_options(self, conflicts: Conflicts) -> Sequence[Choice]:
         """The ways out of the conflicts that are known, if they are quick to find."""

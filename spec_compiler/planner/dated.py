@@ -22,24 +22,24 @@ class Dated(NamedTuple):
     """Of the plan's first step."""
     tipping: int | None = None
     """The moment after which waiting alone raises the best cost, if no deadline comes first."""
+    urgent: int = 0
+    """How many of the plan's first steps it takes to end the standing breaches."""
 
 
 def merged_plan(parts: Sequence[Dated], now: int) -> tuple[tuple[PlanStep, ...], Dated | None]:
     """Clusters share no activity, so their plans go together by time. Also says whose is first."""
     planned = [part for part in parts if part.advice.plan]
-    if not any([part.times or part.first_due is not None for part in planned]):  # noqa: C419
+    if not any([p.times or p.urgent or p.first_due is not None for p in planned]):  # noqa: C419
         return tuple([s for part in planned for s in part.advice.plan]), next(iter(planned), None)
     planned.sort(key=lambda part: math.inf if part.first_due is None else part.first_due)
     timed = [
-        (time, step, part)
+        (part.times[place] if part.times else now, place >= part.urgent, step, part)
         for part in planned
-        for time, step in zip(
-            part.times or [now] * len(part.advice.plan), part.advice.plan, strict=True
-        )
+        for place, step in enumerate(part.advice.plan)
     ]
-    timed.sort(key=lambda each: each[0])
+    timed.sort(key=lambda each: each[:2])
     steps = []
-    for time, step, _ in timed:
+    for time, _, step, _ in timed:
         steps.append(replace(step, not_before=stamp(time)) if time > now else step)
         now = time
-    return tuple(steps), timed[0][2]
+    return tuple(steps), timed[0][3]

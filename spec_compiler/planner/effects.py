@@ -38,7 +38,7 @@ class Effects:
     def __init__(self, engine: Engine, solver: Solver, best: Choice, budget: Budget) -> None:
         self._engine = engine
         self._solver = solver
-        self._best = best.cost
+        self._best = best
         self._given_up = best.components
         self._budget = budget
         self._product = tuple(solver.schedule.states.values())
@@ -110,7 +110,7 @@ class Effects:
         if is_intact and after.can_meet_all_but(self._given_up) and caller not in self._given_up:
             return Fine.SERVES
         cost = after.options(1)[0].cost
-        if cost == self._best:
+        if cost == self._best.cost:
             return Fine.SERVES if self._keeps(after, caller) else Fine.HARMLESS
         parts = tuple([s for s in after.schedule.states.values() if s.component == caller])
         if len(parts) > 1 and not self._engine.can_be_met(parts, self._budget):
@@ -118,18 +118,18 @@ class Effects:
         after.find_all_conflicts()
         victims = {state.component for state in moved if state.dead}
         victims.update(*after.conflicts - self._solver.conflicts)
-        return Harm(cost - self._best, frozenset(victims))
+        return Harm(cost - self._best.cost, frozenset(victims))
 
     def _keeps(self, after: Solver, caller: int) -> bool:
         """Whether a cheapest option from before the event keeps `caller`, and still works."""
-        costs = self._engine.hitting_sets.costs
+        costs, is_as_good = self._engine.hitting_sets.costs, self._engine.hitting_sets.is_as_good
         for rank in count():
-            options = after.options(rank + 1, keep=caller, ceiling=self._best)
+            options = after.options(rank + 1, keep=caller, ceiling=self._best.cost)
             if len(options) <= rank:
                 break
             # The same cost can hide the loss of a component that costs nothing.
             given_up = options[rank].components
-            if not any(
+            if is_as_good(given_up, self._best) and not any(
                 self._solver.can_meet_all_but(tuple(c for c in given_up if c != free))
                 for free in given_up
                 if not costs[free]

@@ -1,6 +1,6 @@
 """The cheapest ways to give up at least one component of every conflict."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
@@ -14,30 +14,51 @@ class Choice(NamedTuple):
     """Components to give up. Choices sort by cost, and a set sorts before its supersets."""
 
     cost: int
+    gravity: int
+    """Ranks sets by their number of critical components, and then of warnings."""
     size: int
     components: tuple[int, ...]
 
     def plus(self, other: "Choice") -> "Choice":
         """The union with a choice that shares no component."""
         components = tuple(sorted(self.components + other.components))
-        return Choice(self.cost + other.cost, len(components), components)
+        cost, gravity = self.cost + other.cost, self.gravity + other.gravity
+        return Choice(cost, gravity, len(components), components)
 
 
-NOTHING = Choice(0, 0, ())
+NOTHING = Choice(0, 0, 0, ())
 
 
 class HittingSets:
-    def __init__(self, costs: Sequence[int]) -> None:
-        self.costs = costs
+    def __init__(self, costs: Sequence[int], severities: Sequence[int] = ()) -> None:
+        """Among sets of equal cost, `severities` (0 to 2) prefer to give up milder components."""
+        self.costs, more = costs, len(costs) + 1
+        self._gravities = [(0, 1, more)[each] for each in severities] or [0] * len(costs)
+        self._weights = [c * more**2 + g for c, g in zip(costs, self._gravities, strict=True)]
         self.ranked = Memo(self._ranked, size=10_000)
         self._cheapest_connected = Memo(self._solve, size=20_000)
 
     def choice(self, components: Iterable[int]) -> Choice:
         ordered = tuple(sorted(components))
-        return Choice(sum([self.costs[each] for each in ordered]), len(ordered), ordered)
+        cost = sum([self.costs[each] for each in ordered])
+        return Choice(cost, sum([self._gravities[each] for each in ordered]), len(ordered), ordered)
+
+    def is_as_good(self, given_up: Collection[int], best: Choice) -> bool:
+        """Whether to give these up costs no more, and spares nothing milder at their expense."""
+        if (cost := sum([self.costs[each] for each in given_up])) != best.cost:
+            return cost < best.cost
+        ours, theirs = (
+            max([self._gravities[n] for n in a if n not in b and self.costs[n]], default=0)
+            for a, b in ((given_up, best.components), (best.components, given_up))
+        )
+        return ours <= theirs
+
+    def cheapest(self, options: Sequence[Choice]) -> list[tuple[int, ...]]:
+        """What is given up by each of the ranked options that is as good as the first."""
+        return [each.components for each in options if self.is_as_good(each.components, options[0])]
 
     def cheapest_of(self, conflict: frozenset[int]) -> int:
-        return min(sorted(conflict), key=self.costs.__getitem__)
+        return min(sorted(conflict), key=self._weights.__getitem__)
 
     def lower_bound(self, conflicts: Conflicts) -> int:
         """No hitting set costs less. Takes no search: each conflict uses up what it can."""
@@ -88,7 +109,7 @@ class HittingSets:
     def _solve(self, conflicts: Conflicts, budget: Budget) -> Sequence[int]:
         if len(conflicts) == 1:
             return [self.cheapest_of(*conflicts)]
-        return cheapest_cover(conflicts, self.costs, budget)
+        return cheapest_cover(conflicts, self._weights, budget)
 
 
 def without(conflicts: Conflicts, component: int) -> Conflicts:

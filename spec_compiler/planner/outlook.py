@@ -17,7 +17,15 @@ from spec_compiler.planner.bans import Bans
 from spec_compiler.planner.clusters import Clusters
 from spec_compiler.planner.dated import Dated, merged_plan
 from spec_compiler.planner.dispatch import Dispatch
-from spec_compiler.planner.records import Avoidance, Ban, Option, PlanStep, ReadOnly, Recommendation
+from spec_compiler.planner.records import (
+    Alternatives,
+    Avoidance,
+    Ban,
+    Option,
+    PlanStep,
+    ReadOnly,
+    Recommendation,
+)
 from spec_compiler.planner.results import Risk
 from spec_compiler.planner.solver import Engine
 from spec_compiler.planner.survey import Survey, Surveyor
@@ -45,6 +53,7 @@ class Outlook(NamedTuple):
     risks: Sequence[Risk] = ()
     risk_numbers: tuple[tuple[int, ...], ...] = ()
     overdue: Mapping[str, str] = ReadOnly()
+    alternatives: tuple[Alternatives, ...] = ()
 
 
 class Planner:
@@ -182,7 +191,7 @@ def _priced(event: Recommendation, cost_best: int) -> Recommendation:
 
 def _avoid(advice: Sequence[Advice], cost_best: int) -> list[Avoidance]:
     return [
-        Avoidance(event.activity, event.when, event.example, cost_best + rise, None, event.because)
+        Avoidance(e.activity, e.when, e.example, cost_best + rise, None, e.because, e.partial)
         for part in advice
-        for event, rise in part.avoid
+        for e, rise in part.avoid
     ]

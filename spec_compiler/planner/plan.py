@@ -1,6 +1,6 @@
 """Trims a trace that reaches the best cost until no step can be left out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from spec_compiler.automata.states import CLOSER, Product, State
 from spec_compiler.planner.budget import Budget
@@ -8,8 +8,9 @@ from spec_compiler.planner.search import Move
 
 
 def trimmed(
-    moves: list[Move], product: Product, costs: Sequence[int], best: int, budget: Budget
+    moves: list[Move], product: Product, is_best: Callable[[set[int]], bool], budget: Budget
 ) -> list[Move]:
+    """`is_best` says whether a plan may leave these components unmet."""
     kept = dict(enumerate(moves))
     watchers: list[list[State]] = [[] for _ in moves]
     steps_seen: dict[State, list[int]] = {}
@@ -39,7 +40,7 @@ def trimmed(
         for step in reversed(list(kept)):
             without = rejecting.difference(watchers[step])
             without.update([state for state in watchers[step] if rejects(state, step)])
-            if sum([costs[each] for each in {state.component for state in without}]) <= best:
+            if is_best({state.component for state in without}):
                 del kept[step]
                 for state in watchers[step]:
                     steps_seen[state].remove(step)

@@ -12,6 +12,7 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.diagrams import Region
 from spec_compiler.automata.states import CLOSER, Product, State, at_least_as_lenient
+from spec_compiler.model.specification import SEVERITIES
 from spec_compiler.planner.budget import Budget, Memo
 from spec_compiler.planner.drafted import DraftedSchedule
 from spec_compiler.planner.drafts import Drafter
@@ -37,8 +38,10 @@ class Engine:
         for initial, *_ in compiled.automata:
             contested |= seen & initial.named
             seen |= initial.named
+        ranked = compiled.components if priced and compiled.specification.continuous else ()
         self.hitting_sets = HittingSets(
-            [component.cost if priced else 1 for component in compiled.components]
+            [component.cost if priced else 1 for component in compiled.components],
+            [SEVERITIES.index(component.severity) for component in ranked],
         )
         self.minimal_conflict = Memo(self._minimal_conflict, size=10_000)
         self.can_be_met = Memo(self._can_be_met, size=10_000)

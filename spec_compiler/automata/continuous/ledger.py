@@ -33,8 +33,8 @@ class Ledger(NamedTuple):
     patient: Patient = Patient()
 
     def situation(self, product: Product, tracks: tuple[Track, ...], now: int) -> Situation:
-        memories = self.memories if self.patient.has_begun else ()
-        return Situation(product, tracks, now, self.watched, self.excused, self.patient, memories)
+        watched, excused = self.watched, self.excused
+        return Situation(product, tracks, now, watched, excused, self.patient, self.memories)
 
     def with_breaches(self, components: Iterable[int]) -> "Ledger":
         counts = Counter(dict(self.breaches))

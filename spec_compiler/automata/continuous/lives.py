@@ -2,10 +2,12 @@
 
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.alphabet import Alphabet
+from spec_compiler.automata.diagrams import Region
 from spec_compiler.automata.lifecycle import Lifecycle
 from spec_compiler.errors import SpecificationError
-from spec_compiler.model.formulas import FALSE, Activity, any_of, atoms, breached_in
-from spec_compiler.model.specification import Specification
+from spec_compiler.model.formulas import FALSE, Activity, Formula, any_of, atoms, breached_in
+from spec_compiler.model.results import Results
+from spec_compiler.model.specification import Form, Specification
 from spec_compiler.model.terms import by_time, grounds
 
 
@@ -38,22 +40,24 @@ def plannable_activities(specification: Specification, alphabet: Alphabet) -> in
 def lifecycles(
     specification: Specification, alphabet: Alphabet, plannable: int
 ) -> dict[str, Lifecycle]:
-    everywhere, lives = alphabet.region(specification.stops_on or FALSE), {}
+    def region(condition: Formula | None) -> Region | None:
+        return None if condition is None else alphabet.region(condition)
+
+    results, lives = Results(specification), {}
     for component in specification.components:
-        stop = diagrams.either(everywhere, alphabet.region(component.stops_on or FALSE))
+        starts = component.starts_on
+        stops = any_of(specification.stops_on or FALSE, component.stops_on or FALSE)
+        sure_stop = alphabet.region(results.regardless(stops))
+        # A net or a constraint branches on a result, so that its advice can price each outcome.
+        is_form = isinstance(component.model.parts[0], Form)
+        sure_starts = results.regardless(starts) if starts and is_form else starts
         lives[component.name] = Lifecycle(
-            start=None if component.starts_on is None else alphabet.region(component.starts_on),
-            stop=stop,
-            planned_stop=diagrams.both(stop, alphabet.activity_region(plannable)),
+            start=region(starts),
+            stop=alphabet.region(stops),
+            planned_stop=diagrams.both(sure_stop, alphabet.activity_region(plannable)),
+            supposed=(region(sure_starts), sure_stop),
             restarts=len(component.model.parts) == 1,
             keeps_overdue=component.keeps_overdue,
-            by_time=(
-                None
-                if component.starts_on is None
-                else alphabet.region(by_time(component.starts_on)),
-                alphabet.region(
-                    by_time(any_of(specification.stops_on or FALSE, component.stops_on or FALSE))
-                ),
-            ),
+            by_time=(region(starts and by_time(starts)), alphabet.region(by_time(stops))),
         )
     return lives

@@ -8,6 +8,7 @@ from spec_compiler.automata.continuous.parts import FinitePart
 from spec_compiler.automata.lifecycle import Lifecycle
 from spec_compiler.automata.occurrence import Occurrence
 from spec_compiler.automata.patient.reach import Reach
+from spec_compiler.automata.patient.reading import Reading
 from spec_compiler.automata.states import State
 from spec_compiler.automata.trackers.tracker import Marks, Memory, Tracker
 
@@ -47,12 +48,25 @@ class Rule(NamedTuple):
 
         Also says whether the event makes the component apply to the case.
         """
-        event.slot = self.parts[0].seat.slot
-        start, stop = self.life[:2] if event.is_event else self.life.by_time
-        if stop and event.is_in(stop):
+        self.turn_to(event)
+        if self.is_stopped_by(event):
             self.stop(memories)
             return [], False
-        applies = False
+        return self._judge(memories, event)
+
+    def turn_to(self, event: Occurrence) -> None:
+        """Makes this component the event's reader, on which ranges and frozen results depend."""
+        event.slot = self.parts[0].seat.slot
+        if self.reach and type(event.attributes) is Reading:
+            event.attributes.demand(self.reach.demands)
+
+    def is_stopped_by(self, event: Occurrence) -> bool:
+        return bool(self.life.stop) and event.is_in(self.life.at(event)[1])
+
+    def _judge(
+        self, memories: MutableMapping[int, Memory], event: Occurrence
+    ) -> tuple[list[Failure], bool]:
+        start, applies = self.life.at(event)[0], False
         if start is not None:
             is_running = self.parts[0].seat.slot in memories
             if event.is_in(start) and (not is_running or self._is_over(memories, event)):
@@ -89,14 +103,11 @@ class Rule(NamedTuple):
 
     def forgoes(self, memories: Mapping[int, Memory], event: Occurrence) -> bool:
         """Whether the event stops it with a duty open, and does not meet that either."""
-        stop = self.life.stop if event.is_event else self.life.by_time[1]
-        if not (stop and event.is_in(stop) and self.owes(memories)):
+        self.turn_to(event)
+        if not (self.is_stopped_by(event) and self.owes(memories)):
             return False
         judged = dict(memories)
-        unstopped = self._replace(
-            life=self.life._replace(stop=0, by_time=(self.life.by_time[0], 0))
-        )
-        return bool(unstopped.follow(judged, event)[0]) or self.owes(judged)
+        return bool(self._judge(judged, event)[0]) or self.owes(judged)
 
     def stop(self, memories: MutableMapping[int, Memory]) -> None:
         for part in self.parts:

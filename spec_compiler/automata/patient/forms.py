@@ -43,6 +43,7 @@ class FormTracker(Tracker):
         self.listens = self.wakes = seat.alphabet.every_activity
         self.states = [self._link(Dfa([0], [True]))[0], self._link(Dfa([1, 1], [False, True]))[0]]
         self._condition, self._do = terms.test(form.condition), terms.test(form.do)
+        self._supposed = terms.test(terms.results.regardless(form.condition))
         self._is_standing, self._do_is_standing = is_standing(form.condition), is_standing(form.do)
         self._keeps_overdue = seat.life is not None and seat.life.keeps_overdue
 
@@ -64,9 +65,8 @@ class FormTracker(Tracker):
         return 0 if activities & 1 else activities
 
     def _holds(self, event: Occurrence) -> bool:
-        return (event.is_event or self._is_standing) and self._condition(
-            cast(Reading, event.attributes)
-        )
+        test = self._supposed if event.is_supposed else self._condition
+        return (event.is_event or self._is_standing) and test(cast(Reading, event.attributes))
 
     def _is_done(self, event: Occurrence) -> bool:
         return (event.is_event or self._do_is_standing) and self._do(
@@ -117,6 +117,9 @@ class Goal(_Clocked):
 
 
 class Every(_Clocked):
+    owed = (True, None, None)
+    """A memory in which the care is overdue."""
+
     def go_on(self, memory: Memory, event: Occurrence) -> Outcome:
         is_reset = self._is_done(event) or memory == self.fresh
         return (False, event.time, None) if is_reset else memory, None

@@ -10,7 +10,7 @@ from spec_compiler.automata import diagrams
 from spec_compiler.automata.continuous.parts import FinitePart
 from spec_compiler.automata.patient.conditions import activities_of, needs
 from spec_compiler.automata.patient.reading import Patient
-from spec_compiler.automata.patient.terms import Terms
+from spec_compiler.automata.patient.terms import Followed, Terms
 from spec_compiler.automata.trackers.tracker import Tracker
 from spec_compiler.model.formulas import (
     FALSE,
@@ -32,6 +32,7 @@ from spec_compiler.model.terms import (
     Turns,
     conditions_of,
     is_standing,
+    is_timed,
     state_of,
     terms_in,
 )
@@ -63,6 +64,8 @@ class Reach(NamedTuple):
     """The terms without which it comes to no harm."""
     wakes_first: bool
     """Whether any first event concerns it."""
+    calls: Leaning
+    """The changes that bring it closer to being met. `wants` has those that lift it too."""
     wants: Leaning
     fears: Leaning
     rouses: Leaning
@@ -72,6 +75,10 @@ class Reach(NamedTuple):
     helps: int
     harms: int
     sees: int
+    lifters: int
+    """The activities that may stop it while it owes something. Any may, if waiting can."""
+    demands: int
+    """The results that it may need to be recent."""
 
 
 class Reaching:
@@ -86,7 +93,7 @@ class Reaching:
         wants = fears = Leaning()
         asks = minds = standing = 0
         hears: list[tuple[int, int]] = []
-        wakes_first = False
+        wakes_first, is_form = False, isinstance(form := component.model.parts[0], Form)
 
         def note(condition: Formula, *, wanted: bool, feared: bool = False) -> None:
             """`feared` is for what can do harm both ways."""
@@ -101,12 +108,20 @@ class Reaching:
                     activities = activities_of(each, self._alphabet)
                     hears.append((activities, needs(each, self._terms.bits)))
                     asks |= (1 if activities & 1 else activities) * wanted
-                    minds |= activities * (feared or not wanted)
+                    if feared or not wanted:
+                        sure = self._terms.results.regardless(each) if is_form else each
+                        minds |= activities_of(sure, self._alphabet)
 
         note(component.starts_on or FALSE, wanted=False)
         for condition in (component.stops_on or FALSE, stop):
             note(condition, wanted=True, feared=True)  # no plan may forgo a duty
-        form, required = component.model.parts[0], 0
+        lifts, wants, required = wants, Leaning(), 0
+        lifters = asks | self._movers(lifts, ~self._terms.constant, self._terms.planned)
+        if any(
+            is_timed(self._terms.all[bit])
+            for bit in diagrams.bits(standing & ~self._terms.constant)
+        ):
+            lifters = self._alphabet.every_activity
         if isinstance(form, Form):
             if form.template != "every":
                 note(form.condition, wanted=form.template == "goal")
@@ -126,8 +141,12 @@ class Reaching:
                     asks |= state.uses | state.moves_on & 1
                 asks |= part.demands
         reads = self.mask([*component.tests(), stop])
-        helps, harms = asks | self.movers(wants), minds | self.movers(fears)
-        sees = helps | harms | self.movers(Leaning(reads, reads))
+        demands, calls, wants = self._terms.demanded_by(component), wants, wants | lifts
+        # No result moves in a plan, but a test supplies one that the component demands.
+        planned, movable = self._terms.planned, ~self._terms.constant
+        helps = asks | self._movers(wants, movable | demands, planned)
+        harms = minds | self._movers(fears, movable, planned)
+        sees = helps | harms | self._movers(Leaning(reads, reads), reads, self._terms.states)
         for activities, _ in hears:
             sees |= activities
         return Reach(
@@ -136,6 +155,7 @@ class Reaching:
             hears,
             required,
             wakes_first,
+            calls,
             wants,
             fears,
             self._leaning(component.starts_on or FALSE),
@@ -143,24 +163,31 @@ class Reaching:
             helps,
             harms,
             sees,
+            lifters
+            * (
+                not isinstance(form, Form)
+                or form.template != "never"
+                or is_standing(form.condition)
+            ),
+            demands,
         )
 
     def mask(self, tests: Iterable[Formula]) -> int:
         terms = terms_in(tests)
-        results = [each for each in terms if isinstance(each, Series) and each.is_result]
+        results = [each for each in terms if isinstance(each, Series) and each.picks_one]
         terms += [Series("latest", each.activity, each.attribute) for each in results]
         return sum({self._terms.bits[term] for term in terms})
 
-    def movers(self, leaning: Leaning) -> int:
+    def _movers(self, leaning: Leaning, movable: int, states: Sequence[Followed]) -> int:
         """The activities that may move these terms that way."""
         terms, activities = self._terms, 0
-        for bit in diagrams.bits(leaning.up | leaning.down):
+        for bit in diagrams.bits((leaning.up | leaning.down) & movable):
             term, is_up, is_down = terms.all[bit], leaning.up >> bit & 1, leaning.down >> bit & 1
             if (state := state_of(term)) is not None:
-                followed = terms.states[terms.numbers[state]]
+                followed = states[terms.numbers[state]]
                 for mask in [followed.starters] * is_up + [followed.enders] * is_down:
                     activities |= 0 if followed.by_time and mask & 1 else mask
-            elif isinstance(term, Series) and (is_up or term.is_result):
+            elif isinstance(term, Series) and (is_up or term.picks_one):
                 activities |= 1 << self._alphabet.numbers[term.activity]
         return activities
 
@@ -198,6 +225,6 @@ class Reaching:
         if isinstance(term, Turns):
             return self._leaning(term.condition)
         bit, beneath = self._terms.bits[term], self.mask(conditions_of(term))
-        is_ordered = isinstance(term, Holds | Count) or not term.is_result
+        is_ordered = isinstance(term, Holds | Count) or not term.picks_one
         own = {">": Leaning(bit, 0), "<": Leaning(0, bit)}.get(sign if is_ordered else "")
         return (own or Leaning(bit, bit)) | Leaning(beneath, beneath)

@@ -46,6 +46,7 @@ class Reading:
         "activity",
         "attributes",
         "before",
+        "demands",
         "lacking",
         "patient",
         "touched",
@@ -62,6 +63,8 @@ class Reading:
         """Given if the patient has changed."""
         self.touched = 0
         """The terms that may have."""
+        self.demands = 0
+        """In a plan, the results that the rule which is reading demands to be recent."""
         self._members: int | None = None
         self.become(patient)
 
@@ -70,6 +73,13 @@ class Reading:
         self.truth = self._meanings.truth(patient)
         """The states that hold, and the counts and series that are not empty."""
         self._values: dict[str, object] = {}
+
+    def demand(self, results: int) -> None:
+        """From now on it is read by a rule that demands these results."""
+        if results != self.demands:
+            self.demands, self._values = results, {}
+            if self.before is not None:
+                self.before.demand(results)
 
     @property
     def members(self) -> int:

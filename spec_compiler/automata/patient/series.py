@@ -19,7 +19,7 @@ def extended(term: Series, entries: Entries, time: Time, value: Any) -> Entries:
     time = 0 if term.age is None else time
     if term.function == "latest":
         return ((time, value),)
-    if term.is_result:  # one that a later value beats can never be the answer again
+    if term.picks_one:  # one that a later value beats can never be the answer again
         sign = 1 if term.function == "highest" else -1
         entries = tuple([each for each in entries if _may_beat(each[1], value, sign)])
     entries = (*entries, (time, value))
@@ -38,7 +38,7 @@ def _may_beat(earlier: Any, later: Any, sign: int) -> bool:
 
 
 def _of_ranges(term: Series, ranges: list[Bounds]) -> Bounds:
-    if not term.is_result:
+    if not term.picks_one:
         return reduce(Bounds.plus, ranges)
     sign = Fraction(1 if term.function == "highest" else -1)
     return highest(each.times(sign) for each in ranges).times(sign)
@@ -48,7 +48,7 @@ def value_of(term: Series, entries: Sequence[tuple[Time, Any]]) -> Any:
     values = [value for _, value in entries]
     if len(values) > 1 and any(isinstance(each, str) for each in values):
         return _of_ranges(term, list(map(Bounds.of, values))).value()
-    if term.is_result or (values and isinstance(values[0], str)):
+    if term.picks_one or (values and isinstance(values[0], str)):
         return values[0] if values else None
     if all(type(value) is int for value in values):
         return sum(values)

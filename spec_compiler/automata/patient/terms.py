@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 from spec_compiler.automata.alphabet import UNNAMED, Alphabet
 from spec_compiler.automata.occurrence import Attributes, Occurrence, Time
-from spec_compiler.automata.patient import series
+from spec_compiler.automata.patient import frozen, series
 from spec_compiler.automata.patient.conditions import Test, activities_of, compiled
 from spec_compiler.automata.patient.reading import Entries, Held, Patient, Reading
-from spec_compiler.model.formulas import FALSE, And, Formula, Not, Or, Reference
+from spec_compiler.model.formulas import FALSE, Atom, Formula, Iff, Not, Reference, atoms
+from spec_compiler.model.nets import Net
 from spec_compiler.model.pairings import FOR_EVER
 from spec_compiler.model.relations import Concrete, kept, references, typed
-from spec_compiler.model.specification import Form, Specification
+from spec_compiler.model.results import Results
+from spec_compiler.model.specification import Component, Form, Specification
 from spec_compiler.model.terms import (
     Count,
     Derived,
@@ -26,7 +28,6 @@ from spec_compiler.model.terms import (
     by_time,
     conditions_of,
     state_of,
-    terms_in,
 )
 from spec_compiler.model.values import Kind
 
@@ -51,7 +52,7 @@ class Expiry(NamedTuple):
     since: Time
     duration: int
     is_inclusive: bool
-    """A value still counts at that moment. A state has ended by then."""
+    """A result still counts at that moment. A state has ended by then, and a sum has fallen."""
     terms: int
 
     @property
@@ -68,22 +69,31 @@ class Terms:
         """What to call a key, where not by the key."""
         self.alphabet = alphabet
         terms = specification.terms()
-        # A plan supposes that a result repeats the last one, however old.
-        results = [each for each in terms if isinstance(each, Series) and each.is_result]
-        terms += [Series("latest", each.activity, each.attribute) for each in results]
+        self.results = Results(specification)
+        self._read = set(terms)
+        # In a plan, a test supplies the last value ever seen, however old.
+        picked = [each for each in terms if isinstance(each, Series) and each.picks_one]
+        terms += [Series("latest", each.activity, each.attribute) for each in picked]
         self.bits: dict[Term, int] = {term: 1 << i for i, term in enumerate(dict.fromkeys(terms))}
         self.all = list(self.bits)
         self.series = [term for term in self.bits if isinstance(term, Series)]
-        self.states = [self._followed(s) for s in dict.fromkeys(map(state_of, terms)) if s]
+        states = list(filter(None, dict.fromkeys(map(state_of, terms))))
+        self.states = [self._followed(each, each.starts, each.ends) for each in states]
+        self.planned = [self._followed(each, *self.planned_conditions(each)) for each in states]
+        """The same states as a plan moves them: no result starts or ends one there."""
         self.numbers = {each.state: number for number, each in enumerate(self.states)}
-        self.results = {
+        self.last = {
             (alphabet.numbers[term.activity], term.attribute): number
             for number, term in enumerate(self.series)
             if term.function == "latest" and term.age is None
         }
         """By activity and attribute, the series that has the last value."""
-        self.lasting = _lasting(specification, self.bits)
-        """The results that a plan must not count on to grow too old."""
+        self.constant = sum([b for term, b in self.bits.items() if self.results.is_result(term)])
+        """The series of results, which are constants in a plan."""
+        self.demanded = 0
+        """Those that some rule demands to be recent."""
+        for component in specification.components if self.constant else ():
+            self.demanded |= self.demanded_by(component)
         self.counts = sum([bit for term, bit in self.bits.items() if isinstance(term, Count)])
         self._of_state = [list(self._keyed_terms(each.state)) for each in self.states]
         self.of_key = lru_cache(maxsize=50_000)(self._find_of_key)
@@ -118,6 +128,24 @@ class Terms:
     def test(self, condition: Formula) -> Test:
         return compiled(condition, self.alphabet, self.bits)
 
+    def planned_conditions(self, state: PatientState) -> list[Formula]:
+        """What starts the state in a plan, and what ends it."""
+        return [self.results.regardless(each, state.key) for each in (state.starts, state.ends)]
+
+    def demanded_by(self, component: Component) -> int:
+        """The results whose presence can help the component, so that a test can."""
+        tests = [(component.starts_on or FALSE, False), (component.stops_on or FALSE, True)]
+        for part in component.model.parts:
+            if isinstance(part, Form):
+                tests += [(part.condition, part.template == "goal"), (part.do, True)]
+            elif isinstance(part, Net):
+                tests += [(each.guard, True) for each in part.transitions]
+            else:
+                link = atoms(part.pairing.link) if part.pairing else ()
+                tests += [(part.formula, True), *[(each, True) for each in link]]
+        wanted = {term for each in tests for term in _wanted_terms(*each)}
+        return sum([self.bits[term] for term in wanted]) & self.constant
+
     def truth(self, patient: Patient) -> int:
         truth = self._of_held(patient.held)
         for number, _ in patient.series:
@@ -134,27 +162,25 @@ class Terms:
     def after(self, patient: Patient, event: Occurrence, *, supposed: bool = False) -> Reading:
         """Applies the event, whose attributes from then on include the terms.
 
-        A `supposed` result repeats the last one.
+        A `supposed` event is a step of a plan, and needs a patient that is `as_supposed`.
         """
-        reading = self._start(patient, event)
+        reading, event.is_supposed = self._start(patient, event), supposed
         if measured := self.measured.get(event.activity):
             self._measure(reading, measured, event.time, supposed)
-        for number, (_, starts, ends, starters, enders, _) in enumerate(self.states):
+        states = self.planned if supposed else self.states
+        for number, (_, starts, ends, starters, enders, _) in enumerate(states):
             if (starters | enders) >> event.activity & 1:
                 self._follow(reading, number, starts, ends, event.time)
         return reading
 
     def expired(self, patient: Patient, moment: Occurrence, *, inclusive: bool) -> Reading:
-        """At the moment of an expiry: of values if it is `inclusive`, or else of states."""
+        """At the moment of an expiry: of results if it is `inclusive`, or else of all others."""
         moment.is_event = False
         reading, (held, measured, _) = self._start(patient, moment), patient
-        if inclusive:
-            left = [(n, self._young(self.series[n], entries, moment)) for n, entries in measured]
-            reading.touched |= sum(
-                [self.bits[self.series[n]] for n, _ in set(left) - set(measured)]
-            )
-            reading.become(patient._replace(series=tuple([each for each in left if each[1]])))
-        else:
+        left = [(n, self._young(self.series[n], own, moment, inclusive)) for n, own in measured]
+        reading.touched |= sum([self.bits[self.series[n]] for n, _ in set(left) - set(measured)])
+        reading.become(patient._replace(series=tuple([each for each in left if each[1]])))
+        if not inclusive:
             ended = [e for e in held if any(moment.has_reached(*x[:2]) for x in self._ends_of(e))]
             self._hold(reading, [each for each in held if each not in ended], ended)
         for number, followed in enumerate(self.states):
@@ -168,8 +194,8 @@ class Terms:
             if each[2] is not None or each[3] is not None:
                 yield from self._ends_of(each)
         for number, entries in patient.series:
-            if (age := self.series[number].age) is not None and entries[0][0] != FOR_EVER:
-                yield Expiry(entries[0][0], age, True, self.bits[self.series[number]])
+            if (term := self.series[number]).age is not None and entries[0][0] != FOR_EVER:
+                yield Expiry(entries[0][0], term.age, term.picks_one, self.bits[term])
 
     def part_of(self, patient: Patient, terms: int) -> Patient:
         """Without what these terms do not read."""
@@ -177,16 +203,19 @@ class Terms:
         measured = [each for each in patient.series if self.bits[self.series[each[0]]] & terms]
         return Patient(tuple(held), tuple(measured), patient.has_begun)
 
-    def as_supposed(self, patient: Patient, harmful: int) -> Patient:
-        """With the last value of each `lasting` result staying for good.
-
-        Where one is among the `harmful` terms, so does what it amounts to now.
-        """
-        measured = []
-        for number, entries in patient.series:
-            bit = self.bits[self.series[number]] & self.lasting
-            own = entries[:1] if bit & harmful else entries
-            measured.append((number, (*own[:-1], (FOR_EVER, own[-1][1])) if bit else entries))
+    def as_supposed(self, patient: Patient) -> Patient:
+        """The patient as a plan begins with them: with their results `frozen`."""
+        if not self.constant:
+            return patient
+        real, measured = dict(patient.series), []
+        for number, term in enumerate(self.series):
+            entries = real.get(number, ())
+            if self.bits[term] & self.constant:
+                last = self.last.get((self.alphabet.numbers[term.activity], term.attribute), -1)
+                is_demanded = bool(self.bits[term] & self.demanded)
+                entries = frozen.frozen(term, entries, real.get(last, ()), is_demanded=is_demanded)
+            if entries and term in self._read:
+                measured.append((number, entries))
         return patient._replace(series=tuple(measured))
 
     def retimed(self, patient: Patient, change: Callable[[Time], Time]) -> Patient:
@@ -221,31 +250,30 @@ class Terms:
     def _measure(
         self, reading: Reading, numbers: Iterable[int], time: Time, supposed: bool
     ) -> None:
-        before = dict(reading.patient.series)
-        after = dict(before)
+        after = dict(reading.patient.series)
         for number in numbers:
             term = self.series[number]
-            value: Concrete | None = 1
-            if term.attribute is not None:
-                last = before.get(self.results.get((reading.activity, term.attribute), -1))
-                found = (
-                    last[0][1]
-                    if supposed and last
-                    else kept(reading.attributes.get(term.attribute))
-                )
-                is_any = (
-                    term.function == "latest" and (term.activity, term.attribute) in self._textual
-                )
-                value = found if is_any else typed(Kind.NUMBER, found)
-                if value is None:
-                    kind = None if is_any else Kind.NUMBER
-                    reading.lacking.append(Reference(term.attribute, kind))
+            entries, bit = after.get(number, ()), self.bits[term]
+            if not (supposed and bit & self.constant):
+                if (value := self._value(reading, term)) is None:
                     continue
-            is_lasting = supposed and self.bits[term] & self.lasting
-            entries = before.get(number, ())
-            after[number] = series.extended(term, entries, FOR_EVER if is_lasting else time, value)
-            reading.touched |= self.bits[term]
+                after[number] = series.extended(term, entries, time, value)
+            elif not bit & self.demanded:
+                continue
+            elif entries := frozen.supplied(term, entries, time, self._value(reading, term)):
+                after[number] = entries
+            reading.touched |= bit
         reading.become(reading.patient._replace(series=tuple(sorted(after.items()))))
+
+    def _value(self, reading: Reading, term: Series) -> Concrete | None:
+        """What the event adds to the series. It is noted as lacking if there is nothing."""
+        if term.attribute is None:
+            return 1
+        is_any = term.function == "latest" and (term.activity, term.attribute) in self._textual
+        found = kept(reading.attributes.get(term.attribute))
+        if (value := found if is_any else typed(Kind.NUMBER, found)) is None:
+            reading.lacking.append(Reference(term.attribute, None if is_any else Kind.NUMBER))
+        return value
 
     def _follow(self, reading: Reading, number: int, starts: Test, ends: Test, time: Time) -> None:
         """An event that both starts and ends a state ends it."""
@@ -284,15 +312,18 @@ class Terms:
             if since is not None and duration:
                 yield Expiry(since, duration, False, self.of_key(number, key))
 
-    def _young(self, term: Series, entries: Entries, moment: Occurrence) -> Entries:
+    def _young(
+        self, term: Series, entries: Entries, moment: Occurrence, inclusive: bool
+    ) -> Entries:
+        if term.age is None or term.picks_one != inclusive:
+            return entries
         for place, (time, _) in enumerate(entries):
-            if term.age is None or time == FOR_EVER or not moment.has_reached(time, term.age):
+            if time == FOR_EVER or not moment.has_reached(time, term.age):
                 return entries[place:]
-        return ()
+        return frozen.expired(entries)
 
-    def _followed(self, state: PatientState) -> Followed:
-        starts, ends = conditions = state.starts, state.ends
-        timed = tuple(map(by_time, conditions))
+    def _followed(self, state: PatientState, starts: Formula, ends: Formula) -> Followed:
+        timed = by_time(starts), by_time(ends)
         return Followed(
             state,
             self.test(starts),
@@ -340,39 +371,29 @@ class Terms:
                     [bool(self.of_key(*each[:2]) & bit) for each in r.patient.held]
                 )
             case Series():
-                number = self.series.index(term)
-                return lambda r: series.value_of(term, dict(r.patient.series).get(number, ()))
+                return partial(_past, term, self.series.index(term), bit)
             case Turns(condition):
                 return partial(_turns, self.test(condition))
 
 
-def _lasting(specification: Specification, bits: Mapping[Term, int]) -> int:
-    """Those whose absence could only ever help. A low eGFR is not cured by forgetting it."""
-    needed: set[Term] = set()
+def _wanted_terms(formula: Formula, wanted: bool) -> Iterator[Term]:
+    """The terms in those tests whose truth helps the formula to be as it is `wanted`."""
+    if isinstance(formula, Atom):
+        for name in [each.attribute for each in references(formula)]:
+            if isinstance(name, Derived) and isinstance(name.term, Turns):
+                yield from _wanted_terms(name.term.condition, wanted)
+            elif isinstance(name, Derived) and wanted:
+                yield name.term
+        return
+    senses = (True, False) if isinstance(formula, Iff) else (wanted != isinstance(formula, Not),)
+    for operand in formula.operands:
+        for sense in senses:
+            yield from _wanted_terms(operand, sense)
 
-    def note(condition: Formula, *, wanted: bool) -> None:
-        if isinstance(condition, Not | And | Or):
-            for each in condition.operands:
-                note(each, wanted=wanted != isinstance(condition, Not))
-            return
-        for name in [each.attribute for each in references(condition)]:
-            if isinstance(name, Derived):
-                needed.update([name.term] * wanted, terms_in(conditions_of(name.term)))
 
-    for component in specification.components:
-        if isinstance(form := component.model.parts[0], Form):
-            note(form.condition, wanted=form.template == "goal")
-            note(form.do, wanted=True)
-            needed.update(terms_in([component.starts_on or FALSE, component.stops_on or FALSE]))
-        else:
-            needed.update(terms_in(component.tests()))
-    needed.update(terms_in([specification.stops_on or FALSE, specification.ends_on or FALSE]))
-    aged = [
-        term
-        for term in bits
-        if isinstance(term, Series) and term.is_result and term.age is not None
-    ]
-    return sum([bits[term] for term in aged if term not in needed])
+def _past(term: Series, number: int, bit: int, reading: Reading) -> object:
+    entries = dict(reading.patient.series).get(number, ())
+    return series.value_of(term, frozen.visible(entries, is_demanded=bool(reading.demands & bit)))
 
 
 def _turns(test: Test, reading: Reading) -> bool:

@@ -1,8 +1,8 @@
 """The events that a rule about the patient forbids now, and did not at the start of the case."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache, partial
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from spec_compiler.model.specification import Form
 from spec_compiler.model.terms import Holds, Member, as_key, conditions_of, grounds, terms_in
 from spec_compiler.model.times import stamp
 from spec_compiler.model.values import Value
+from spec_compiler.planner.patient.describing import described
 from spec_compiler.planner.patient.menus import Box, Menu, Menus
 from spec_compiler.planner.patient.scales import KeyScale
 from spec_compiler.planner.patient.world import ANYTHING, Act, Step, World
@@ -67,15 +68,11 @@ class PatientBans:
         self._start_of = cache(self._find_start_of)
         self._known: dict[object, Sequence[_Found]] = {}
 
-    def of(self, situation: Situation) -> list[Ban]:
+    def of(self, situation: Situation, world: World) -> list[Ban]:
         """In the order of their activities and conditions."""
-        terms, known, world = (
-            self._stage.terms,
-            self._known,
-            cache(partial(self._stage.world, situation)),
-        )
-        truth, timed = terms.truth(situation.patient), 0
-        for expiry in terms.expiries(situation.patient):
+        terms, known = self._stage.terms, self._known
+        truth, timed = terms.truth(world.patient), 0
+        for expiry in terms.expiries(world.patient):
             timed |= expiry.terms
         if len(known) > _KEPT:
             known.clear()
@@ -100,7 +97,7 @@ class PatientBans:
         ):
             others += [self._by_slot[slot]] if slot in self._by_slot else []
         for rule in {rule.number: rule for rule in others}.values():
-            part = self._stage.part_of(world(), [rule])
+            part = self._stage.part_of(world, [rule])
             if (
                 own := known.get(whole := (rule.number, part.patient, *part.memories.items()))
             ) is None:
@@ -113,11 +110,11 @@ class PatientBans:
             gathered[each[0]][each[1]] = each
         return [_joined(gathered[events], situation.now) for events in sorted(gathered)]
 
-    def _of_plain(self, rule: Rule, truth: int, world: Callable[[], World]) -> Sequence[_Found]:
+    def _of_plain(self, rule: Rule, truth: int, world: World) -> Sequence[_Found]:
         if (key := (rule.number, truth)) not in self._known:
             found = self._of_last_term(rule, truth)
             if found is None:
-                found = self._find(rule, self._stage.part_of(world(), [rule]), is_plain=True)
+                found = self._find(rule, self._stage.part_of(world, [rule]), is_plain=True)
             self._known[key] = found
         return self._known[key]
 
@@ -151,12 +148,12 @@ class PatientBans:
         ):
             return None
         activity, test = alphabet.numbers[term.state.starts.name], self._menus.asking.key_test(term)
-        movers = [each for each in terms.states if (each.starters | each.enders) >> activity & 1]
+        movers = [each for each in terms.planned if (each.starters | each.enders) >> activity & 1]
         is_plain = alphabet.complete[activity] == 1 and self._menus.plannable >> activity & 1
         if test is None or len(movers) > 1 or not is_plain:
             return None
         scale = KeyScale(term.state.key, [test], self._menus.universe)
-        for key in scale.samples(scale.satisfying(test)):
+        for key in scale.in_order(scale.satisfying(test), 1, [test]):
             made_true = terms.of_key(terms.numbers[term.state], as_key(key))
             return activity, narrowed(None, test), ReadOnly({term.state.key: key}), made_true
         return None
@@ -201,14 +198,14 @@ class PatientBans:
             for choice in new:
                 by_end.setdefault(self._lasts(rule, world, menu.act(choice)), []).append(choice)
             for lasts, boxes in by_end.items():
-                example = menu.example(menu.act(boxes[0]))
+                example = menu.example(menu.first(boxes, ()))
                 longer = [
                     box
                     for end, own in by_end.items()
                     if later and lasts is not None and (end is None or end > lasts)
                     for box in own
                 ]
-                when = menu.when(boxes, [*old, *longer])
+                when = described(menu, boxes, (), [*old, *longer])
                 found.append(self._found(rule, activity, when, example, lasts))
         return tuple(found)
 
@@ -243,11 +240,7 @@ class PatientBans:
         )
 
     def _breaches(self, rule: Rule, world: World, step: Step) -> bool:
-        """To be stopped with a duty open is no breach."""
-        stage = self._stage
-        event = stage.occurrence(step)
-        offended = stage.after(world, event, [rule]).offended
-        return bool(offended) and not (rule.life.stop and event.is_in(rule.life.stop))
+        return bool(self._stage.after(world, self._stage.occurrence(step), [rule]).offended)
 
     def _lasts(self, rule: Rule, world: World, act: Act) -> int | None:
         """Until the window closes, or the state ends, after which the event is no breach."""

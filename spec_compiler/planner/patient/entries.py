@@ -9,17 +9,18 @@ from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.continuous.rules import Rule
 from spec_compiler.model.times import stamp
 from spec_compiler.planner.dated import Dated
+from spec_compiler.planner.hitting_sets import HittingSets
+from spec_compiler.planner.patient.candidates import FEW, Candidates
+from spec_compiler.planner.patient.describing import described, entry_for
 from spec_compiler.planner.patient.judging import Judge
 from spec_compiler.planner.patient.menus import Box, Menu
 from spec_compiler.planner.patient.moves import asked_by
-from spec_compiler.planner.patient.offers import Offer, Offers, Setting
+from spec_compiler.planner.patient.offers import Offer, Offers
 from spec_compiler.planner.patient.problem import Options, Problem, UnprovenError
-from spec_compiler.planner.patient.suspects import FEW
 from spec_compiler.planner.patient.times import Times
 from spec_compiler.planner.patient.world import ANYTHING, Course
 from spec_compiler.planner.records import Outcome, Recommendation
 from spec_compiler.planner.results import Risk
-from spec_compiler.planner.solver import Engine
 
 
 class Entries:
@@ -28,7 +29,7 @@ class Entries:
     def __init__(
         self,
         compiled: Compiled,
-        engine: Engine,
+        hitting_sets: HittingSets,
         problem: Problem,
         prover: Options,
         cheapest: Sequence[tuple[int, ...]],
@@ -43,15 +44,16 @@ class Entries:
         self._truth = problem.means.stage.terms.truth((problem.actual or problem.world).patient)
         for solution in solutions:
             self._truth |= solution.truth
-        self._judge = Judge(problem, engine, prover.conflicts, cheapest)
+        self._judge = Judge(problem, hitting_sets, prover.conflicts, cheapest)
+        self._harms = {number for number in problem.owing if problem.means.stage.is_harm(number)}
         self._owing = problem.means.rules(filter(problem.counts, problem.owing))
 
     def added_to(self, dated: Dated, course: Course, now: int) -> Dated:
         problem, menus = self._problem, self._problem.means.menus
         helpful = {r.number: r.reach.helps if r.reach else asked_by(r) for r in self._owing}
-        unmet = problem.play(course).offended.keys()
-        openings = list(_openings(problem.without(unmet), course))
-        activities = sum({1 << each[0].act.activity for each in openings})
+        kept = problem.without(problem.play(course).offended)
+        openings = list(_openings(kept, course))
+        activities = sum({1 << each[0].act.activity for each, _ in openings})
         for each in helpful.values():
             activities |= each & menus.plannable
         others = {
@@ -65,28 +67,31 @@ class Entries:
             if len(own) <= FEW or r.parts[0].seat.slot in problem.world.memories
         ]
         times = Times(problem, self._cheapest, {rule.number for rule in (*self._known, *awake)})
-        setting = Setting(problem, self._judge, times, self._truth)
         recommended, avoid, risks, first_due, exact = [], [], list[Risk](), None, True
         for activity, own in others.items():
             callers = [rule for rule in self._owing if helpful[rule.number] >> activity & 1]
             known = [r for r in self._known if r.listens(menus.stage.alphabet) >> activity & 1]
-            offers = Offers(setting, activity, callers, known, own)
+            rules = [*callers, *known]
+            candidates = Candidates(menus, problem.world, self._truth, activity, rules, own)
+            offers = Offers(candidates, self._judge, times, callers, self._harms)
             try:
                 offers.judge_all()
-                for opening in [each for each in openings if each[0].act.activity == activity]:
-                    self._offer_first(offers, problem.without(unmet), opening)
+                for opening, is_urgent in openings:
+                    if opening[0].act.activity == activity:
+                        self._offer_first(offers, kept, opening, is_urgent)
             except UnprovenError:
                 exact = False
             for offer, boxes in offers.recommended.items():
                 # To stop one drug or another is a choice, not one piece of advice.
-                is_end = any(each.enders >> activity & 1 for each in menus.stage.terms.states)
-                for some in [[box] for box in boxes] if is_end else [boxes]:
+                for some in (
+                    _by_key(offers.menu, boxes) if menus.enders >> activity & 1 else [boxes]
+                ):
                     recommended.append(self._recommendation(offers, offer, some, now))
                 if offer.due is not None and course and offers.menu.contains(boxes, course[0].act):
                     first_due = now + offer.due
             avoid += [
-                (self._events(offers.menu, boxes, victims), rise)
-                for (rise, victims), boxes in offers.avoid.items()
+                (self._events(offers.menu, boxes, because, is_partial), rise)
+                for (rise, because, is_partial), boxes in offers.avoid.items()
             ]
             risks += _risks(offers)
         tipping = times.tipping() if course else None
@@ -97,16 +102,16 @@ class Entries:
             avoid=avoid,
             risks=risks,
         )
-        return Dated(advice, dated.times, first_due, None if tipping is None else now + tipping)
+        tipping = None if tipping is None else now + tipping
+        return dated._replace(advice=advice, first_due=first_due, tipping=tipping)
 
-    def _offer_first(self, offers: Offers, kept: Problem, course: Course) -> None:
+    def _offer_first(self, offers: Offers, kept: Problem, course: Course, is_urgent: bool) -> None:
         """It is there for those that would fail without it, and for what they stand against."""
         in_need = frozenset([each for each in kept.play(course[1:]).offended if each >= 0])
-        behind = [self._behind(each) for each in in_need if not in_need & kept.owing]
+        behind = [self._behind(each) for each in in_need if is_urgent or not in_need & kept.owing]
         meets = [slot for each in in_need for slot in self._compiled.slots[each]]
-        offers.offer_first(
-            course, kept.works, frozenset(filter(kept.counts, in_need.union(*behind))), meets
-        )
+        because = frozenset(filter(kept.counts, in_need.union(*behind)))
+        offers.offer_first(course, kept.works, because, meets, is_urgent=is_urgent)
 
     def _behind(self, number: int) -> list[int]:
         """Those that owe something which could upset this component."""
@@ -123,13 +128,10 @@ class Entries:
         )
         return [each.number for each in self._owing if each.number in group and could_upset(each)]
 
-    def _events(self, menu: Menu, boxes: Sequence[Box], because: Collection[int]) -> Recommendation:
-        names = tuple([self._compiled.components[each].name for each in sorted(because)])
-        activity, example = (
-            self._compiled.alphabet.activities[menu.activity],
-            menu.example(menu.act(boxes[0])),
-        )
-        return Recommendation(activity, menu.when(boxes), example, because=names)
+    def _events(
+        self, menu: Menu, boxes: Sequence[Box], because: Collection[int], is_partial: bool
+    ) -> Recommendation:
+        return replace(entry_for(self._compiled, menu, boxes, because), partial=is_partial)
 
     def _recommendation(
         self, offers: Offers, offer: Offer, boxes: Sequence[Box], now: int
@@ -137,27 +139,38 @@ class Entries:
         menu = offers.menu
         outcomes = [
             Outcome(
-                menu.when([menu.result_of(box)]),
+                described(menu, [menu.result_of(box)]),
                 menu.example(menu.act(box), found=True),
                 max(0, harm.rise) if harm else 0,
             )
             for box, harm in offers.results.get(boxes[0], ())
         ]
         return replace(
-            self._events(menu, boxes, offer.because),
+            self._events(menu, boxes, offer.because, offer.is_partial),
+            urgent=offer.is_urgent,
             due=None if offer.due is None else stamp(now + offer.due),
             not_before=stamp(now + offer.not_before) if offer.not_before else None,
             outcomes=tuple(sorted(outcomes, key=lambda outcome: outcome.cost_best)),
         )
 
 
-def _openings(kept: Problem, course: Course) -> Iterator[Course]:
-    """The plan, and the plan with each other step that could as well be its first."""
+def _openings(kept: Problem, course: Course) -> Iterator[tuple[Course, bool]]:
+    """The plan, and the plan with each other step that could as well be its first.
+
+    Also whether that step is among those that end the standing harms.
+    """
+    urgent = kept.play(course).urgent
     for place, step in enumerate(course):
         if step.act != ANYTHING and not (place and step.time):
             moved = [step, *course[:place], *course[place + 1 :]]
-            if not place or (step not in course[:place] and kept.works(moved)):
-                yield moved
+            is_new = step not in course[:place]
+            if not place or (is_new and kept.works(moved) and not kept.after(step.act)[1].offended):
+                yield moved, place < urgent
+
+
+def _by_key(menu: Menu, boxes: Sequence[Box]) -> list[list[Box]]:
+    keys = dict.fromkeys([box[:1] if menu.keys else box for box in boxes])
+    return [[box for box in boxes if box[: len(each)] == each] for each in keys]
 
 
 def _risks(offers: Offers) -> list[Risk]:
@@ -165,7 +178,7 @@ def _risks(offers: Offers) -> list[Risk]:
     for choice in [box for boxes in offers.recommended.values() for box in boxes]:
         for box, harm in offers.results.get(choice, ()):
             if harm and harm.rise > 0:
-                when = menu.when([menu.result_of(box)])
+                when = described(menu, [menu.result_of(box)])
                 for conflict in [tuple(sorted(each)) for each in harm.conflicts]:
                     risks.setdefault(conflict, Risk(menu.activity, conflict, when, harm.rise))
     return [risks[each] for each in sorted(risks)]

@@ -70,8 +70,10 @@ class Moves:
 
     def _of(self, activity: int, world: World) -> list[Act]:
         # Or else there would always be one more member of a class to start.
-        may_end = any(each.enders >> activity & 1 for each in self._terms.states)
-        menu = Menu(self._menus, self._rules, activity, world, held=None if may_end else self._held)
+        may_end = self._menus.enders >> activity & 1
+        # The rules that ask for a class go first, as they say in which order to try its members.
+        rules = sorted(self._rules, key=lambda rule: not (rule.reach and rule.reach.calls.up))
+        menu = Menu(self._menus, rules, activity, world, held=None if may_end else self._held)
         every = [act for cell in menu.some_cells() for act in menu.acts(cell)]
         self.is_exact &= menu.is_exact
         self._budget.spend(_STEPS_FOR_A_MENU + len(every))
@@ -85,7 +87,7 @@ class Moves:
         terms, (up, down) = self._terms, self._wants
         if self._asks >> act.activity & 1 or act.activity in terms.measured:
             return True
-        for number, (_, _, _, starters, enders, _) in enumerate(terms.states):
+        for number, (_, _, _, starters, enders, _) in enumerate(terms.planned):
             wanted = up * (starters >> act.activity & 1) | down * (enders >> act.activity & 1)
             if wanted and terms.of_key(number, self._key(number, act)) & wanted:
                 return True
@@ -110,12 +112,12 @@ class Moves:
         terms = self._terms
         moved = [
             n
-            for n, each in enumerate(terms.states)
+            for n, each in enumerate(terms.planned)
             if (each.starters | each.enders) >> activity & 1
         ]
         if len(moved) != 1 or self._heard >> activity & 1 or activity in terms.measured:
             return None
-        state, _, _, starters, enders, _ = terms.states[moved[0]]
+        state, _, _, starters, enders, _ = terms.planned[moved[0]]
         own, other = (state.ends, starters) if ending else (state.starts, enders)
         is_plain = isinstance(own, Activity) and isinstance(state.ends, Activity)
         return (

@@ -1,7 +1,8 @@
-"""The planner for a specification that has terms or forms."""
+"""The planner for continuous mode. It searches on the real parts where automata cannot tell."""
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -22,21 +23,24 @@ from spec_compiler.planner.hitting_sets import NOTHING
 from spec_compiler.planner.ongoing import OngoingPlanner
 from spec_compiler.planner.outlook import Outlook
 from spec_compiler.planner.patient.adviser import NO_ADVICE, PatientAdviser
+from spec_compiler.planner.patient.alternatives import Arranger
 from spec_compiler.planner.patient.bans import PatientBans
 from spec_compiler.planner.patient.clusters import PatientClusters, Proxy
 from spec_compiler.planner.patient.menus import Menus
 from spec_compiler.planner.patient.problem import Means, Problem, UnprovenError
 from spec_compiler.planner.patient.routine import Routine
 from spec_compiler.planner.patient.stopping import Stopping, Stops
+from spec_compiler.planner.patient.unchecked import Unchecked
 from spec_compiler.planner.patient.world import Act, Stage, Step
-from spec_compiler.planner.records import Ban, PlanStep
+from spec_compiler.planner.records import Ban, PlanStep, ReadOnly, Recommendation
 from spec_compiler.planner.survey import Survey
 
 _FEW_RULES = 4
 
 
 class PatientPlanner(OngoingPlanner):
-    """A cluster that has none of those is planned for as in any other specification."""
+    """A cluster needs that search if it reads the patient, or if a step that one of its components
+    calls for would lift another. Any other is planned for on its automata."""
 
     def __init__(
         self, compiled: Compiled, triggers: Triggers, stepper: Stepper, steps: int
@@ -45,47 +49,90 @@ class PatientPlanner(OngoingPlanner):
         self._steps = steps
         self._stage = Stage(compiled, self.turns)
         self._menus = Menus(compiled, self._stage)
-        self._means = Means(self._menus)
-        self._adviser = PatientAdviser(compiled, self._engine, self._menus)
-        self._stopping = Stopping(compiled)
+        self._means = Means(self._menus, self._engine)
+        self._adviser = PatientAdviser(compiled, self._engine.hitting_sets, self._menus)
+        self._stopping = Stopping(compiled, self._stage.terms)
         self._routine = Routine(compiled, self._menus, self.situations, self._price)
         self._patient_bans = PatientBans(compiled, self._menus)
+        self._unchecked = Unchecked(compiled, self._means)
+        self._arranger = Arranger(compiled, self._means)
+        self._lifters = {
+            rule.number: compiled.alphabet.activities_in(rule.life.planned_stop)
+            for rule in compiled.rules
+            if rule.life.planned_stop and not rule.reach
+        }
+        """For the components that read no term, the activities by which a plan may stop them."""
 
     def can_be_met(self, components: Sequence[int], situation: Situation) -> bool:
-        if not any(self.turns.rules[each].reach for each in components):
+        if not any(self.turns.rules[n].reach or n in self._lifters for n in components):
             return super().can_be_met(components, situation)
         with suppress(OutOfStepsError, UnprovenError):
-            return (
-                self._problem(situation, components, ()).only(components).solve().course is not None
-            )
+            problem = self._problem(situation, self.turns.rules, ()).with_harms()
+            return problem.only(components).solve().course is not None
         return False
 
     def _clusters(self, compiled: Compiled, triggers: Triggers) -> Clusters:
-        return PatientClusters(compiled, triggers)
+        return (PatientClusters if compiled.terms else Clusters)(compiled, triggers)
 
     def _while_open(self, situation: Situation) -> Outlook:
-        outlook = super()._while_open(situation)
-        if bans := self._patient_bans.of(situation):
-            outlook = _with_bans(outlook, bans)
-        outlook = self._routine.added_to(outlook, situation)
-        plans = [outlook.plan, *[option.plan for option in outlook.options]]
-        if any(step.not_before for plan in plans for step in plan):
-            outlook = self._maintained(outlook, situation)
-        return outlook
+        outlook, has_terms = super()._while_open(situation), self._compiled.terms is not None
+        if not (has_terms or outlook.recommended[1:]):
+            return outlook
+        world = self._stage.world(situation)
+        if has_terms:
+            if bans := self._patient_bans.of(situation, world):
+                outlook = _with_bans(outlook, bans)
+            outlook = self._routine.added_to(outlook, situation, world)
+            plans = [outlook.plan, *[option.plan for option in outlook.options]]
+            if any(step.not_before for plan in plans for step in plan):
+                outlook = self._maintained(outlook, situation)
+            outlook = self._with_last_results(outlook, situation)
+        return self._arranger.arranged(outlook, world, situation.now)
 
     def _advise(self, cluster: Product, survey: Survey, situation: Situation) -> list[Dated]:
-        automata = _automata(cluster)
-        if automata is None:
-            return super()._advise(cluster, survey, situation)
+        """Where planning gives up, each component that is left without advice gives its own."""
+        if (automata := self._automata(cluster)) is None:
+            first, *others = super()._advise(cluster, survey, situation)
+        else:
+            first, others = self._searched(cluster, automata, survey, situation), []
+        if not all(each.advice.exact for each in (first, *others)):
+            advised = {n for d in (first, *others) for e in d.advice.recommended for n in e.because}
+            owing = dict.fromkeys([s.component for s in cluster if not s.accepting])
+            silent = [n for n in owing if self._names[n] not in advised]
+            first = first._replace(
+                advice=_with_entries(first.advice, self._unchecked.steps(silent, situation))
+            )
+        return [first, *others]
+
+    def _searched(
+        self, cluster: Product, automata: Collection[int], survey: Survey, situation: Situation
+    ) -> Dated:
         stops = self._stops(cluster, situation)
         if stops and stops.is_all and not automata:
-            return [Dated(_with_stops(NO_ADVICE, stops))]
-        problem = self._problem_of(cluster, survey, situation, stops)
-        return [
-            _after_stops(
-                self._adviser.advise(problem, automata, situation.now), stops, situation.now
-            )
-        ]
+            return _after_stops(Dated(NO_ADVICE), stops, situation.now)
+        pose = partial(self._problem_of, cluster, survey, situation, stops)
+        return _after_stops(
+            self._adviser.advise(pose, automata, situation.now), stops, situation.now
+        )
+
+    def _automata(self, cluster: Product) -> set[int] | None:
+        """Its components that read no term. `None` if their automata are enough to plan on."""
+        own = [state.component for state in cluster if not isinstance(state, Proxy)]
+        if len(own) == len(cluster) and not (self._lifters and self._lifts(cluster)):
+            return None
+        return {each for each in own if each >= 0}
+
+    def _lifts(self, cluster: Product) -> bool:
+        """Whether one of its components may need an event that stops another."""
+        lifters = {
+            s.component: self._lifters[s.component] for s in cluster if s.component in self._lifters
+        }
+        return any(
+            (state.demands if state.accepting else state.uses) & activities
+            for number, activities in lifters.items()
+            for state in cluster
+            if state.component != number
+        )
 
     def _without(
         self,
@@ -95,13 +142,15 @@ class PatientPlanner(OngoingPlanner):
         survey: Survey,
         situation: Situation,
     ) -> list[Dated]:
-        if _automata(cluster) is None:
+        if self._automata(cluster) is None:
             return super()._without(given_up, cluster, own, survey, situation)
         if not (own[0].advice.conflicts or self._has_free):
             return own
         stops = self._stops([s for s in cluster if s.component not in given_up], situation)
-        problem = self._problem_of(cluster, survey, situation, stops).without(given_up)
-        return [_after_stops(self._adviser.plan(problem, situation.now), stops, situation.now)]
+        pose = partial(self._problem_of, cluster, survey, situation, stops)
+        return [
+            _after_stops(self._adviser.plan(pose, given_up, situation.now), stops, situation.now)
+        ]
 
     def _stops(self, cluster: Sequence[State], situation: Situation) -> Stops | None:
         """What needs no search. Among few rules, one is worth making for the other ways out."""
@@ -117,13 +166,16 @@ class PatientPlanner(OngoingPlanner):
     def _risen(
         self, cost_best: int, before: Situation, step: situations.Step, effect: Effect
     ) -> int | None:
+        if not (self._compiled.terms or self._lifters):
+            return super()._risen(cost_best, before, step, effect)
         cost = self._price(before, step)
         return cost if cost > cost_best else None
 
     def _price(self, before: Situation, step: situations.Step) -> int:
         """The best cost after a supposed event, with the breaches that it would be."""
+        patient = self._stage.terms.as_supposed(before.patient)
         ledger = Ledger(
-            before.memories, watched=before.breached, excused=before.excused, patient=before.patient
+            before.memories, watched=before.breached, excused=before.excused, patient=patient
         )
         turn = self.turns.after(before, ledger, step, supposed=True)
         breached = [each.component for each in turn.breaches]
@@ -133,12 +185,10 @@ class PatientPlanner(OngoingPlanner):
             return cost + self.at_close(after).cost_best
         survey = self._survey(self.situations.product(after), after.excused)
         for cluster in survey.clusters:
-            if _automata(cluster) is None:
+            if (automata := self._automata(cluster)) is None:
                 cost += self._dispatch.cost(cluster, after)
-            elif not (
-                (stops := self._stops(cluster, after)) and stops.is_all and not _automata(cluster)
-            ):
-                cost += self._adviser.cost(self._problem_of(cluster, survey, after, stops))
+            elif not ((stops := self._stops(cluster, after)) and stops.is_all and not automata):
+                cost += self._adviser.cost(partial(self._problem_of, cluster, survey, after, stops))
         return cost + survey.lost.cost
 
     def _problem_of(
@@ -147,7 +197,7 @@ class PatientPlanner(OngoingPlanner):
         others = [s.component for each in survey.clusters if each is not cluster for s in each]
         own = [state.component for state in cluster if state.component >= 0]
         problem = self._problem(situation, own, {*others, *survey.lost.components})
-        return problem.granting(map(self._act, stops.plan)) if stops else problem
+        return (problem.granting(map(self._act, stops.plan)) if stops else problem).with_harms()
 
     def _act(self, step: PlanStep) -> Act:
         return Act(self._compiled.alphabet.numbers[step.activity], tuple(step.attributes.items()))
@@ -155,11 +205,13 @@ class PatientPlanner(OngoingPlanner):
     def _problem(
         self, situation: Situation, members: Collection[int], outside: Collection[int]
     ) -> Problem:
-        world, outside = self._stage.supposed(situation), {*outside, *situation.excused}
+        world, outside = self._stage.world(situation), {*outside, *situation.excused}
         owing = frozenset([each for each in members if self.turns.rules[each].owes(world.memories)])
-        return Problem(
-            self._means, world, owing, lambda each: each not in outside, Budget(self._steps)
-        )
+
+        def counts(number: int) -> bool:
+            return number not in outside
+
+        return Problem(self._means, world, owing, counts, Budget(self._steps), counts)
 
     def _maintained(self, outlook: Outlook, situation: Situation) -> Outlook:
         """While a plan waits, routine care falls due and states run out, whatever its cluster."""
@@ -186,37 +238,53 @@ class PatientPlanner(OngoingPlanner):
             )
             if len(played.course) == len(plan):
                 return plan
-            advice = NO_ADVICE._replace(plan=self._adviser.worded(played.course))
-            times = [situation.now + step.time for step in played.course]
-            return merged_plan([Dated(advice, times)], situation.now)[0]
+            dated = self._adviser.dated(NO_ADVICE, played.course, 0, situation.now)
+            return merged_plan([dated], situation.now)[0]
 
         options = [replace(o, plan=kept_up(o.plan, o.give_up, o.cost)) for o in outlook.options]
         plan = kept_up(outlook.plan, (), outlook.cost_best)
         return outlook._replace(exact=exact, plan=plan, options=tuple(options))
 
+    def _with_last_results(self, outlook: Outlook, situation: Situation) -> Outlook:
+        """A plan's tests are shown with the last results, which it supposes to stay as they are."""
+        terms, series = self._stage.terms, dict(situation.patient.series)
 
-def _automata(cluster: Product) -> set[int] | None:
-    """Its components that read no term. `None` if it has no others."""
-    own = [state.component for state in cluster if not isinstance(state, Proxy)]
-    return {each for each in own if each >= 0} if len(own) < len(cluster) else None
+        def filled(step: PlanStep) -> PlanStep:
+            activity = terms.alphabet.numbers[step.activity]
+            last = {
+                name: series[number][0][1]
+                for name in sorted(self._menus.found(activity) - step.attributes.keys())
+                if (number := terms.last.get((activity, name), -1)) in series
+            }
+            if not last:
+                return step
+            assumes = ReadOnly({**(step.assumes or {}), **last})
+            return replace(step, attributes=ReadOnly({**step.attributes, **last}), assumes=assumes)
+
+        options = [replace(o, plan=tuple(map(filled, o.plan))) for o in outlook.options]
+        return outlook._replace(plan=tuple(map(filled, outlook.plan)), options=tuple(options))
 
 
-def _with_stops(advice: Advice, stops: Stops) -> Advice:
-    events = [
-        *stops.recommended,
-        *[each for each in advice.recommended if each not in stops.recommended],
-    ]
-    plan, options = [*stops.plan, *advice.plan], advice.options or [NOTHING] * advice.exact
+def _with_entries(advice: Advice, entries: Sequence[Recommendation]) -> Advice:
+    def joined_to(known: Sequence[Recommendation]) -> list[Recommendation]:
+        return [*entries, *[each for each in known if each not in entries]]
+
     return advice._replace(
-        options=options, plan=plan, recommended=events, recommended_if_first=events
+        recommended=joined_to(advice.recommended),
+        recommended_if_first=joined_to(advice.recommended_if_first),
     )
 
 
 def _after_stops(dated: Dated, stops: Stops | None, now: int) -> Dated:
     if stops is None:
         return dated
-    times = [*[now] * len(stops.plan), *dated.times] if dated.times else ()
-    return dated._replace(advice=_with_stops(dated.advice, stops), times=times)
+    advice = _with_entries(dated.advice, stops.recommended)
+    options = advice.options or ([NOTHING] if advice.exact else [])
+    return dated._replace(
+        advice=advice._replace(options=options, plan=[*stops.plan, *advice.plan]),
+        times=[*[now] * len(stops.plan), *dated.times] if dated.times else (),
+        urgent=len(stops.plan) + dated.urgent,
+    )
 
 
 def _with_bans(outlook: Outlook, bans: list[Ban]) -> Outlook:

@@ -5,8 +5,9 @@ together on the whole case, and whoever is offended joins the groups whose steps
 So a rule that no plan touches costs nothing, and a class is split only by the rules that object.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
+from operator import itemgetter
 from typing import NamedTuple
 
 from spec_compiler.automata.continuous.rules import Rule
@@ -14,10 +15,11 @@ from spec_compiler.automata.patient.forms import Every
 from spec_compiler.planner.budget import Budget, Memo
 from spec_compiler.planner.hitting_sets import Conflicts, HittingSets
 from spec_compiler.planner.patient.menus import Menus
+from spec_compiler.planner.patient.progress import Progress
 from spec_compiler.planner.patient.rehearsal import ENDED, Played, Rehearsal
-from spec_compiler.planner.patient.search import Aim, Allowed, Found, Search
-from spec_compiler.planner.patient.world import ANYTHING, Act, Change, Course, Step, World
-from spec_compiler.planner.solver import Prover
+from spec_compiler.planner.patient.search import Aim, Allowed, Found, Search, durations
+from spec_compiler.planner.patient.world import Act, Change, Course, Step, World
+from spec_compiler.planner.solver import Engine, Prover
 
 Group = frozenset[int]
 
@@ -26,7 +28,6 @@ _AIM = -2
 
 _ALL = Allowed()
 _MAX_PAIRED = 12
-_MAX_HOISTED = 30
 
 
 class UnprovenError(Exception):
@@ -36,12 +37,20 @@ class UnprovenError(Exception):
 class Means:
     """What all problems share."""
 
-    def __init__(self, menus: Menus) -> None:
-        self.menus, self.stage = menus, menus.stage
+    def __init__(self, menus: Menus, engine: Engine) -> None:
+        self.menus, self.stage, self.progress = menus, menus.stage, Progress(menus.stage, engine)
         self.searched = Memo(self._search, size=20_000)
 
     def rules(self, group: Iterable[int]) -> list[Rule]:
         return sorted([self.stage.rules[n] for n in group if n >= 0], key=lambda rule: rule.rank)
+
+    def can_be_lifted(self, number: int) -> bool:
+        """Whether a plan may stop the component while it owes something."""
+        if number < 0 or not (rule := self.stage.rules[number]).life.stop:
+            return False
+        return bool(
+            rule.reach.lifters & self.menus.plannable if rule.reach else rule.life.planned_stop
+        )
 
     def _search(self, key: tuple[Group, World, Allowed], budget: Budget) -> Found:
         group, world, allowed = key
@@ -62,6 +71,8 @@ class Problem(NamedTuple):
     counts: Callable[[int], bool]
     """Whether a component is this problem's concern."""
     budget: Budget
+    concerns: Callable[[int], bool]
+    """Whether it was before any was left out. What such a component needs may lift another."""
     is_closed: bool = False
     actual: World | None = None
     """Given if `world` is as it will be after some steps that are taken for granted."""
@@ -79,6 +90,25 @@ class Problem(NamedTuple):
         routine = {each.seat.component for each in trackers if isinstance(each, Every)}
         return self.without(routine - self.owing)
 
+    def with_harms(self) -> "Problem":
+        """Each standing breach has to end as soon as it could if no other rule stood in the way."""
+        harms = [
+            (n, self._soonest_end(n)) for n in sorted(self.owing) if self.means.stage.is_harm(n)
+        ]
+        return self.with_deadlines(*harms)
+
+    def with_deadlines(self, *harms: tuple[int, int]) -> "Problem":
+        return self._replace(world=self.world._replace(harms=harms))
+
+    def _soonest_end(self, harm: int) -> int:
+        alone = self.only({harm})
+        if not any(durations(self.means.rules([harm]), self.means.menus)):
+            return 0
+        course, soonest = alone.solve().course, 0
+        while course and (soonest := course[-1].time):
+            course = alone.with_deadlines((harm, soonest - 1)).solve().course
+        return soonest
+
     def after(self, act: Act) -> tuple["Problem", Change]:
         """Once it has happened at this instant."""
         stage = self.means.stage
@@ -87,12 +117,22 @@ class Problem(NamedTuple):
             change.offended.extend(
                 set(stage.offends(self.actual, Step(act), self.counts)).difference(change.offended)
             )
+        change.offended.extend(self.worsened(change))
         concerned = self.owing.union([rule.number for rule in change.heard])
         owing = frozenset([n for n in concerned if stage.rules[n].owes(change.world.memories)])
         self.budget.spend(10 + len(concerned) // 4)
         return self._replace(
             world=change.world, owing=owing, is_closed=change.is_last, actual=None
         ), change
+
+    def worsened(self, change: Change) -> list[int]:
+        """The standing harms to which one step adds an offender, such as a second NSAID."""
+        stage, old, started = self.means.stage, self.world.patient.held, 0
+        for each in change.world.patient.held if change.world.harms else ():
+            if not any(each[:2] == other[:2] for other in old):
+                started |= stage.terms.of_key(*each[:2])
+        rules = self.means.rules([n for n, _ in change.world.harms if started and self.counts(n)])
+        return [rule.number for rule in rules if rule.reach and rule.reach.calls.down & started]
 
     def granting(self, acts: Iterable[Act]) -> "Problem":
         problem = self
@@ -121,20 +161,20 @@ class Problem(NamedTuple):
         ]
         if allowed.script is not None and pending:  # each of its steps can be taken only once
             pending = [frozenset().union(*pending)]
-        courses: dict[Group, Course] = {}
+        courses: dict[Group, Found] = {}
         while True:
             for group in pending:
-                if (course := self._search(group, aim, allowed)) is None:
+                courses[group] = self._search(group, aim, allowed)
+                if courses[group].course is None:
                     return Solution(None, [group - {_AIM}])
-                courses[group] = course
-            steps = sorted(
-                [(step, g) for g, own in courses.items() for step in own], key=lambda e: e[0].time
-            )
+            steps = _interleaved(courses)
             played = self.play([step for step, _ in steps])
             offended = played.offended
             if aim and aim.act:
                 alike = [i for i, (step, _) in enumerate(steps) if aim.is_alike(step.act)]
                 offended |= {_AIM: {alike[0]}} if steps[alike[0]][0].time < aim.earliest else {}
+            if not offended and self._only_lifts(played.course, courses.values()):
+                offended = {min(played.lifted): set(range(len(steps)))}
             if not offended:
                 return Solution(played.course, [group - {_AIM} for group in courses], played.truth)
             pending = _merged(
@@ -145,40 +185,67 @@ class Problem(NamedTuple):
             courses = {g: own for g, own in courses.items() if all(map(g.isdisjoint, pending))}
 
     def trimmed(self, course: Course, keep: Step | None = None) -> Course:
-        """Without any step, or pair of steps, that could be left out."""
+        """Without any step, or pair of steps, that could be left out.
+
+        Care is not left out in favour of a step that would then be there only to lift its rule.
+        """
         places = [place for place, step in enumerate(course) if step is not keep]
+        evaded = self._evaded(self.play(course)) if places else set()
         for size in (1, 2) if len(course) <= _MAX_PAIRED else (1,):
             for dropped in reversed([*combinations(places, size)]):
-                played = self.play(
-                    [step for place, step in enumerate(course) if place not in dropped]
-                )
+                played = self.play([each for p, each in enumerate(course) if p not in dropped])
                 if not played.offended and len(played.course) < len(course):
-                    return self.trimmed(played.course, keep)
+                    still_evaded = self._evaded(played)
+                    if not still_evaded or still_evaded < evaded:
+                        return self.trimmed(played.course, keep)
         return course
 
-    def tidied(self, course: Course) -> Course:
-        """Trimmed, and with nothing left until after a wait that could as well come before it."""
-        course = self.trimmed(course)
-        for place in range(len(course) if len(course) <= _MAX_HOISTED else 0):
-            step, others = course[place], [*course[:place], *course[place + 1 :]]
-            for time in (
-                sorted({0, *[each.time for each in others]}) if step.act != ANYTHING else ()
-            ):
-                before = sum([each.time <= time for each in others])
-                sooner = [*others[:before], step._replace(time=time), *others[before:]]
-                if time < step.time and self.play(sooner)[:2] == (sooner, {}):
-                    course = sooner
-                    break
-        return self.trimmed(course) if any(step.time for step in course) else course
+    def _evaded(self, played: Played) -> set[int]:
+        """The components that the course lifts by a step which no other component needs."""
+        others, course = self.without(played.lifted), played.course
+        return {
+            n for n, p in played.lifted.items() if others.works([*course[:p], *course[p + 1 :]])
+        }
+
+    def _only_lifts(self, course: Course, parts: Collection[Found]) -> bool:
+        """Whether a group counts on a step to lift a duty, which other groups make needless."""
+        if len(parts) < 2 or not any(each.has_lifts for each in parts):
+            return False
+        whole = self._replace(counts=self.concerns)
+        whole = whole.without(whole.play(course).offended)
+        return bool(whole._evaded(whole.play(whole.trimmed(course))))
 
     def shortcut(self, course: Course) -> Course | None:
         """One with only some of its steps, at any times, that is done no later."""
         found = self.solve(allowed=Allowed(script=tuple([step.act for step in course]))).course
         return None if found and found[-1].time > max([0, *[s.time for s in course]]) else found
 
-    def _search(self, group: Group, aim: Aim | None, allowed: Allowed) -> Course | None:
+    def _search(self, group: Group, aim: Aim | None, allowed: Allowed) -> Found:
+        """A duty that cannot be met may still be lifted, by a step that another group needs."""
+        found = self._search_alone(group, aim, allowed)
+        if found.course is None and any(map(self.means.can_be_lifted, group)):
+            for others in self._other_groups(group):
+                if (found := self._search_alone(group | others, aim, allowed)).course is not None:
+                    break
+        return found
+
+    def _other_groups(self, group: Group) -> Iterator[Group]:
+        """Each other component that owes something, with those that are in its way. Then all."""
+        everyone: Group = frozenset()
+        for number in sorted(filter(self.concerns, self.owing)):
+            own = self._replace(owing=frozenset([number]), counts=self.concerns).without(
+                group - {number}
+            )
+            solution = own._replace(concerns=lambda _: False).solve()
+            if solution.course is not None and not solution.groups[0] <= group:
+                everyone |= solution.groups[0]
+                yield solution.groups[0]
+        if everyone:
+            yield everyone
+
+    def _search_alone(self, group: Group, aim: Aim | None, allowed: Allowed) -> Found:
         if self.is_closed:
-            return None
+            return Found(None)
         means, rules = self.means, self.means.rules(group)
         world = means.stage.part_of(self.world, rules)
         if aim is None or (aim.act and _AIM not in group):
@@ -188,7 +255,17 @@ class Problem(NamedTuple):
             found = Search(means.menus, rules, world, aim, allowed, self.budget).find()
         if not found.is_proven:
             raise UnprovenError
-        return found.course
+        return found
+
+
+def _interleaved(courses: Mapping[Group, Found]) -> list[tuple[Step, Group]]:
+    """The groups' steps by time, and at the start those that end a standing harm."""
+    steps = [
+        ((step.time, place >= found.urgent), step, group)
+        for group, found in courses.items()
+        for place, step in enumerate(found.course or ())
+    ]
+    return [(step, group) for _, step, group in sorted(steps, key=itemgetter(0))]
 
 
 class _Frozen(dict[int, tuple[object, ...]]):

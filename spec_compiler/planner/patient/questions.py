@@ -1,6 +1,6 @@
 """What a component asks of the values of one event, whether directly or through a term."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
@@ -13,10 +13,12 @@ from spec_compiler.automata.patient.conditions import on_activity
 from spec_compiler.automata.patient.reading import Held, Reading
 from spec_compiler.model.formulas import (
     FALSE,
+    TRUE,
     Atom,
     Comparison,
     Formula,
     HasVerdict,
+    Or,
     Reference,
     Relation,
     atoms,
@@ -36,15 +38,15 @@ from spec_compiler.model.terms import (
     state_of,
     terms_in,
 )
-from spec_compiler.model.values import Kind, Value, as_number
+from spec_compiler.model.values import Kind, as_number
 from spec_compiler.planner.patient.world import Stage, World
 
 _MAX_COPIES = 6
 
 
 class Questions(NamedTuple):
-    tests: list[Comparison]
-    """Of the event's attributes, and of their classes."""
+    tests: list[tuple[Comparison, Formula]]
+    """Of the event's attributes and their classes, each with a condition for it to matter."""
     keys: set[str]
     """The attributes that are keys."""
     amounts: set[str]
@@ -66,15 +68,16 @@ class Asking:
         own, terms = self._fixed(rule.number, activity), self._terms
         found = own._replace(tests=list(own.tests))
         for number, key, *_ in reversed(held) if rule.reach else ():
-            state, _, _, starters, enders, _ = terms.states[number]
+            state, _, _, starters, enders, _ = terms.planned[number]
             is_read = rule.reach and terms.of_key(number, key) & rule.reach.reads
             if is_read and state.key and (starters | enders) >> activity & 1:
-                found.tests.append(self._is(state.key, key))
+                found.tests.append((self._is(state.key, key), TRUE))
         reading = terms.reading(world.patient)
-        for atom in self._of_terms(rule.number, activity):
+        reading.demand(rule.reach.demands if rule.reach else 0)
+        for atom, guard in self._of_terms(rule.number, activity):
             asked = comparisons(self._asked(atom, activity, reading))
-            found.tests.extend([test for test in asked if not isinstance(test.attribute, Derived)])
-            if isinstance(atom, Relation) and self._is_free(atom, activity, world):
+            found.tests.extend([(t, guard) for t in asked if not isinstance(t.attribute, Derived)])
+            if isinstance(atom, Relation) and self._is_open(atom, activity, reading):
                 found = found._replace(is_exact=False)
         for part in rule.parts:
             tracker = self._stage.trackers.get(part.seat.slot)
@@ -82,42 +85,43 @@ class Asking:
                 memory = world.memories.get(part.seat.slot, tracker.fresh)
                 related = [tracker.wish(memory, activity), *tracker.tests(memory, activity)]
                 related += [each for a, each in tracker.suspects(memory, 0) if a == activity]
-                found.tests.extend(
-                    [t for each in related for t in comparisons(each) if inner_name(t.attribute)]
-                )
+                tests = [test for each in related for test in comparisons(each)]
+                found.tests.extend([(test, TRUE) for test in tests if inner_name(test.attribute)])
                 found = found._replace(is_exact=False)
         return found
 
     def _find_fixed(self, number: int, activity: int) -> Questions:
         terms, component = self._terms, self._compiled.components[number]
-        own = list(self._atoms(number, activity))
         tests = [
-            replace(a, stored=False)
-            for a in own
+            (replace(a, stored=False), guard)
+            for a, guard in self._atoms(number, activity)
             if isinstance(a, Comparison) and inner_name(a.attribute)
         ]
         keys = {
             inner_name(test.attribute) or ""
-            for test in tests
+            for test, _ in tests
             if isinstance(test.attribute, Derived)
         }
         amounts, copies = set(), 1
-        for term in terms_in([*component.tests(), self._compiled.specification.stops_on or FALSE]):
+        # Its own classes go first, as advice names their members in their order.
+        own = [part.formula for part in component.model.parts if not isinstance(part, Net)]
+        stop = self._compiled.specification.stops_on or FALSE
+        for term in terms_in([*own, *component.tests(), stop]):
             holds, state = term.holds if isinstance(term, Count) else term, state_of(term)
-            followed = terms.states[terms.numbers[state]] if state else None
+            followed = terms.planned[terms.numbers[state]] if state else None
             if followed and (followed.starters | followed.enders) >> activity & 1:
                 if isinstance(holds, Holds) and (key := holds.state.key):
                     keys.add(key)
-                    tests += filter(None, [self.key_test(holds)])
+                    tests += [(test, TRUE) for test in [self.key_test(holds)] if test]
             elif (
                 isinstance(term, Series)
                 and self._alphabet.numbers[term.activity] == activity
+                and term.function == "sum"
                 and term.attribute
+                and not terms.bits[term] & terms.constant
             ):
-                amounts.update([term.attribute] * (term.function == "sum"))
-                tests += [Comparison(term.attribute, ">", 0, Kind.NUMBER)] * (
-                    term.function == "sum"
-                )
+                amounts.add(term.attribute)
+                tests.append((Comparison(term.attribute, ">", 0, Kind.NUMBER), TRUE))
         for test in component.tests():
             names = [each.attribute for each in references(test)]
             if any(isinstance(name, Derived) and isinstance(name.term, Count) for name in names):
@@ -128,18 +132,24 @@ class Asking:
         is_exact = not any(isinstance(test, HasVerdict) for test in component.tests())
         return Questions(tests, keys, amounts, copies, is_exact)
 
-    def _atoms(self, number: int, activity: int) -> Iterator[Atom]:
-        """Those that an event of this activity has to answer, its states' included."""
+    def _atoms(self, number: int, activity: int) -> Iterator[tuple[Atom, Formula]]:
+        """Those that an event of this activity has to answer, its states' included.
+
+        Each comes with the part of its condition that fails or holds with it.
+        """
         specification, component = self._compiled.specification, self._compiled.components[number]
-        whole = [specification.stops_on or FALSE, specification.ends_on or FALSE]
-        conditions = [component.starts_on or FALSE, component.stops_on or FALSE, *whole]
-        read = terms_in([*component.tests(), *whole])
-        conditions += dict.fromkeys([each for term in read for each in conditions_of(term)])
+        regardless, start = self._terms.results.regardless, component.starts_on or FALSE
+        stops = [component.stops_on or FALSE, specification.stops_on or FALSE]
+        conditions = [*map(regardless, stops), specification.ends_on or FALSE]
+        conditions += [regardless(start) if isinstance(component.model.parts[0], Form) else start]
+        read = terms_in([*component.tests(), *stops, specification.ends_on or FALSE])
+        for state in filter(None, dict.fromkeys(map(state_of, read))):
+            conditions += self._terms.planned_conditions(state)
         for part, model in zip(self._stage.rules[number].parts, component.model.parts, strict=True):
             if isinstance(model, Form):
-                conditions += [model.condition, model.do]
+                conditions += [regardless(model.condition), model.do]
             elif isinstance(model, Net):
-                yield from self._of_net(model, activity)
+                yield from ((atom, TRUE) for atom in self._of_net(model, activity))
             elif model.arguments:
                 conditions += [each.event for each in model.arguments]
             elif (part.listens | part.wakes) >> activity & 1:
@@ -151,12 +161,14 @@ class Asking:
                 }
                 is_whole = part.seat.slot in self._stage.trackers
                 yield from (
-                    a
+                    (a, TRUE)
                     for a in atoms(model.formula)
                     if is_whole or not isinstance(a, Comparison) or a.attribute in tested
                 )
         for condition in conditions:
-            yield from atoms(on_activity(condition, activity, self._alphabet))
+            own = on_activity(condition, activity, self._alphabet)
+            for choice in own.operands if isinstance(own, Or) else [own]:
+                yield from ((atom, choice) for atom in atoms(choice))
 
     def _of_net(self, net: Net, activity: int) -> Iterator[Atom]:
         own = [
@@ -174,42 +186,51 @@ class Asking:
                 t for t in comparisons(transition.guard) if t.stored and t.attribute in written
             )
 
-    def _find_of_terms(self, number: int, activity: int) -> list[Comparison | Relation]:
+    def _find_of_terms(
+        self, number: int, activity: int
+    ) -> list[tuple[Comparison | Relation, Formula]]:
         """The tests whose answer for such an event depends on its values and on the patient."""
         component = self._compiled.components[number]
         inner = [
             a for t in terms_in(component.tests()) for each in conditions_of(t) for a in atoms(each)
         ]
-        found = [
-            a
-            for a in self._atoms(number, activity)
+        found: list[tuple[Comparison | Relation, Formula]] = [
+            (a, guard)
+            for a, guard in self._atoms(number, activity)
             if isinstance(a, Relation) and any(inner_name(r.attribute) for r in references(a))
         ]
         for atom in (*component.tests(), *inner):
-            if any(self._fed(each, activity) for each in references(atom)):
-                found += [atom] if isinstance(atom, Comparison | Relation) else []  # type: ignore[list-item]
+            is_fed = any(self._series_of(each, activity) for each in references(atom))
+            found += [(atom, TRUE)] if is_fed and isinstance(atom, Comparison | Relation) else []
         return list(dict.fromkeys(found))
 
-    def _fed(self, reference: Reference, activity: int) -> Series | None:
-        """The series, if the event's value goes into it."""
+    def _series_of(self, reference: Reference, activity: int) -> Series | None:
+        """The series that the reference reads, if it is of an attribute of this activity."""
         term = reference.attribute.term if isinstance(reference.attribute, Derived) else None
-        is_fed = isinstance(term, Series) and self._alphabet.numbers[term.activity] == activity
-        return term if isinstance(term, Series) and is_fed and term.attribute else None
+        is_own = isinstance(term, Series) and self._alphabet.numbers[term.activity] == activity
+        return term if isinstance(term, Series) and is_own and term.attribute else None
+
+    def _fed(self, reference: Reference, activity: int, reading: Reading) -> Series | None:
+        """That series, if the event's value goes into it. A result's does only if there is none."""
+        term, terms = self._series_of(reference, activity), self._terms
+        if term is None or not terms.bits[term] & terms.constant:
+            return term
+        return term if terms.bits[term] & reading.demands & ~reading.truth else None
 
     def _asked(self, atom: Comparison | Relation, activity: int, reading: Reading) -> Formula:
         """The test in terms of the event's own attributes."""
         if isinstance(atom, Comparison):
-            term = self._fed(atom.reference, activity)
-            if term is None or term.is_result:
+            term = self._fed(atom.reference, activity, reading)
+            if term is None or term.picks_one:
                 return replace(atom, attribute=term.attribute or "") if term else atom
             atom = Relation(
                 ((Fraction(1), atom.reference),), atom.operator, Fraction(exact(atom.constant))
             )
         terms = []
         for coefficient, reference in atom.terms:
-            if term := self._fed(reference, activity):
+            if term := self._fed(reference, activity, reading):
                 terms.append((coefficient, replace(reference, attribute=term.attribute or "")))
-            if term is None or not term.is_result:
+            if term is None or not term.picks_one:
                 terms.append((coefficient, reference))
         merged: dict[Reference, Fraction] = {}
         for coefficient, reference in terms:
@@ -217,24 +238,11 @@ class Asking:
         relation = replace(atom, terms=tuple([(c, reference) for reference, c in merged.items()]))
         return given(relation, reading.read, lambda each: not isinstance(each.attribute, Derived))
 
-    def _is_free(self, relation: Relation, activity: int, world: World) -> bool:
-        """Whether it reads a value that the event may choose, and not only a result it repeats."""
-        known = self.repeated(activity, world)
-        for _, reference in relation.terms:
-            term = self._fed(reference, activity)
-            name = term.attribute if term else inner_name(reference.attribute)
-            if name and name not in known:
-                return True
-        return False
-
-    def repeated(self, activity: int, world: World) -> Mapping[str, Value]:
-        """The results that such an event is supposed to have."""
-        series, results = dict(world.patient.series), self._terms.results
-        return {
-            name: series[n][0][1]
-            for (a, name), n in results.items()
-            if a == activity and name and n in series
-        }
+    def _is_open(self, relation: Relation, activity: int, reading: Reading) -> bool:
+        """Whether it relates the event's value to another that a plan chooses too."""
+        read = references(relation)
+        chosen = [each for each in read if inner_name(each.attribute)]
+        return len(chosen) > 1 or any(self._fed(each, activity, reading) for each in read)
 
     def key_test(self, term: Holds) -> Comparison | None:
         """Of the keys that make it true, unless any does."""

@@ -24,6 +24,10 @@ class Played(NamedTuple):
     """For each component that is not met, the positions of the steps that had a part in that."""
     truth: int
     """The terms that were true at some time."""
+    lifted: dict[int, int]
+    """For each component that was stopped with a duty open, that step's position in `course`."""
+    urgent: int
+    """How many steps of `course` it took to end the standing harms that can be ended at once."""
 
 
 class Rehearsal:
@@ -46,7 +50,8 @@ class Rehearsal:
         self._touched: dict[int, int] = {}
         """The terms, by the step's position."""
         self._truth = self._stage.terms.truth(world.patient)
-        self._routine = 0
+        self._lifted: dict[int, int] = {}
+        self._routine = self._urgent = 0
 
     def play(self, course: Course) -> Played:
         stage, now, is_closed = self._stage, 0, False
@@ -60,12 +65,13 @@ class Rehearsal:
             if stage.rules[number].owes(self._world.memories):
                 self._offend(number, ())
         blame = {number: self._blame(number) for number in sorted(self._offended)}
-        return Played(self._played, blame, self._truth)
+        return Played(self._played, blame, self._truth, self._lifted, self._urgent)
 
     def _take(self, step: Step, position: int) -> bool:
-        self._played.append(step)
+        self._urgent += any(not due and self._counts(n) for n, due in self._world.harms)
         change = self._stage.after(self._world, self._stage.occurrence(step), self._counts)
         self._adopt(change, position)
+        self._played.append(step)
         return change.is_last
 
     def _wait(self, time: int, position: int) -> None:
@@ -77,7 +83,12 @@ class Rehearsal:
                 if tracker.window and self._is_open(tracker)
             ]
             due, slot = min(dues, default=(time, 0))
-            if expiry := stage.first_expiry(self._world, min(time, due)):
+            expiry = stage.first_expiry(self._world, min(time, due))
+            until = expiry.since + expiry.duration if expiry else min(time, due)
+            for number, deadline in self._world.harms:
+                if deadline < until and self._counts(number):
+                    self._offend(number, [position])
+            if expiry:
                 self._adopt(stage.ticked(self._world, expiry, self._counts), position)
             elif due >= time:
                 return
@@ -114,6 +125,7 @@ class Rehearsal:
                 self._moved.setdefault(rule.number, set()).add(position)
         for number in change.offended:
             self._offend(number, [position])
+        self._lifted |= dict.fromkeys(change.lifted, len(self._played))
         if new.patient != old.patient:
             touched = self._touched.get(position, 0)
             for number, key, *_ in set(old.patient.held) ^ set(new.patient.held):

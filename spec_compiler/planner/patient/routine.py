@@ -11,9 +11,10 @@ from spec_compiler.automata.patient.forms import Every
 from spec_compiler.automata.situations import Situation, Situations
 from spec_compiler.model.times import parsed, stamp
 from spec_compiler.planner.outlook import Outlook
+from spec_compiler.planner.patient.candidates import Candidates
+from spec_compiler.planner.patient.describing import entry_for
 from spec_compiler.planner.patient.menus import Box, Menu, Menus
-from spec_compiler.planner.patient.suspects import FEW, Suspects
-from spec_compiler.planner.patient.world import Act, Step, World
+from spec_compiler.planner.patient.world import Act, Change, Step, World
 from spec_compiler.planner.records import Recommendation
 
 
@@ -32,14 +33,14 @@ class Routine:
             r.parts[0].seat.slot: r for r in compiled.rules if isinstance(r.parts[0], Every)
         }
 
-    def added_to(self, outlook: Outlook, situation: Situation) -> Outlook:
+    def added_to(self, outlook: Outlook, situation: Situation, world: World) -> Outlook:
         events = [
             event
             for track in situation.tracks
             if (rule := self._rules.get(track.slot))
             and rule.number not in situation.excused
             and (due := self._situations.deadline(track)) is not None
-            for event in self._next(rule, due, situation, outlook.cost_best)
+            for event in self._next(rule, due, situation, world, outlook.cost_best)
         ]
         return (
             outlook._replace(recommended=_joined(outlook.recommended, events))
@@ -48,12 +49,8 @@ class Routine:
         )
 
     def _next(
-        self, rule: Rule, due: int, situation: Situation, cost: int
+        self, rule: Rule, due: int, situation: Situation, world: World, cost: int
     ) -> Iterator[Recommendation]:
-        world, because = (
-            self._menus.stage.world(situation),
-            (self._compiled.components[rule.number].name,),
-        )
         for menu, cells in routine_care(self._menus, rule, world):
             by_time: dict[int, list[Box]] = {}
             for choice, results in menu.by_choice(cells).items():
@@ -63,18 +60,15 @@ class Routine:
                 if in_time := [t for t in times if t is not None and situation.now + t <= due]:
                     by_time.setdefault(min(in_time), []).append(choice)
             for time, boxes in by_time.items():
-                name, example = (
-                    self._compiled.alphabet.activities[menu.activity],
-                    menu.example(menu.act(boxes[0])),
-                )
+                entry = entry_for(self._compiled, menu, boxes, [rule.number])
                 wait = stamp(situation.now + time) if time else None
-                yield Recommendation(name, menu.when(boxes), example, stamp(due), wait, (), because)
+                yield replace(entry, due=stamp(due), not_before=wait)
 
     def _harmless_from(self, act: Act, world: World, situation: Situation, cost: int) -> int | None:
-        step, stage = (
-            self._situations.step(act.activity, dict(act.attributes), situation.now),
-            self._menus.stage,
-        )
+        menus, stage = self._menus, self._menus.stage
+        if not (_may_mind(menus, act.activity) or menus.endings >> act.activity & 1):
+            return 0
+        step = self._situations.step(act.activity, dict(act.attributes), situation.now)
         if self._price(situation, step) <= cost:
             return 0
 
@@ -90,21 +84,28 @@ def routine_care(menus: Menus, rule: Rule, world: World) -> list[tuple[Menu, lis
     """The events that an `every` asks for, as finely as the rules that may mind tell them apart."""
     stage, (part,), found = menus.stage, rule.parts, []
     assert isinstance(part, Every)
-    overdue = world._replace(memories={part.seat.slot: (True, None, None)})
+
+    def is_care(change: Change) -> bool:
+        return bool(part.waits_since(change.world.memories.get(part.seat.slot, part.stopped)))
+
+    overdue, truth = (
+        world._replace(memories={part.seat.slot: part.owed}),
+        stage.terms.truth(world.patient),
+    )
     for activity in diagrams.bits((part.awaited((), 0) or 1) & menus.plannable):
-        others = [*menus.fearing[activity], *stage.plain_listeners(activity)]
-        if len(others) > FEW:
-            own = Menu(menus, [rule], activity, world)
-            suspects = Suspects(stage.terms, own, stage.terms.truth(world.patient))
-            others = [each.rule for each in suspects.among(others, 0)]
-        menu, cells = Menu(menus, [rule, *others], activity, world), []
-        for cell in menu.some_cells():
-            after = stage.after(overdue, stage.occurrence(Step(menu.act(cell))), [rule]).world
-            cells += (
-                [cell] if part.waits_since(after.memories.get(part.seat.slot, part.stopped)) else []
-            )
+        candidates = Candidates(menus, world, truth, activity, [rule], _may_mind(menus, activity))
+        menu = candidates.menu
+        cells = [
+            cell
+            for cell in candidates.cells(menu.whole)[0]
+            if is_care(stage.after(overdue, stage.occurrence(Step(menu.act(cell))), [rule]))
+        ]
         found += [(menu, cells)] if cells else []
     return found
+
+
+def _may_mind(menus: Menus, activity: int) -> list[Rule]:
+    return [*menus.fearing[activity], *menus.stage.plain_listeners(activity)]
 
 
 def _joined(
@@ -115,7 +116,7 @@ def _joined(
     for new in routine:
         for place, old in enumerate(events):
             if (old.activity, old.when, old.not_before) == (new.activity, new.when, new.not_before):
-                due = min(filter(None, (old.due, new.due)), key=parsed)
+                due = old.due if old.urgent else min(filter(None, (old.due, new.due)), key=parsed)
                 events[place] = replace(
                     old, due=due, because=tuple(sorted({*old.because, *new.because}))
                 )

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from heapq import heappop, heappush
-from itertools import count
+from itertools import combinations, count
 from typing import Any, NamedTuple
 
 from spec_compiler.automata import diagrams
@@ -20,6 +20,7 @@ from spec_compiler.model.terms import Series, state_of
 from spec_compiler.planner.budget import Budget
 from spec_compiler.planner.patient.menus import Menus
 from spec_compiler.planner.patient.moves import Moves
+from spec_compiler.planner.patient.rehearsal import Rehearsal
 from spec_compiler.planner.patient.world import ANYTHING, Act, Change, Course, Step, World
 from spec_compiler.planner.timed import zones
 from spec_compiler.planner.timed.supposing import Supposed, each_way, open_time, places, thinned
@@ -57,6 +58,10 @@ class Found(NamedTuple):
     course: Course | None
     is_proven: bool = True
     """False if there is no course only among the values that were tried."""
+    urgent: int = 0
+    """How many of its steps it takes to end the standing harms that can be ended at once."""
+    has_lifts: bool = False
+    """Whether it stops a component that has a duty open."""
 
 
 class _Node(NamedTuple):
@@ -74,10 +79,16 @@ class _Node(NamedTuple):
     is_closed: bool = False
     place: int = 0
     """In the script."""
+    lifted: frozenset[int] = frozenset()
+    """The components that have been stopped with a duty open."""
 
 
 class Search:
-    """Best first. If it finds no course there is none. One that it finds has to be rehearsed."""
+    """Best first. If it finds no course there is none. One that it finds has to be rehearsed.
+
+    A course ends each standing harm by its deadline, and puts no other care before that. It stops
+    a component with a duty open only by steps that the other components need.
+    """
 
     def __init__(
         self,
@@ -93,6 +104,7 @@ class Search:
         self._moves = Moves(menus, rules, world.patient.held, allowed.forbidden, budget)
         self._world = world
         self._ceiling = max(durations(rules, menus), default=0)
+        self._owing = {rule.number for rule in rules if rule.owes(world.memories)}
         self._is_hurried = False
 
     def find(self) -> Found:
@@ -116,13 +128,17 @@ class Search:
             if is_aimed and not node.is_waiting and not self._distance(node.world):
                 wish = self._aim.put_off_to if self._aim else None
                 timed = zones.timed(node.trail, node.aimed, wish)
-                return Found([Step(act, time) for act, time in timed if act is not None])
+                course = [Step(act, time) for act, time in timed if act is not None]
+                if not node.lifted or self._others_lift(course, node.lifted):
+                    urgent = self._steps_to_end_harms([act for act, _ in course]) or 0
+                    return Found(course, True, urgent, bool(node.lifted))
             for after, weight in () if node.is_closed else self._next(node):
                 memories, (held, series, _) = after.world.memories, after.world.patient
                 key = (
                     frozenset(memories.items()),
                     frozenset(held),
                     series,
+                    after.world.harms,
                     len(after.zone),
                     bool(after.aimed),
                     *after[5:],
@@ -134,6 +150,45 @@ class Search:
                     ahead = _UNMET * self._distance(after.world)
                     heappush(queue, (spent + weight + ahead, next(order), spent + weight, after))
         return Found(None, self._moves.is_exact)
+
+    def _others_lift(self, course: Course, lifted: frozenset[int]) -> bool:
+        """Whether what the other components need of the course already lifts these."""
+        stage, script = self._stage, Allowed(script=tuple([act for act, _ in course]))
+        others = [rule for rule in self._rules if rule.number not in lifted]
+        world = stage.part_of(self._world, others)
+        needed = Search(self._menus, others, world, None, script, self._budget).find().course
+        rehearsal = Rehearsal(self._menus, self._world, (), lifted.__contains__, self._budget)
+        return lifted <= rehearsal.play(needed or ()).lifted.keys()
+
+    def _steps_to_end_harms(self, acts: Sequence[Act]) -> int | None:
+        """How many of the acts, taken at once, end the urgent harms. `None` if they do not."""
+        stage, world, taken = self._stage, self._world, 0
+        while _has_urgent_harm(world):
+            if taken == len(acts):
+                return None
+            self._budget.spend(_STEPS_FOR_A_MOVE)
+            change = stage.after(world, stage.occurrence(Step(acts[taken])), self._rules)
+            if change.offended:
+                return None
+            world, taken = change.world, taken + 1
+        return taken
+
+    def _puts_care_first(self, node: _Node) -> bool:
+        """Whether the urgent harms, which have just ended, would have without some of its steps.
+
+        To end a further state on the way does no harm.
+        """
+        acts, trail = list[Act](), node.trail
+        while trail is not None:
+            act, _, trail = trail
+            acts[:0] = [act] if act else []
+        others = {p for p, act in enumerate(acts) if not self._menus.enders >> act.activity & 1}
+        return any(
+            self._steps_to_end_harms([act for p, act in enumerate(acts) if p not in dropped])
+            for size in ((1, 2) if others else ())
+            for dropped in combinations(range(len(acts)), size)
+            if not others.isdisjoint(dropped)
+        )
 
     def _distance(self, world: World) -> int:
         views = [rule.view(part, world.memories) for rule in self._rules for part in rule.parts]
@@ -196,14 +251,21 @@ class Search:
                 act is None,
                 change.is_last,
                 node.place,
+                node.lifted.union(change.lifted),
             )
-            yield self._without_unused_times(after)
+            if after.lifted and self._owing <= after.lifted:  # nobody is left to need that
+                continue
+            has_ended_harms = _has_urgent_harm(node.world) and not _has_urgent_harm(after.world)
+            is_free = self._allowed.script is None
+            if not (has_ended_harms and is_free and self._puts_care_first(after)):
+                yield self._without_unused_times(after)
 
     def _limits(
         self, node: _Node, expiries: Sequence[Expiry], own: Expiry | None
     ) -> Iterator[Limit]:
         """No step passes a deadline or an expiry. At one moment, states end before events come."""
         now = len(node.zone)
+        yield from (Limit(now, 0, deadline) for _, deadline in node.world.harms)
         for tracker, since in self._stage.deadlines(node.world):
             _, place, shift = places(since)
             most = tracker.window.most if tracker.window else 0
@@ -234,7 +296,7 @@ class Search:
                     memory, is_over, partial(thinned, most=_REMEMBERED)
                 )
         patient = self._terms.part_of(change.world.patient, self._moves.reads)
-        return change._replace(world=World(memories, patient, world.breached))
+        return change._replace(world=World(memories, patient, *change.world[2:]))
 
     def _without_unused_times(self, node: _Node) -> _Node:
         aim, used, is_anchored = self._aim, {0, len(node.zone) - 1}, False
@@ -259,18 +321,22 @@ class Search:
         )
         horizon = max(aim.earliest, aim.latest or 0) if aim and not node.aimed else 0
         ceilings = [
-            max(horizon, self._ceiling * is_anchored) + 1,
+            max(horizon, self._ceiling * is_anchored, *[due for _, due in world.harms]) + 1,
             *[self._ceiling + 1] * (len(kept) - 1),
         ]
         zone = zones.widened(node.zone, kept, ceilings)
         return _Node(world, zone, tuple([node.steps[each] for each in kept]), *node[3:])
 
 
+def _has_urgent_harm(world: World) -> bool:
+    return any(not deadline for _, deadline in world.harms)
+
+
 def durations(rules: Sequence[Rule], menus: Menus) -> Iterator[int]:
     """All that these components measure time against."""
     terms, reads = menus.stage.terms, 0
     for rule in rules:
-        reads |= rule.reach.reads if rule.reach else 0
+        reads |= rule.reach.reads & (~terms.constant | rule.reach.demands) if rule.reach else 0
         for part in rule.parts:
             if (tracker := menus.stage.trackers.get(part.seat.slot)) and (window := tracker.window):
                 yield window.most if window.most < FOR_EVER else window.least

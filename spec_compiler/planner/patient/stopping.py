@@ -17,7 +17,7 @@ from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.describe import narrowed
 from spec_compiler.automata.patient.conditions import activities_of
 from spec_compiler.automata.patient.forms import Never
-from spec_compiler.automata.patient.terms import Followed
+from spec_compiler.automata.patient.terms import Followed, Terms
 from spec_compiler.automata.situations import Situation
 from spec_compiler.model.formulas import FALSE, Activity, And, Comparison, Formula, Or
 from spec_compiler.model.terms import Derived, Holds, state_of
@@ -47,11 +47,10 @@ class _UnfitError(Exception):
 
 
 class Stopping:
-    def __init__(self, compiled: Compiled) -> None:
-        assert compiled.terms is not None, "there is a patient to follow"
-        self._compiled, self._terms = compiled, compiled.terms
+    def __init__(self, compiled: Compiled, terms: Terms) -> None:
+        self._compiled, self._terms = compiled, terms
         self._rules = {rule.number: rule for rule in compiled.rules}
-        self._enders = [self._plain_ender(each) for each in self._terms.states]
+        self._enders = [self._plain_ender(each) for each in self._terms.planned]
         self.activities = sum(
             {1 << compiled.alphabet.numbers[name] for name in self._enders if name}
         )
@@ -93,7 +92,7 @@ class Stopping:
             step, when = self._step(*held[place][:2])
             because = tuple([self._names[number] for number in sorted(helped[place])])
             recommended.append(
-                Recommendation(step.activity, when, step.attributes, because=because)
+                Recommendation(step.activity, when, step.attributes, because=because, urgent=True)
             )
         plan = [self._step(*held[place][:2])[0] for place in diagrams.bits(_hitting(least))]
         is_all = not left and len(choices) == len(owing)
@@ -161,7 +160,7 @@ class Stopping:
         if not isinstance(state.ends, Activity) or state.lingers or not bit & compiled.plannable:
             return None
         others = activities_of(compiled.specification.ends_on or FALSE, compiled.alphabet)
-        for each in terms.states:
+        for each in terms.planned:
             others |= each.starters | (0 if each is followed else each.enders)
         for rule in compiled.rules:
             for heard, _ in rule.reach.hears if rule.reach else ():

@@ -69,10 +69,13 @@ class Times:
         return None if latest == self._never else latest
 
     def tipping(self) -> int | None:
-        """The latest time for the first event of all, if that is before the first deadline."""
+        """The latest time for the first event of all, if that is before the first deadline.
+
+        A standing harm has had its alert, and is not held against the time that passes.
+        """
         limit, latest = min(self._deadlines.values(), default=self._never), 0
         for problem in self._kept(None) if self._is_pressed else ():
-            time = self._latest(problem, Aim(None, lambda _: True, 0), (), limit)
+            time = self._latest(problem.with_deadlines(), Aim(None, lambda _: True, 0), (), limit)
             if (latest := max(latest, time or 0)) == limit:
                 break
         return latest if self._is_pressed and latest < limit else None

@@ -1,6 +1,6 @@
 """A case's real parts and its patient, moved by supposed events. Times count from now."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from spec_compiler.automata.continuous.turns import Turns
 from spec_compiler.automata.occurrence import Occurrence, Time
 from spec_compiler.automata.patient.forms import Never
 from spec_compiler.automata.patient.reading import Patient, Reading
-from spec_compiler.automata.patient.terms import Expiry
+from spec_compiler.automata.patient.terms import Expiry, Terms
 from spec_compiler.automata.situations import Situation
 from spec_compiler.automata.trackers.tracker import Memory, Tracker
 from spec_compiler.model.formulas import Verdict
@@ -38,12 +38,16 @@ class World(NamedTuple):
     patient: Patient
     breached: tuple[int, ...] = ()
     """As in a situation."""
+    harms: tuple[tuple[int, int], ...] = ()
+    """Each `never` that has stood since the plan began, and the time by which it has to end."""
 
 
 class Change(NamedTuple):
     world: World
     offended: list[int]
-    """The components that have had a breach, or been stopped with a duty open."""
+    """The components that have had a breach."""
+    lifted: list[int]
+    """Those that have been stopped with a duty open."""
     heard: Sequence[Rule]
     is_last: bool
 
@@ -56,28 +60,16 @@ class Stage:
     """No breach escalates here: a plan does not suppose one."""
 
     def __init__(self, compiled: Compiled, turns: Turns) -> None:
-        assert compiled.terms is not None, "there is a patient to follow"
-        self.terms, self.alphabet, self.trackers = (
-            compiled.terms,
-            compiled.alphabet,
-            compiled.trackers,
-        )
+        self.terms = compiled.terms or Terms(compiled.specification, compiled.alphabet)
+        self.alphabet, self.trackers = compiled.alphabet, compiled.trackers
         self.rules = turns.rules
         self._turns = turns
 
-    def supposed(self, situation: Situation) -> World:
-        """No plan counts on a result to grow too old, least of all one that a rule forbids now."""
-        world, harmful = self.world(situation), 0
-        for track in situation.tracks if self.terms.lasting else ():
-            rule = self.rules[self.trackers[track.slot].seat.component]
-            if rule.reach and isinstance(rule.parts[0], Never) and rule.owes(world.memories):
-                harmful |= rule.reach.standing
-        return world._replace(patient=self.terms.as_supposed(world.patient, harmful))
-
     def world(self, situation: Situation) -> World:
+        """Where every plan begins: times count from now, and results are frozen."""
         memories = dict(situation.memories)
         memories.update({track.slot: track.memory for track in situation.tracks if track.memory})
-        world = World(memories, situation.patient, situation.breached)
+        world = World(memories, self.terms.as_supposed(situation.patient), situation.breached)
         return (
             self.retimed(world, lambda time: min(0, time - situation.now))
             if situation.now
@@ -89,9 +81,9 @@ class Stage:
             slot: self.trackers[slot].retimed(memory, change) if slot in self.trackers else memory
             for slot, memory in world.memories.items()
         }
-        return World(memories, self.terms.retimed(world.patient, change), world.breached)
+        return World(memories, self.terms.retimed(world.patient, change), *world[2:])
 
-    def part_of(self, world: World, rules: Iterable[Rule]) -> World:
+    def part_of(self, world: World, rules: Sequence[Rule]) -> World:
         """Without what these rules do not read."""
         memories, reads = {}, 0
         for rule in rules:
@@ -99,7 +91,12 @@ class Stage:
             for part in rule.parts:
                 if (memory := world.memories.get(part.seat.slot)) is not None:
                     memories[part.seat.slot] = memory
-        return World(memories, self.terms.part_of(world.patient, reads), world.breached)
+        harms = tuple([h for h in world.harms if any(rule.number == h[0] for rule in rules)])
+        return World(memories, self.terms.part_of(world.patient, reads), world.breached, harms)
+
+    def is_harm(self, number: int) -> bool:
+        """Whether what the component can owe is the end of a standing breach."""
+        return isinstance(self.rules[number].parts[0], Never)
 
     def plain_listeners(self, activity: int) -> Sequence[Rule]:
         """The components that read no term, and that such an event concerns."""
@@ -156,15 +153,19 @@ class Stage:
         scope: Scope,
         is_last: bool,
     ) -> Change:
-        memories, offended = dict(world.memories), []
+        memories, offended, lifted = dict(world.memories), [], []
         if callable(scope):
             heard = [rule for rule in heard if scope(rule.number)]
         event.has_verdict = partial(self._has_verdict, memories, world.breached)
         for rule in heard:
             is_forgone = rule.life.stop and rule.forgoes(memories, event)
-            if rule.follow(memories, event)[0] or is_forgone:
+            if rule.follow(memories, event)[0]:
                 offended.append(rule.number)
-        return Change(World(memories, reading.patient, world.breached), offended, heard, is_last)
+            elif is_forgone:
+                lifted.append(rule.number)
+        harms = tuple([each for each in world.harms if self.rules[each[0]].owes(memories)])
+        after = World(memories, reading.patient, world.breached, harms)
+        return Change(after, offended, lifted, heard, is_last)
 
     def offends(self, world: World, step: Step, counts: Callable[[int], bool]) -> list[int]:
         """The components that the step would, after nothing but a wait."""

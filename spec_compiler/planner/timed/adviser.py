@@ -15,6 +15,7 @@ from spec_compiler.model.times import stamp
 from spec_compiler.planner.advice import Advice, Adviser
 from spec_compiler.planner.budget import Budget, OutOfStepsError
 from spec_compiler.planner.dated import Dated
+from spec_compiler.planner.hitting_sets import Choice
 from spec_compiler.planner.records import Recommendation
 from spec_compiler.planner.search import Move
 from spec_compiler.planner.solver import Engine
@@ -38,7 +39,7 @@ class _Relative(NamedTuple):
 class _Now(Adviser):
     """Costs, conflicts, and what an event would do at this instant. The plan needs times."""
 
-    def _plan(self, moves: list[Move], cluster: Product, best: int, budget: Budget) -> list[Move]:
+    def _plan(self, moves: list[Move], cluster: Product, best: Choice, budget: Budget) -> list[Move]:
         return []
 
 
@@ -103,7 +104,7 @@ class TimedAdviser:
 
     def _advise(self, cluster: Product) -> _Relative:
         advice, budget = self._now.advise(cluster), Budget(self._steps)
-        cheapest = [each.components for each in advice.options if each.cost == advice.cost_best]
+        cheapest = self._engine.hitting_sets.cheapest(advice.options)
         entries = [
             Entry(event, activity, region, 0, None)
             for (activity, region), event in zip(
@@ -115,7 +116,7 @@ class TimedAdviser:
             return found
         spans = Spans(self._engine, cluster, cheapest, budget)
         try:
-            course = self._course(cluster, advice.cost_best, next(spans.kept()), budget)
+            course = self._course(cluster, advice.options[0], next(spans.kept()), budget)
             moves = [move for move, _ in course]
             plan = [self._wording.step(a, self._engine.alphabet.attributes(a, v)) for a, v in moves]
             found = found._replace(
@@ -134,13 +135,13 @@ class TimedAdviser:
         except (OutOfStepsError, TooLargeError):
             return found
 
-    def _course(self, cluster: Product, best: int, kept: Product, budget: Budget) -> Course:
+    def _course(self, cluster: Product, best: Choice, kept: Product, budget: Budget) -> Course:
         """The plan. That of the plain automata will do, if there are times for it."""
         engine, memories = self._engine, memories_in(cluster)
 
         def is_best(course: Course) -> bool:
             budget.spend(len(cluster) * (1 + len(course)) // 4)
-            return engine.hitting_sets.choice(unmet(cluster, memories, course)).cost <= best
+            return engine.hitting_sets.is_as_good(unmet(cluster, memories, course), best)
 
         def works(course: Course) -> Course | None:
             retimed = engine.timed(kept, [move for move, _ in course], budget)
@@ -148,7 +149,7 @@ class TimedAdviser:
 
         untimed = self._untimed.advise(relaxed(cluster))
         at_once = [Timed(move, 0) for move in untimed.moves]
-        if untimed.exact and untimed.cost_best == best and is_best(at_once):
+        if untimed.exact and untimed.cost_best == best.cost and is_best(at_once):
             return at_once
         course = engine.find(kept, None, budget).course
         assert course is not None, "an option has been proven"

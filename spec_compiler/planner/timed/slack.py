@@ -153,9 +153,9 @@ class Slacks:
         start = {tracker.seat.slot: memories.get(tracker.seat.slot, ASLEEP) for tracker in trackers}
         course, has_grown = self._course(slack, [list(each.moves) for each in advice], start, now)
         if has_grown:
-            best, choice = (
-                sum([each.cost_best for each in advice]),
-                self._engine.hitting_sets.choice,
+            sets = self._engine.hitting_sets
+            best = sets.choice(
+                [n for each in advice for o in each.options[:1] for n in o.components]
             )
             awaited = {tracker.awaits[0] for tracker in slack.duties if tracker.awaits}
             needed = [step for step in course if step.move.activity not in awaited]
@@ -164,7 +164,7 @@ class Slacks:
                 is_whole = len(needed) == sum(step.move.activity not in awaited for step in shorter)
                 return (
                     shorter
-                    if is_whole and choice(unmet(slack.whole, start, shorter)).cost <= best
+                    if is_whole and sets.is_as_good(unmet(slack.whole, start, shorter), best)
                     else None
                 )
 

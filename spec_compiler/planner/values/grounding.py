@@ -62,7 +62,7 @@ class Grounder:
 
     def _ground(self, dated: Dated, scene: Scene) -> Dated:
         advice, alphabet = dated.advice, self._compiled.alphabet
-        proofs = Proofs(self._tools, self._options, self._engine.hitting_sets.costs, advice, scene)
+        proofs = Proofs(self._tools, self._options, self._engine.hitting_sets, advice, scene)
         times = dated.times or [scene.now] * len(advice.moves)
         supposed = [
             Step(move.activity, step.attributes, time)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from spec_compiler.automata.states import CLOSER, Product
 from spec_compiler.planner.advice import OPTIONS_SHOWN, Advice
-from spec_compiler.planner.hitting_sets import Choice, Conflicts
+from spec_compiler.planner.hitting_sets import Choice, Conflicts, HittingSets
 from spec_compiler.planner.values.rehearsal import Rehearsal, Tools
 from spec_compiler.planner.values.scenes import Scene, Step
 from spec_compiler.planner.values.trimming import trimmed
@@ -15,17 +15,17 @@ Options = Callable[[Product, Conflicts], Sequence[Choice]]
 
 class Proofs:
     def __init__(
-        self, tools: Tools, options: Options, costs: Sequence[int], advice: Advice, scene: Scene
+        self, tools: Tools, options: Options, sets: HittingSets, advice: Advice, scene: Scene
     ) -> None:
         self.exact = advice.exact
         """Once it is false, nothing more is rehearsed."""
         self._stage = tools.stage
         self._rehearsal = Rehearsal(tools, scene)
         self._options = options
-        self._costs = costs
+        self._sets, self._costs = sets, sets.costs
         self._advice = advice
         self._scene = scene
-        self._cheapest = _costing(advice.options, advice.cost_best)
+        self._cheapest = list(map(frozenset, sets.cheapest(advice.options)))
 
     def plan(self, relaxed: list[Step]) -> list[Step] | None:
         """Events that reach the best cost, none of them needless. Proves the options too."""
@@ -74,9 +74,8 @@ class Proofs:
 
     def _ends_best(self, scene: Scene) -> bool:
         unmet = scene.unmet()
-        return (
-            CLOSER not in unmet and sum([self._costs[c] for c in unmet]) <= self._advice.cost_best
-        )
+        options = self._advice.options
+        return CLOSER not in unmet and any(self._sets.is_as_good(unmet, o) for o in options[:1])
 
 
 def _costing(options: Sequence[Choice], cost: int) -> list[frozenset[int]]:

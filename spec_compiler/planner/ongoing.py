@@ -59,7 +59,7 @@ class OngoingPlanner(Planner):
         return all(each.advice.exact and not each.advice.conflicts for each in dated)
 
     def _while_open(self, situation: Situation) -> Outlook:
-        survey = self._survey(product := self.situations.product(situation), situation.excused)
+        survey = self._surveyed(product := self.situations.product(situation), situation)
         advised = [self._advise(cluster, survey, situation) for cluster in survey.clusters]
         if overdue := sorted(self._overdue(situation)):
             advised = [[self._with_overdue(each, overdue) for each in own] for own in advised]
@@ -74,6 +74,9 @@ class OngoingPlanner(Planner):
             earliest = {each.component: stamp(each.due) for each in reversed(overdue)}
             outlook = outlook._replace(overdue=ReadOnly(sorted(earliest.items())))
         return outlook
+
+    def _surveyed(self, product: Product, situation: Situation) -> Survey:
+        return self._survey(product, situation.excused)
 
     def _advise(self, cluster: Product, survey: Survey, situation: Situation) -> list[Dated]:
         return self._dispatch.advise(cluster, situation)

@@ -13,20 +13,28 @@ COMPONENTS = range(9)
 @given(
     st.frozensets(st.frozensets(st.sampled_from(COMPONENTS), min_size=1, max_size=4), max_size=9),
     st.lists(st.integers(0, 4), min_size=9, max_size=9),
+    st.just([0] * 9) | st.lists(st.integers(0, 2), min_size=9, max_size=9),
     st.sampled_from([1, 5, 1_000]),
 )
-def test_against_all_subsets(conflicts, costs, limit):
+def test_against_all_subsets(conflicts, costs, severities, limit):
+    def rank(subset):
+        grades = [severities[each] for each in subset]
+        return sum(costs[each] for each in subset), grades.count(2), grades.count(1), len(subset)
+
     def hits(subset):
         return all(conflict.intersection(subset) for conflict in conflicts)
 
     minimal = sorted(
-        (sum(costs[each] for each in subset), size, subset)
+        (*rank(subset), subset)
         for size in range(10)
         for subset in combinations(COMPONENTS, size)
         if hits(subset) and not any(hits(set(subset) - {each}) for each in subset)
     )
-    sets = HittingSets(costs)
-    assert list(sets.ranked((conflicts, limit), Budget(10**6))) == minimal[:limit]
+    sets = HittingSets(costs, severities)
+    found = sets.ranked((conflicts, limit), Budget(10**6))
+    assert [(each.cost, each.components) for each in found] == [
+        (m[0], m[-1]) for m in minimal[:limit]
+    ]
     assert sets.lower_bound(conflicts) <= minimal[0][0]
 
 

@@ -50,6 +50,10 @@ class FormTracker(Tracker):
     @abstractmethod
     def owes(self, memory: Memory) -> bool: ...
 
+    def timeless(self, memory: Memory, *, is_due: bool) -> Memory:
+        """The memory without its real times: a pending deadline is at time 0, or else is gone."""
+        return memory
+
     def step(self, memory: Memory, event: Occurrence) -> Memory | None:
         after, behind = self.go_on(memory, event)
         return after if behind is None else None
@@ -103,6 +107,12 @@ class _Clocked(FormTracker):
 
     def retimed(self, memory: Memory, change: Callable[[Time], Time]) -> Memory:
         return (memory[0], change(memory[1]), memory[2]) if self.waits_since(memory) else memory
+
+    def timeless(self, memory: Memory, *, is_due: bool) -> Memory:
+        if memory in (self.stopped, self.fresh):
+            return memory
+        is_pending = is_due and self.window and self.waits_since(memory)
+        return memory[0], -self.window.most if is_pending and self.window else None, 0
 
 
 class Goal(_Clocked):
@@ -188,6 +198,13 @@ class When(FormTracker):
         if memory == self.stopped or not self.window:
             return memory
         return memory[0], tuple([(change(mark[0]),) for mark in memory[1]]), memory[2]
+
+    def timeless(self, memory: Memory, *, is_due: bool) -> Memory:
+        if not self.owes(memory):
+            return memory
+        if is_due and self.window and self.waits_since(memory):
+            return memory[0], ((-self.window.most,),), ()
+        return memory[0], (), ((0,),)
 
     def thinned(self, memory: Memory, is_over: Callable[[Time], bool], thin: Thin) -> Memory:
         """What meets the first deadline meets all, unless it can come too early."""

@@ -70,7 +70,6 @@ class Terms:
         self.alphabet = alphabet
         terms = specification.terms()
         self.results = Results(specification)
-        self._read = set(terms)
         # In a plan, a test supplies the last value ever seen, however old.
         picked = [each for each in terms if isinstance(each, Series) and each.picks_one]
         terms += [Series("latest", each.activity, each.attribute) for each in picked]
@@ -162,7 +161,7 @@ class Terms:
     def after(self, patient: Patient, event: Occurrence, *, supposed: bool = False) -> Reading:
         """Applies the event, whose attributes from then on include the terms.
 
-        A `supposed` event is a step of a plan, and needs a patient that is `as_supposed`.
+        A `supposed` event is a step of a plan, and needs a patient whose results are `frozen`.
         """
         reading, event.is_supposed = self._start(patient, event), supposed
         if measured := self.measured.get(event.activity):
@@ -202,21 +201,6 @@ class Terms:
         held = [each for each in patient.held if self.of_key(each[0], each[1]) & terms]
         measured = [each for each in patient.series if self.bits[self.series[each[0]]] & terms]
         return Patient(tuple(held), tuple(measured), patient.has_begun)
-
-    def as_supposed(self, patient: Patient) -> Patient:
-        """The patient as a plan begins with them: with their results `frozen`."""
-        if not self.constant:
-            return patient
-        real, measured = dict(patient.series), []
-        for number, term in enumerate(self.series):
-            entries = real.get(number, ())
-            if self.bits[term] & self.constant:
-                last = self.last.get((self.alphabet.numbers[term.activity], term.attribute), -1)
-                is_demanded = bool(self.bits[term] & self.demanded)
-                entries = frozen.frozen(term, entries, real.get(last, ()), is_demanded=is_demanded)
-            if entries and term in self._read:
-                measured.append((number, entries))
-        return patient._replace(series=tuple(measured))
 
     def retimed(self, patient: Patient, change: Callable[[Time], Time]) -> Patient:
         held = [(*e[:2], *[t if t is None else change(t) for t in e[2:]]) for e in patient.held]

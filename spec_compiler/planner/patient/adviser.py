@@ -13,6 +13,7 @@ from spec_compiler.planner.patient.entries import Entries
 from spec_compiler.planner.patient.menus import Menus
 from spec_compiler.planner.patient.ordering import tidied
 from spec_compiler.planner.patient.problem import Options, Problem, UnprovenError
+from spec_compiler.planner.patient.times import Times
 from spec_compiler.planner.patient.world import Course
 from spec_compiler.planner.records import PlanStep, ReadOnly
 from spec_compiler.planner.solver import ALL_CONFLICTS_UP_TO
@@ -46,7 +47,9 @@ class PatientAdviser:
                 return self.dated(NO_ADVICE, course, problem.play(course).urgent, now)
         return Dated(NO_ADVICE)
 
-    def advise(self, pose: Pose, automata: Collection[int], now: int) -> Dated:
+    def advise(
+        self, pose: Pose, automata: Collection[int], now: int, timing: type[Times] = Times
+    ) -> Dated:
         """`automata` are the cluster's components that read no term."""
         prover, dated = None, None
         try:
@@ -63,7 +66,7 @@ class PatientAdviser:
             entries = Entries(
                 self._compiled, self._hitting_sets, problem, prover, cheapest, automata
             )
-            return entries.added_to(dated, course, now)
+            return entries.added_to(dated, course, now, timing)
         except (OutOfStepsError, UnprovenError):
             conflicts = prover.conflicts if prover else frozenset()
             bound = self._hitting_sets.lower_bound(conflicts)

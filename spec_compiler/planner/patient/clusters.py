@@ -10,12 +10,14 @@ from spec_compiler.planner.clusters import Clusters
 
 
 class Proxy(State):
-    """It stands for one component that owes something, or for all that are alike in their reach."""
+    """It stands for one component, or for all that are alike in their reach."""
 
     __slots__ = ("_harms",)
 
-    def __init__(self, slot: int, component: int, reach: tuple[int, int, int]) -> None:
-        verdict = Verdict.TEMPORARILY_SATISFIED if component < 0 else Verdict.TEMPORARILY_VIOLATED
+    def __init__(
+        self, slot: int, component: int, reach: tuple[int, int, int], *, is_owing: bool
+    ) -> None:
+        verdict = Verdict.TEMPORARILY_VIOLATED if is_owing else Verdict.TEMPORARILY_SATISFIED
         super().__init__(slot, component, 0, verdict)
         self.uses, self._harms, self.sees = reach
         self.demands, self.moves_on = self.uses, 0
@@ -33,11 +35,13 @@ class PatientClusters(Clusters):
             if r.reach
         }
         self._owing = {
-            number: {slot: Proxy(slot, number, reach) for slot in compiled.slots[number]}
+            number: {
+                slot: Proxy(slot, number, reach, is_owing=True) for slot in compiled.slots[number]
+            }
             for number, reach in reaches.items()
         }
         kinds = enumerate(dict.fromkeys(reaches.values()), start=compiled.closer.slot + 1)
-        self._kinds = {slot: Proxy(slot, -1 - slot, reach) for slot, reach in kinds}
+        self._kinds = {slot: Proxy(slot, -1 - slot, reach, is_owing=False) for slot, reach in kinds}
 
     def find(
         self, states: Mapping[int, State], violated: Collection[int], lost: Collection[int]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.describe import among, narrowed
-from spec_compiler.model.formulas import Comparison, Formula, all_of, any_of, negation
+from spec_compiler.model.formulas import FALSE, TRUE, Comparison, Formula, all_of, any_of, negation
 from spec_compiler.model.terms import Derived
 from spec_compiler.model.values import Kind
 from spec_compiler.planner.patient.menus import Box, Menu
-from spec_compiler.planner.patient.scales import SMALL_CLASS, ValueScale
+from spec_compiler.planner.patient.scales import SMALL_CLASS, KeyScale, ValueScale
 from spec_compiler.planner.records import Recommendation
 
 _MAX_LISTED = 10
@@ -47,38 +47,57 @@ def described(
 
     Where no one class has just their keys, those are named in the order of the `askers`' classes.
     """
-    allowed = [*boxes, *harmless]
-    cubes, scale = _cubes(menu, boxes, allowed), menu.keys
-    if scale is None:
-        return narrowed(None, _condition(menu, cubes or ()))
-    is_small = scale.size(reduce(or_, [box[0] for box in boxes])) <= SMALL_CLASS
-    on_keys = sum([not literal.place for cube in cubes or () for literal in cube])
-    if cubes is not None and (on_keys <= 1 or not is_small):
-        return narrowed(None, _condition(menu, cubes))
-    keys_by_rest: dict[Formula, int] = {}
+    if (scale := menu.keys) is None:
+        return narrowed(None, _condition(menu, boxes, harmless))
+    anything, tests = menu.whole[1:], [*menu.key_tests(askers), *menu.key_tests()]
+    spare = reduce(or_, [box[0] for box in harmless if box[1:] == anything], 0)
+    keys_by_values: dict[Formula, int] = {}
+    outside: dict[Formula, list[Box]] = {}
     for keys in dict.fromkeys([box[0] for box in boxes]):
         own = [(scale.everything, *box[1:]) for box in boxes if box[0] & keys]
         more = [(scale.everything, *box[1:]) for box in harmless if box[0] & keys == keys]
-        rest = _condition(menu, _cubes(menu, own, [*own, *more]) or ())
-        keys_by_rest[rest] = keys_by_rest.get(rest, 0) | keys
-    tests, most = (
-        [*menu.key_tests(askers), *menu.key_tests()],
-        SMALL_CLASS if is_small else _MAX_LISTED,
-    )
-    lists = [
-        narrowed(among(scale.attribute, scale.in_order(keys, most, tests)), rest) or ""
-        for rest, keys in keys_by_rest.items()
-    ]
-    return " || ".join([f"({each})" if lists[1:] and " && " in each else each for each in lists])
+        values = _condition(menu, own, more)
+        keys_by_values[values] = keys_by_values.get(values, 0) | keys
+        outside[values] = _outside(menu.whole, own)
+
+    def text(keys: int, values: Formula) -> str | None:
+        return narrowed(_of_keys(menu, scale, keys, spare, tests), values)
+
+    if TRUE in keys_by_values:  # a limit on one drug reads best as an exception
+        limits = [(k, _condition(menu, outside[v])) for v, k in keys_by_values.items() if v != TRUE]
+        whole = text(reduce(or_, keys_by_values.values()), TRUE)
+        parts = [f"({whole})" if limits and "||" in whole else whole] if whole else []
+        return " && ".join([*parts, *[f"!({text(*each)})" for each in limits]]) or None
+    texts = [text(keys, values) for values, keys in keys_by_values.items()]
+    return texts[0] if len(texts) == 1 else " || ".join([f"({each})" for each in texts])
 
 
-def _cubes(menu: Menu, boxes: Sequence[Box], allowed: Sequence[Box]) -> list[list[_Literal]] | None:
-    """Few conjunctions that cover the boxes, within the `allowed`. `None` if the tests cannot."""
+def _of_keys(
+    menu: Menu, scale: KeyScale, keys: int, spare: int, tests: Sequence[Comparison]
+) -> str | None:
+    """A class if one has just these keys and any of the `spare` ones, and otherwise a list."""
+    if not scale.everything & ~(keys | spare):
+        return None
+    for test in tests:
+        passing = scale.satisfying(test)
+        for literal, mask in ((test, passing), (_negated(test), scale.everything & ~passing)):
+            if not (keys & ~mask or mask & ~(keys | spare)):
+                return narrowed(None, literal)
+    if scale.size(keys) <= SMALL_CLASS:
+        return among(scale.attribute, scale.in_order(keys, SMALL_CLASS, tests))
+    boxes = [(mask, *menu.whole[1:]) for mask in (keys, keys | spare)]
+    if (condition := _condition(menu, boxes[:1], boxes[1:])) != FALSE:
+        return narrowed(None, condition)
+    return among(scale.attribute, scale.in_order(keys, _MAX_LISTED, tests))
+
+
+def _cubes(menu: Menu, boxes: Sequence[Box], allowed: Sequence[Box]) -> list[list[_Literal]]:
+    """Few conjunctions that cover the boxes within the `allowed`, if the tests can."""
     left, cubes = list(boxes), dict[Box, list[_Literal]]()
     while left:
         literals = _literals(menu, left[0])
         if _outside(_box(menu, literals), allowed):
-            return None
+            return []
         for literal in list(literals):
             fewer = [each for each in literals if each is not literal]
             if not _outside(_box(menu, fewer), allowed):
@@ -94,10 +113,13 @@ def _cubes(menu: Menu, boxes: Sequence[Box], allowed: Sequence[Box]) -> list[lis
     return list(cubes.values())
 
 
-def _condition(menu: Menu, cubes: Iterable[Sequence[_Literal]]) -> Formula:
-    """Two bounds that leave one value read better as that value."""
+def _condition(menu: Menu, boxes: Sequence[Box], harmless: Sequence[Box] = ()) -> Formula:
+    """It is false if the menu's tests cannot pick the boxes out.
+
+    Two bounds that leave one value read better as that value.
+    """
     choices = []
-    for literals in cubes:
+    for literals in _cubes(menu, boxes, [*boxes, *harmless]):
         tests, cube = dict[Formula, None](), _box(menu, literals)
         for place, test, _ in literals:
             scale = menu.scales[place]

@@ -48,7 +48,7 @@ class Entries:
         self._harms = {number for number in problem.owing if problem.means.stage.is_harm(number)}
         self._owing = problem.means.rules(filter(problem.counts, problem.owing))
 
-    def added_to(self, dated: Dated, course: Course, now: int) -> Dated:
+    def added_to(self, dated: Dated, course: Course, now: int, timing: type[Times]) -> Dated:
         problem, menus = self._problem, self._problem.means.menus
         helpful = {r.number: r.reach.helps if r.reach else asked_by(r) for r in self._owing}
         kept = problem.without(problem.play(course).offended)
@@ -66,7 +66,7 @@ class Entries:
             for r in own
             if len(own) <= FEW or r.parts[0].seat.slot in problem.world.memories
         ]
-        times = Times(problem, self._cheapest, {rule.number for rule in (*self._known, *awake)})
+        times = timing(problem, self._cheapest, {rule.number for rule in (*self._known, *awake)})
         recommended, avoid, risks, first_due, exact = [], [], list[Risk](), None, True
         for activity, own in others.items():
             callers = [rule for rule in self._owing if helpful[rule.number] >> activity & 1]
@@ -109,8 +109,8 @@ class Entries:
         """It is there for those that would fail without it, and for what they stand against."""
         in_need = frozenset([each for each in kept.play(course[1:]).offended if each >= 0])
         behind = [self._behind(each) for each in in_need if is_urgent or not in_need & kept.owing]
-        meets = [slot for each in in_need for slot in self._compiled.slots[each]]
         because = frozenset(filter(kept.counts, in_need.union(*behind)))
+        meets = [slot for each in because for slot in self._compiled.slots[each]]
         offers.offer_first(course, kept.works, because, meets, is_urgent=is_urgent)
 
     def _behind(self, number: int) -> list[int]:

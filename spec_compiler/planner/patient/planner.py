@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 
 from msgspec.structs import replace
 
@@ -30,6 +30,7 @@ from spec_compiler.planner.patient.menus import Menus
 from spec_compiler.planner.patient.problem import Means, Problem, UnprovenError
 from spec_compiler.planner.patient.routine import Routine
 from spec_compiler.planner.patient.stopping import Stopping, Stops
+from spec_compiler.planner.patient.timeless import Timeless, TimelessAdviser
 from spec_compiler.planner.patient.unchecked import Unchecked
 from spec_compiler.planner.patient.world import Act, Stage, Step
 from spec_compiler.planner.records import Ban, PlanStep, ReadOnly, Recommendation
@@ -56,6 +57,8 @@ class PatientPlanner(OngoingPlanner):
         self._patient_bans = PatientBans(compiled, self._menus)
         self._unchecked = Unchecked(compiled, self._means)
         self._arranger = Arranger(compiled, self._means)
+        self._timeless = TimelessAdviser(compiled, self._means, self._adviser, steps)
+        self._world = lru_cache(maxsize=4)(self._stage.world)
         self._lifters = {
             rule.number: compiled.alphabet.activities_in(rule.life.planned_stop)
             for rule in compiled.rules
@@ -78,7 +81,7 @@ class PatientPlanner(OngoingPlanner):
         outlook, has_terms = super()._while_open(situation), self._compiled.terms is not None
         if not (has_terms or outlook.recommended[1:]):
             return outlook
-        world = self._stage.world(situation)
+        world = self._world(situation)
         if has_terms:
             if bans := self._patient_bans.of(situation, world):
                 outlook = _with_bans(outlook, bans)
@@ -88,6 +91,22 @@ class PatientPlanner(OngoingPlanner):
                 outlook = self._maintained(outlook, situation)
             outlook = self._with_last_results(outlook, situation)
         return self._arranger.arranged(outlook, world, situation.now)
+
+    def _surveyed(self, product: Product, situation: Situation) -> Survey:
+        """A cluster that has only rules about the patient is split further, by their terms."""
+        survey, clusters = super()._surveyed(product, situation), list[Product]()
+        if self._compiled.terms is None:
+            return survey
+        for cluster in survey.clusters:
+            is_split = all(isinstance(state, Proxy) for state in cluster)
+            left_out = (*situation.excused, *survey.lost.components)
+            parts = (
+                self._timeless.split(cluster, self._world(situation), left_out)
+                if is_split
+                else None
+            )
+            clusters += parts or [cluster]
+        return survey._replace(clusters=clusters)
 
     def _advise(self, cluster: Product, survey: Survey, situation: Situation) -> list[Dated]:
         """Where planning gives up, each component that is left without advice gives its own."""
@@ -110,6 +129,10 @@ class PatientPlanner(OngoingPlanner):
         stops = self._stops(cluster, situation)
         if stops and stops.is_all and not automata:
             return _after_stops(Dated(NO_ADVICE), stops, situation.now)
+        if isinstance(cluster, Timeless) and not stops:
+            dated = self._timeless.advise(cluster, self._world(situation), situation.now)
+            if dated is not None:
+                return dated
         pose = partial(self._problem_of, cluster, survey, situation, stops)
         return _after_stops(
             self._adviser.advise(pose, automata, situation.now), stops, situation.now
@@ -147,6 +170,8 @@ class PatientPlanner(OngoingPlanner):
         if not (own[0].advice.conflicts or self._has_free):
             return own
         stops = self._stops([s for s in cluster if s.component not in given_up], situation)
+        if isinstance(cluster, Timeless) and not stops:
+            return [self._timeless.plan(cluster, self._world(situation), given_up)]
         pose = partial(self._problem_of, cluster, survey, situation, stops)
         return [
             _after_stops(self._adviser.plan(pose, given_up, situation.now), stops, situation.now)
@@ -173,7 +198,7 @@ class PatientPlanner(OngoingPlanner):
 
     def _price(self, before: Situation, step: situations.Step) -> int:
         """The best cost after a supposed event, with the breaches that it would be."""
-        patient = self._stage.terms.as_supposed(before.patient)
+        patient = self._stage.freeze(before.patient)
         ledger = Ledger(
             before.memories, watched=before.breached, excused=before.excused, patient=patient
         )
@@ -183,7 +208,7 @@ class PatientPlanner(OngoingPlanner):
         cost = self._engine.hitting_sets.choice(breached).cost
         if turn.is_last:
             return cost + self.at_close(after).cost_best
-        survey = self._survey(self.situations.product(after), after.excused)
+        survey = self._surveyed(self.situations.product(after), after)
         for cluster in survey.clusters:
             if (automata := self._automata(cluster)) is None:
                 cost += self._dispatch.cost(cluster, after)
@@ -205,7 +230,7 @@ class PatientPlanner(OngoingPlanner):
     def _problem(
         self, situation: Situation, members: Collection[int], outside: Collection[int]
     ) -> Problem:
-        world, outside = self._stage.world(situation), {*outside, *situation.excused}
+        world, outside = self._world(situation), {*outside, *situation.excused}
         owing = frozenset([each for each in members if self.turns.rules[each].owes(world.memories)])
 
         def counts(number: int) -> bool:

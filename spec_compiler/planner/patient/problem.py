@@ -18,7 +18,7 @@ from spec_compiler.planner.patient.menus import Menus
 from spec_compiler.planner.patient.progress import Progress
 from spec_compiler.planner.patient.rehearsal import ENDED, Played, Rehearsal
 from spec_compiler.planner.patient.search import Aim, Allowed, Found, Search, durations
-from spec_compiler.planner.patient.world import Act, Change, Course, Step, World
+from spec_compiler.planner.patient.world import Act, Change, Course, FixedMemories, Step, World
 from spec_compiler.planner.solver import Engine, Prover
 
 Group = frozenset[int]
@@ -249,7 +249,7 @@ class Problem(NamedTuple):
         means, rules = self.means, self.means.rules(group)
         world = means.stage.part_of(self.world, rules)
         if aim is None or (aim.act and _AIM not in group):
-            frozen = world._replace(memories=_Frozen(world.memories))
+            frozen = world._replace(memories=FixedMemories(world.memories))
             found = means.searched((group, frozen, allowed), self.budget)
         else:
             found = Search(means.menus, rules, world, aim, allowed, self.budget).find()
@@ -266,11 +266,6 @@ def _interleaved(courses: Mapping[Group, Found]) -> list[tuple[Step, Group]]:
         for place, step in enumerate(found.course or ())
     ]
     return [(step, group) for _, step, group in sorted(steps, key=itemgetter(0))]
-
-
-class _Frozen(dict[int, tuple[object, ...]]):
-    def __hash__(self) -> int:  # type: ignore[override]  # it is only ever a key
-        return hash(frozenset(self.items()))
 
 
 def _merged(groups: list[Group], blamed: dict[int, list[Group]]) -> list[Group]:

@@ -16,6 +16,7 @@ from spec_compiler.automata.situations import Situation
 from spec_compiler.automata.trackers.tracker import Memory, Tracker
 from spec_compiler.model.formulas import Verdict
 from spec_compiler.model.values import Value
+from spec_compiler.planner.patient.freezing import Freezer
 
 
 class Act(NamedTuple):
@@ -42,6 +43,13 @@ class World(NamedTuple):
     """Each `never` that has stood since the plan began, and the time by which it has to end."""
 
 
+class FixedMemories(dict[int, Memory]):
+    """The memories of a world that is only ever the key of a cache."""
+
+    def __hash__(self) -> int:  # type: ignore[override]  # it is never changed
+        return hash(frozenset(self.items()))
+
+
 class Change(NamedTuple):
     world: World
     offended: list[int]
@@ -62,6 +70,7 @@ class Stage:
     def __init__(self, compiled: Compiled, turns: Turns) -> None:
         self.terms = compiled.terms or Terms(compiled.specification, compiled.alphabet)
         self.alphabet, self.trackers = compiled.alphabet, compiled.trackers
+        self.freeze = Freezer(compiled.specification, self.terms).freeze
         self.rules = turns.rules
         self._turns = turns
 
@@ -69,7 +78,7 @@ class Stage:
         """Where every plan begins: times count from now, and results are frozen."""
         memories = dict(situation.memories)
         memories.update({track.slot: track.memory for track in situation.tracks if track.memory})
-        world = World(memories, self.terms.as_supposed(situation.patient), situation.breached)
+        world = World(memories, self.freeze(situation.patient), situation.breached)
         return (
             self.retimed(world, lambda time: min(0, time - situation.now))
             if situation.now

@@ -39,7 +39,9 @@ class _Relative(NamedTuple):
 class _Now(Adviser):
     """Costs, conflicts, and what an event would do at this instant. The plan needs times."""
 
-    def _plan(self, moves: list[Move], cluster: Product, best: Choice, budget: Budget) -> list[Move]:
+    def _plan(
+        self, moves: list[Move], cluster: Product, best: Choice, budget: Budget
+    ) -> list[Move]:
         return []
 
 

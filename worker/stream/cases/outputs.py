@@ -63,6 +63,8 @@ def digest_of(a: Assessment, continuous: bool) -> bytes:
     if continuous:
         more = (a.banned, a.overdue, a.cost_spent, a.breaches, a.overridden)
         content += msgspec.json.encode(more)
+    if a.alternatives:  # only then, so that the stored digests of other records stay valid
+        content += msgspec.json.encode(a.alternatives)
     return xxh3_64_digest(content)
 
 

@@ -1,21 +1,34 @@
 """An assessment's advice and evidence as people read them, in the terminal and on the pages."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
-from spec_compiler import Alert, Assessment, Evidence, Outcome, Verdict
+from spec_compiler import Alert, Assessment, Evidence, Outcome, Recommendation, Verdict
 from spec_compiler.internal import SECOND, lost_in, microseconds, parsed, stamp
 
 BREACHES = ("deadline", "violation")
 GOOD_NEWS = ("withdrawn", "resolved")
 """The kinds of alert that report one."""
 
+TO_DO = ("Do now", "Do next")
+"""The kinds of advice that ask for an event. The others warn against one."""
+
 _MILLISECOND = 1_000
+_PARTIAL = "others of its class may do as well"
+_PARTIAL_HARM = "others of its class may be as harmful"
+_UNCHECKED = "NOT checked against the other rules"
+_NEEDED_ANYWAY = "needed anyway for another rule"
+_NO_CHOICE = "no longer a choice"
+_OTHER_BANS = "unless another ban covers it"
+
+Kind = Literal["Do now", "Do next", "Avoid", "Banned"]
 
 
 class Advice(NamedTuple):
-    kind: Literal["Do next", "Avoid", "Banned"]
+    """One event to do or to keep from, under the heading `kind`."""
+
+    kind: Kind
     activity: str | None
     when: str | None
     because: tuple[str, ...]
@@ -25,14 +38,35 @@ class Advice(NamedTuple):
     outcomes: tuple[Outcome, ...] = ()
     until: str | None = None
     cost_best: int | None = None
+    caveats: tuple[str, ...] = ()
+    """Phrases that every reader shows with the event."""
 
     @property
     def event(self) -> tuple[str | None, str | None]:
         return self.activity, self.when
 
+    @property
+    def steps(self) -> tuple["Advice", ...]:
+        return (self,)
+
+    def with_caveat(self, caveat: str) -> "Advice":
+        return self._replace(caveats=(*self.caveats, caveat))
+
+
+class Choice(NamedTuple):
+    """Alternatives: doing all the steps of ONE of the `ways` is enough for `because`."""
+
+    kind: Kind
+    ways: tuple[tuple[Advice, ...], ...]
+    because: tuple[str, ...]
+
+    @property
+    def steps(self) -> tuple[Advice, ...]:
+        return tuple(step for way in self.ways for step in way)
+
 
 class Changes(NamedTuple):
-    new: list[Advice]
+    new: list[Advice | Choice]
     dropped: list[Advice]
     """No longer given. That need not make an event that was to be avoided harmless."""
     lifted: list[Advice]
@@ -69,15 +103,70 @@ def critical_in(assessment: Assessment, severities: Mapping[str, str]) -> list[s
     return sorted([name for name in pressing if severities[name] == "critical"])
 
 
-def advice_in(assessment: Assessment) -> list[Advice]:
-    """Overdue care is first. An event both banned and to be avoided comes once, as banned."""
-    to_do = [
-        Advice("Do next", a.activity, a.when, a.because, a.not_before, a.due, a.overdue, a.outcomes)
-        for a in sorted(assessment.recommended, key=lambda each: not each.overdue)
-    ]
+def to_do_in(assessment: Assessment) -> list[Advice | Choice]:
+    """The recommendations as items that are ALL to be done: urgent, then overdue, then the rest.
+
+    Alternatives make one item, a `Choice`. An entry is an item by itself only for the components
+    that offer no alternative to it.
+    """
+    entries = assessment.recommended
+    reasons = [list(each.because) for each in entries]
+    choices: dict[frozenset[frozenset[int]], list[str]] = {}
+    for each in assessment.alternatives:
+        choices.setdefault(frozenset(map(frozenset, each.ways)), []).append(each.because)
+        for position in {position for way in each.ways for position in way}:
+            reasons[position] = [name for name in reasons[position] if name != each.because]
+    alone = [n for n, each in enumerate(entries) if reasons[n] or not each.because]
+
+    def rank(position: int) -> tuple[bool, bool, int]:
+        entry = entries[position]
+        return not entry.urgent, not (entry.urgent or entry.overdue), position
+
+    def step(position: int) -> Advice:
+        advice = _to_do(entries[position], ())
+        return advice.with_caveat(_NEEDED_ANYWAY) if position in alone else advice
+
+    items: list[tuple[int, Advice | Choice]] = [(n, _to_do(entries[n], reasons[n])) for n in alone]
+    for unordered, because in choices.items():
+        ways = sorted(map(sorted, unordered))
+        offered = {position for way in ways for position in way}
+        # One step may be urgent only for the sake of another component.
+        is_urgent = all(any(entries[n].urgent for n in way) for way in ways) or any(
+            entries[n].urgent and {*entries[n].because} <= {*because} for n in offered
+        )
+        steps = tuple(tuple(map(step, way)) for way in ways)
+        choice = Choice("Do now" if is_urgent else "Do next", steps, tuple(because))
+        items.append((min(offered, key=rank), choice))
+    items.sort(key=lambda each: (each[1].kind != "Do now", rank(each[0])))
+    return [item for _, item in items]
+
+
+def _to_do(entry: Recommendation, because: Iterable[str]) -> Advice:
+    caveats = {_UNCHECKED: entry.unchecked, _PARTIAL: entry.partial}
+    return Advice(
+        "Do now" if entry.urgent else "Do next",
+        entry.activity,
+        entry.when,
+        tuple(because),
+        entry.not_before,
+        entry.due,
+        entry.overdue,
+        entry.outcomes,
+        caveats=tuple(words for words, applies in caveats.items() if applies),
+    )
+
+
+def advice_in(assessment: Assessment) -> list[Advice | Choice]:
+    """What to do, then what not to. An event both banned and to be avoided is only banned."""
     avoid = [
         Advice(
-            "Avoid", a.activity, a.when, a.because, until=rounded_up(a.until), cost_best=a.cost_best
+            "Avoid",
+            a.activity,
+            a.when,
+            a.because,
+            until=rounded_up(a.until),
+            cost_best=a.cost_best,
+            caveats=(_PARTIAL_HARM,) if a.partial else (),
         )
         for a in assessment.avoid
     ]
@@ -90,33 +179,81 @@ def advice_in(assessment: Assessment) -> list[Advice]:
                 because=tuple(dict.fromkeys(ban.because + twin.because)),
                 until=ban.until and twin.until and max(ban.until, twin.until),
                 cost_best=twin.cost_best,
+                caveats=twin.caveats,
             )
         banned.append(ban)
-    return to_do + avoid + banned
+    return [*to_do_in(assessment), *avoid, *banned]
 
 
 def changes(before: Assessment | None, after: Assessment) -> Changes:
-    """What a reader who knows the advice in `before` has yet to be told."""
+    """What a reader who knows the advice in `before` has yet to be told.
+
+    A choice is new as a whole if any part of it has changed.
+    """
     if after.closed:
         return Changes([], [], [])
-    now = advice_in(after)
+    earlier, now = advice_in(before) if before else [], advice_in(after)
     # The reader takes what has just happened as done, so it is news if it is needed again.
+    # That holds for a whole choice: the ways that were not taken are not dropped.
     known = [
         each
-        for each in (advice_in(before) if before else ())
-        if each.kind != "Do next" or after.activity is None or each.activity != after.activity
+        for each in earlier
+        if each.kind not in TO_DO
+        or after.activity is None
+        or all(step.activity != after.activity for step in each.steps)
     ]
     new = [each for each in now if each not in known]
-    settled = {after.activity, *(each.activity for each in new)}
-    # In trace mode a lost rule asks for nothing more, but its drug is as needed, or as harmful.
-    lost = set(lost_in(after))
-    gone = [
-        each
+    settled = {after.activity, *_activities(new)}
+    still_to_do = {step.event for each in now if each.kind in TO_DO for step in each.steps}
+    gone = {
+        (step.kind in TO_DO, step.event): step
         for each in known
-        if each not in now and each.activity not in settled and lost.isdisjoint(each.because)
+        if each not in now and _is_withdrawn(each, after)
+        for step in each.steps
+        if step.activity not in settled and not (step.kind in TO_DO and step.event in still_to_do)
+    }.values()
+    still_banned = _activities(each for each in now if each.kind == "Banned")
+    lifted = [
+        each._replace(caveats=(_OTHER_BANS,) if each.activity in still_banned else ())
+        for each in gone
+        if each.kind == "Banned"
     ]
-    dropped = [each for each in gone if each.kind != "Banned"]
-    return Changes(new, dropped, [each for each in gone if each.kind == "Banned"])
+    # All that is left of a choice replaces it, and must not seem to come on top of it.
+    was_optional = _in_choices(earlier) - _in_choices(now)
+    new = [
+        each.with_caveat(_NO_CHOICE)
+        if isinstance(each, Advice) and each.kind in TO_DO and each.event in was_optional
+        else each
+        for each in new
+    ]
+    return Changes(new, [each for each in gone if each.kind != "Banned"], lifted)
+
+
+def _is_withdrawn(item: Advice | Choice, after: Assessment) -> bool:
+    """Whether advice that `after` no longer has may be reported as dropped or lifted."""
+    # In trace mode a lost rule asks for nothing more, but its drug is as needed, or as harmful.
+    if not set(item.because).isdisjoint(lost_in(after)):
+        return False
+    owed = [n for n in item.because if after.components.get(n) is Verdict.TEMPORARILY_VIOLATED]
+    if item.kind in TO_DO:
+        return after.exact or not owed  # a search that was cut short may have missed it
+    # While a breach stands, no event can cause it again. That makes none of them safe.
+    is_in_breach = any(name in after.breaches for name in owed)
+    return not is_in_breach and (after.exact or item.kind == "Banned")
+
+
+def _activities(items: Iterable[Advice | Choice]) -> set[str | None]:
+    return {step.activity for item in items for step in item.steps}
+
+
+def _in_choices(items: Iterable[Advice | Choice]) -> set[tuple[str | None, str | None]]:
+    return {step.event for item in items if isinstance(item, Choice) for step in item.steps}
+
+
+def urgent_in(assessment: Assessment) -> list[str]:
+    """The components whose standing breach the advice ends, in the order of that advice."""
+    names = (name for each in assessment.recommended if each.urgent for name in each.because)
+    return [name for name in dict.fromkeys(names) if name in assessment.breaches]
 
 
 def longest_first(overdue: Mapping[str, str]) -> list[tuple[str, str]]:

@@ -36,7 +36,7 @@ def advice_under_each_event(lines):
     for text in lines:
         if re.match(r" *\d+  | +(time passes|case closed)", text):
             rows.append([])
-        elif (title := text[:18].strip() or title) in ("Do next", "Avoid", "Banned"):
+        elif (title := text[:18].strip() or title) in ("Do now", "Do next", "Avoid", "Banned"):
             rows[-1].append((title, text[18:]))
     return rows
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from datetime import datetime
 
-TITLES = {"recommended": ["Do next"], "avoid": ["Avoid", "Banned"], "banned": ["Banned"]}
+TITLES = {"recommended": ["Do now", "Do next"], "avoid": ["Avoid", "Banned"], "banned": ["Banned"]}
 
 
 def by_case(records):

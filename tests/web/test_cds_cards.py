@@ -6,8 +6,10 @@ import random
 from itertools import permutations
 
 import pytest
+from msgspec.structs import replace
 
 from spec_compiler import Event
+from tests.cli import advised
 from tests.web.cds import (
     ACETAMINOPHEN,
     ASPIRIN,
@@ -24,6 +26,7 @@ from tests.web.cds import (
     overriding,
     served,
 )
+from worker.web.cds.trial import Standing
 
 RULES = f"""
 mode = "continuous"
@@ -200,6 +203,22 @@ def test_a_substitute_from_a_class(rules):
     rules.chart(Event("p", "Sepsis", timestamp="2026-03-11T11:30:00Z"))
     (card,) = rules.cards(call("order-select", "5"))
     assert "suggestions" not in card
+
+
+def test_substitutes_are_alternatives_and_never_unchecked(write, monkeypatch):
+    with served(write("spec.toml", RULES.replace('["4", "6"]', '["4", "6", "2"]'))) as ward:
+        ward.takes("5")
+        ward.chart(Event("p", "Gout", timestamp="2026-03-10T08:00:00Z"))
+        advice = [advised.entry("Start", code, "gout") for code in "62"]
+        monkeypatch.setattr(Standing, "recommended", advice)
+        (card,) = ward.cards(call("order-select", "4"))
+        assert [each["label"] for each in card["suggestions"]] == [
+            "Order the drug with code 6 instead of 4",
+            "Or order the drug with code 2 instead of 4",
+        ]
+        assert card["selectionBehavior"] == "at-most-one"
+        advice[0] = replace(advice[0], unchecked=True)
+        assert offered(ward.cards(call("order-select", "4"))) == {"2"}
 
 
 def test_the_patients_view(ward, rules):

@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+from collections import Counter
 from html import escape
 
 import pytest
@@ -11,12 +12,14 @@ from playwright.sync_api import expect, sync_playwright
 from spec_compiler import load
 from tests.brokers.deployment import GUIDEWATCH, eventually, fetch
 from tests.cases import EXAMPLE, ROOT, SEPSIS, continuous, manifest, pnml, program, run
+from tests.cli.advised import ONE_OR_TWO, advised, entry, stop
 from tests.cli.told import assert_told, by_case
 from tests.revisions.cases import ALLERGY, ANTIBIOTICS, POTASSIUM, Case
 from tests.tracking.cases import HOUR, at, last
 from worker.web import pages
 from worker.web.history import timeline_of
 from worker.web.listing import Listing, Row
+from worker.web.report import _Row
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -141,6 +144,40 @@ def test_a_case_page_shows_deadlines_and_waits(page, monitor_of):
         "Banned": ["until 2026-03-13 00:00"],
         "One plan that reaches the best cost": ["after 2026-03-13 00:00"],
     }
+
+
+def test_pages_show_a_choice_as_one_item_and_urgent_steps_above_overdue_care(page, monitor_of):
+    rule = {"declare": "Absence[x]", "description": NASTY}
+    monitor = monitor_of("s.toml", continuous(r=rule, late="Response[a, b] | | |0,1,h"))
+    entries = stop("a", "r", due=at(3 * HOUR)), stop("b", "r"), stop(NASTY, "r", unchecked=True)
+    assessment = advised(
+        *entries,
+        entry("Start", "c", "r"),
+        ways={"r": ONE_OR_TWO},
+        like=last(monitor, ("a", {}, 0), ("c", {}, 2 * HOUR)),
+        breaches={"r": 1},
+    )
+    timeline = pages.template("timeline.html").render(
+        rows=[_Row(assessment, {}, None, 0)], lanes=[], kinds=Counter(), monitor=monitor
+    )
+    nasty = NASTY.replace("\u202e", "\\u202e")
+    for html, items in ((pages.case(assessment, monitor), ".advice li"), (timeline, "dd")):
+        page.goto("about:blank")
+        page.set_content(html)
+        assert [" ".join(each.split()) for each in page.locator(items).all_inner_texts()] == [
+            f'ONE of these {nasty} either Stop with drug == "a" due by 2026-03-11 03:00 '
+            f'or Stop with drug == "b" AND Stop with drug == "{nasty}" '
+            "(NOT checked against the other rules)",
+            f'Start with drug == "c" {nasty}',
+        ]
+        assert re.search("Do now.*ONE of.*Overdue.*Do next", page.inner_text("body"), re.S)
+        assert page.locator("script, img").count() == 0
+    page.goto("about:blank")
+    page.set_content(pages.open_cases(Listing([Row.of(assessment, b"")], 1, []), monitor))
+    now, overdue, due, _ = page.locator(".cases td div").all_inner_texts()
+    assert now == f"Do now: end the breach of {nasty} (r)"
+    assert overdue.startswith("Overdue")
+    assert due == "Stop, or an alternative, is due by 2026-03-11 03:00"
 
 
 def test_a_case_page_has_the_timeline_with_all_that_was_struck_and_overridden(page, monitor_of):

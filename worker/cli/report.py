@@ -10,7 +10,9 @@ from spec_compiler import Alert, Assessment, Evidence, Option, PlanStep
 from spec_compiler.internal import lost_in, readable
 from worker.advice import (
     GOOD_NEWS,
+    TO_DO,
     Advice,
+    Choice,
     changes,
     further_evidence,
     held_back,
@@ -31,7 +33,7 @@ Piece = str | tuple[str, str]
 _INDENT = " " * 7
 _COLUMN = 58
 _STEPS_SHOWN = 6
-_STYLES = {"Do next": "green", "Avoid": "yellow", "Banned": "red"}
+_STYLES = {"Do now": "bold red", "Do next": "green", "Avoid": "yellow", "Banned": "red"}
 _SEVERITIES = {"critical": ("Critical: ", "bold red"), "info": ("For information: ", "cyan")}
 
 
@@ -87,15 +89,15 @@ class Report:
             given = assessment.overridden[name]
             terms = (f" (by {given.by})" if given.by else "") + self._time(", until", given.until)
             yield _row("Override", "yellow", f"{self.label(name)}: {given.reason}{terms}")
+        new, dropped, lifted = changes(before, assessment)
+        yield from self._advised(new, "Do now")
         yield from self._late_care(assessment, before)
         is_first_or_alerts = before is None or assessment.alerts
         if assessment.conflicts and is_first_or_alerts and not assessment.closed:
             yield from self.ways_out(assessment.options)
-        new, dropped, lifted = changes(before, assessment)
-        for kind, style in _STYLES.items():
-            yield from _rows(kind, style, [self._advice(each) for each in new if each.kind == kind])
+        yield from self._advised(new, "Do next", "Avoid", "Banned")
         yield from _rows("Dropped", "dim", [[_aim(each), self._event(each)] for each in dropped])
-        yield from _rows("Lifted", "dim", [[self._event(each)] for each in lifted])
+        yield from _rows("Lifted", "dim", [[self._event(e), _caveats(e)] for e in lifted])
         for warning in assessment.warnings:
             yield _row("Warning", "yellow", (warning, "yellow"))
 
@@ -156,6 +158,25 @@ class Report:
         what = self._what(step.activity, step.attributes)
         return f"{what} {self._time(*wait(step.not_before))}" if step.not_before else what
 
+    def _advised(self, items: list[Advice | Choice], *kinds: str) -> Iterator[Text]:
+        for kind in kinds:
+            rows = [row for each in items if each.kind == kind for row in self._item(each)]
+            yield from _rows(kind, _STYLES[kind], rows)
+
+    def _item(self, item: Advice | Choice) -> Iterator[list[Piece]]:
+        """One row, and for a choice one more for each way."""
+        names = "; ".join(self._descriptions.get(name) or name for name in item.because)
+        reasons = (f" [{names}]" if names else "", "dim")
+        if isinstance(item, Advice):
+            yield [*self._advice(item), reasons]
+            return
+        yield [("ONE of these", "bold"), reasons, ":"]
+        for position, (first, *rest) in enumerate(item.ways):
+            row = [("  or      " if position else "  either  ", "bold"), *self._advice(first)]
+            for step in rest:
+                row += [(" AND ", "bold"), *self._advice(step)]
+            yield row
+
     def _advice(self, advice: Advice) -> list[Piece]:
         text = self._event(advice)
         if advice.not_before:
@@ -167,11 +188,7 @@ class Report:
         if len({outcome.cost_best for outcome in advice.outcomes}) > 1:
             costs = (f"{outcome.cost_best} if {outcome.when}" for outcome in advice.outcomes)
             text += f" (best cost {', '.join(costs)})"
-        reasons = "; ".join(self._descriptions.get(name) or name for name in advice.because)
-        return [
-            (text, "bold red" if advice.overdue else ""),
-            (f" [{reasons}]" if reasons else "", "dim"),
-        ]
+        return [(text, "bold red" if advice.overdue else ""), _caveats(advice)]
 
     def _evidence(self, event: Evidence) -> str:
         what = self._what(event.activity, event.attributes) if event.activity else "case closed"
@@ -215,5 +232,9 @@ def _style(alert: Alert) -> str:
     return "bold yellow" if alert.kind in ("at_risk", "due_soon") else "bold red"
 
 
+def _caveats(advice: Advice) -> Piece:
+    return f" ({'; '.join(advice.caveats)})" if advice.caveats else "", "yellow"
+
+
 def _aim(advice: Advice) -> str:
-    return "the advice to do " if advice.kind == "Do next" else "the advice to avoid "
+    return "the advice to do " if advice.kind in TO_DO else "the advice to avoid "

@@ -44,7 +44,7 @@ def _show_assessment(message: Message, as_json: bool, latest: OrderedDict[str, A
     try:
         assessment = msgspec.json.decode(message.value() or b"", type=Assessment)
         lines = [] if as_json else _lines(assessment, latest)
-    except (ValueError, EventError) as error:
+    except (ValueError, IndexError, EventError) as error:
         place = f"partition {message.partition()}, offset {message.offset()}"
         note("warning", f"the record at {place} is no assessment: {error}")
         return

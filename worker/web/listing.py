@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from spec_compiler import Assessment, Ban, Verdict
 from spec_compiler.internal import lost_in, parsed
+from worker.advice import Choice, to_do_in, urgent_in
 
 
 class Row(Struct, omit_defaults=True):
@@ -27,14 +28,23 @@ class Row(Struct, omit_defaults=True):
     banned: tuple[Ban, ...] = ()
     breaches: Mapping[str, int] = {}
     cost_spent: int = 0
+    urgent: tuple[str, ...] = ()
+    """The components whose standing breach is to be ended now."""
+    due_is_choice: bool = False
+    """Whether `due_activity` is only one of several alternatives."""
 
     @staticmethod
     def of(a: Assessment, rank: bytes, critical: Sequence[str] = ()) -> "Row":
         outcomes = [outcome for each in a.recommended for outcome in each.outcomes]
         deadlines = [
-            (each.due, each.activity) for each in a.recommended if each.due and not each.overdue
+            (step.due, isinstance(item, Choice), step.activity)
+            for item in to_do_in(a)
+            for step in item.steps
+            if step.due and not step.overdue
         ]
-        due, due_activity = min(deadlines, key=lambda each: _time(each[0]), default=(None, None))
+        due, due_is_choice, due_activity = min(
+            deadlines, key=lambda each: (_time(each[0]), each[1]), default=(None, False, None)
+        )
         return Row(
             case_id=a.case_id,
             rank=rank.hex(),
@@ -52,6 +62,8 @@ class Row(Struct, omit_defaults=True):
             banned=a.banned,
             breaches=dict(a.breaches),
             cost_spent=a.cost_spent,
+            urgent=tuple(urgent_in(a)),
+            due_is_choice=due_is_choice,
         )
 
 

@@ -16,7 +16,9 @@ from spec_compiler.internal import display_of, readable, total_cost
 from worker.advice import (
     BREACHES,
     GOOD_NEWS,
+    TO_DO,
     Advice,
+    Choice,
     advice_in,
     changes,
     further_evidence,
@@ -92,6 +94,7 @@ def _environment() -> Environment:
         policy=POLICY,
         BREACHES=BREACHES,
         GOOD_NEWS=GOOD_NEWS,
+        TO_DO=TO_DO,
         advice_in=advice_in,
         changes=changes,
         counted=counted,
@@ -129,9 +132,11 @@ def _late_by(due: str, *times: str | None) -> str:
     return lasting(seconds) if seconds else ""
 
 
-def _is_in_force(advice: Advice | Ban, now: str | None) -> bool:
+def _is_in_force(advice: Advice | Choice | Ban, now: str | None) -> bool:
     """No assessment marks the end of a ban, and one that seems to last would withhold a drug."""
-    return advice.until is None or not seconds_between(advice.until, now)
+    return (
+        isinstance(advice, Choice) or advice.until is None or not seconds_between(advice.until, now)
+    )
 
 
 def _is_address(source: str) -> bool:

@@ -8,7 +8,7 @@ from uuid import uuid4
 
 from spec_compiler import Alert, Assessment, Monitor
 from spec_compiler.internal import display_of, readable
-from worker.advice import Advice, advice_in, wait
+from worker.advice import Advice, Choice, to_do_in, urgent_in, wait
 from worker.events.fhir.elements import Json
 from worker.text import plain, with_names, with_values
 from worker.web.cds.calls import Call, Draft, Order
@@ -32,6 +32,8 @@ class Card(NamedTuple):
     at_stake: Sequence[str] = ()
     """The components that overriding the card sets aside."""
     drafts: Sequence[Draft] = ()
+    urgent: bool = False
+    """Whether it tells how to end a breach that still stands."""
 
     def as_json(self, otherwise: str) -> Json:
         """`otherwise` is the source of a card that has none."""
@@ -73,7 +75,7 @@ class Wording:
             details = [
                 f'Signing {" and ".join(map(_named, orders))} {does} the rule "{name}".',
                 *self._evidence(alert, assessment),
-                *(f"If it is signed: {each}" for each in self._to_do(after.assessment, name)),
+                *(f"If it is signed: {self._item(each)}" for each in _to_do(after, name)),
             ]
             card = self._of_rule(name, self._title(name), details)
         summary = f"{names}: {card.summary}"
@@ -87,15 +89,23 @@ class Wording:
             yield self._of_conflict(conflict, assessment)
         advised = (name for each in assessment.recommended for name in each.because)
         in_breach = filter(standing.is_in_breach, assessment.breaches)
-        for name in dict.fromkeys((*assessment.overdue, *in_breach, *advised)):
+        urgent = urgent_in(assessment)
+        for name in dict.fromkeys((*urgent, *assessment.overdue, *in_breach, *advised)):
             if name in assessment.overridden:
                 continue
-            title, details = self._title(name), self._to_do(assessment, name)
+            title = self._title(name)
+            details = [
+                f"Do now: {self._item(each)}" if each.kind == "Do now" else self._item(each)
+                for each in _to_do(standing, name)
+            ]
             dues = [e.due for e in assessment.recommended if e.due and name in e.because]
             if missed := assessment.overdue.get(name):
-                yield self._of_rule(name, f"Overdue since {self._time(missed)}: {title}", details)
+                card = self._of_rule(name, f"Overdue since {self._time(missed)}: {title}", details)
+                yield card._replace(urgent=name in urgent)
             elif standing.is_in_breach(name):
-                yield self._of_rule(name, f"Not met: {title}", details)
+                yield self._of_rule(name, f"Not met: {title}", details)._replace(
+                    urgent=name in urgent
+                )
             elif standing.is_unmet(name):  # routine care that is not owed yet gets no card
                 when = f"Due by {self._time(min(dues))}" if dues else "To do"
                 card = self._of_rule(name, f"{when}: {title}", details)
@@ -128,9 +138,15 @@ class Wording:
                 values = {k: self._display(v) or v for k, v in each.attributes.items()}
                 yield f"On record: {with_values(each.activity, values)}{when}."
 
-    def _to_do(self, assessment: Assessment | None, name: str) -> list[str]:
-        advice = advice_in(assessment) if assessment else []
-        return [self._advice(e) for e in advice if e.kind == "Do next" and name in e.because]
+    def _item(self, item: Advice | Choice) -> str:
+        """One sentence, so that no way of a choice can be read without the others."""
+        if isinstance(item, Advice):
+            return f"{self._advice(item)}."
+        ways = (
+            f"({number}) {' AND '.join(map(self._advice, way))}"
+            for number, way in enumerate(item.ways, 1)
+        )
+        return f"ONE of these: {'; OR '.join(ways)}."
 
     def _advice(self, advice: Advice) -> str:
         parts = [advice.activity or "Any unrelated activity"]
@@ -140,7 +156,7 @@ class Wording:
             parts.append(f"{words} {self._time(time)}")
         if advice.due:
             parts.append(f"{'was due' if advice.overdue else 'due'} by {self._time(advice.due)}")
-        return ", ".join(parts) + "."
+        return ", ".join(parts) + (f" ({'; '.join(advice.caveats)})" if advice.caveats else "")
 
     def _title(self, name: str) -> str:
         return self._monitor.descriptions.get(name, name)
@@ -167,7 +183,9 @@ def out_of_date(cause: str) -> Card:
     )
 
 
-def suggestion(substitute: Substitute, draft: Draft, call: Call) -> Json:
+def suggestion(substitute: Substitute, draft: Draft, call: Call, *, is_first: bool) -> Json:
+    """A draft's substitutes are alternatives, so the label of each but the first says "Or"."""
+    verb = "Order" if is_first else "Or order"
     removal = {"type": "delete", "description": plain(f"Remove {draft.name}")}
     addition = {
         "type": "create",
@@ -176,12 +194,17 @@ def suggestion(substitute: Substitute, draft: Draft, call: Call) -> Json:
     }
     return {
         "uuid": str(uuid4()),
-        "label": plain(f"Order {substitute.name} instead of {draft.name}"),
+        "label": plain(f"{verb} {substitute.name} instead of {draft.name}"),
         "actions": [
             removal | ({"resourceId": draft.reference} if draft.reference else {}),
             addition,
         ],
     }
+
+
+def _to_do(standing: Standing, component: str) -> list[Advice | Choice]:
+    items = to_do_in(standing.assessment) if standing.assessment else []
+    return [each for each in items if component in each.because]
 
 
 def _named(order: Order) -> str:

@@ -43,12 +43,12 @@ class Held(NamedTuple):
 
 
 def cards_for(call: Call, calls: Calls, held: Held, now: str) -> list[Card]:
-    """The gravest first. Raises `EventError`."""
+    """The urgent cards first, then the gravest. Raises `EventError`."""
     if call.hook == "patient-view":
         found = Wording(held.monitor).of_patient(held.at(now))
     else:
         found = _of_orders(call, calls, held, now)
-    return sorted(found, key=lambda card: SEVERITIES.index(card.indicator))
+    return sorted(found, key=lambda card: (not card.urgent, SEVERITIES.index(card.indicator)))
 
 
 def _of_orders(call: Call, calls: Calls, held: Held, now: str) -> Iterator[Card]:
@@ -72,9 +72,9 @@ def _of_orders(call: Call, calls: Calls, held: Held, now: str) -> Iterator[Card]
             offers[id(order.draft)] = substitutes(order, trial, calls.mapping) if is_whole else []
         if asked:
             suggestions = [
-                cards.suggestion(each, order.draft, call)
+                cards.suggestion(each, order.draft, call, is_first=not number)
                 for order in asked
-                for each in offers[id(order.draft)]
+                for number, each in enumerate(offers[id(order.draft)])
             ]
             yield wording.of_finding(finding, trial.after, suggestions)
     if call.hook == "order-sign":  # an order that is only selected has no dose yet

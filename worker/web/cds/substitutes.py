@@ -45,7 +45,9 @@ def substitutes(order: Order, trial: Trial, mapping: FhirMapping) -> list[Substi
     found: dict[str, Substitute] = {}
     for each in advice:
         served = [name for name in each.because if not trial.after.is_unmet(name)]
-        if not served or each.not_before or not (coded := next(_coded(each, order, mapping), None)):
+        if not served or each.not_before or each.unchecked:
+            continue
+        if not (coded := next(_coded(each, order, mapping), None)):
             continue
         substitute, labels = coded
         if display := display_of(trial.monitor, substitute.code):

@@ -6,7 +6,9 @@ import re
 import pytest
 from click.testing import CliRunner
 
+from spec_compiler import Monitor
 from tests.cases import ROOT, manifest
+from tests.cli.advised import ONE_OR_TWO, advised, entry, stop
 from tests.test_docs import block
 from worker.cli.main import main
 
@@ -152,6 +154,8 @@ def test_names_that_look_like_the_formats_own_words(played):
         ("recommended: Start, due 1h, due 2h", "given twice"),
         ("recommended:", "something must follow"),
         ("no violation: wound", "leave the line out"),
+        ("either: Start", "two or more ways"),
+        ("either: Start or Strat", "no activity 'Strat'"),
         ("best cost: high", "a whole number"),
         ("exact: yes", "only `exact: no`"),
         ("2 hours Start", "expected a time such as"),
@@ -257,3 +261,35 @@ def test_a_slip_in_a_member_or_a_revision_is_named(played, spec, line, message):
     result = played(f"0h anything else\n{line}", spec)
     assert result.exit_code
     assert re.search(rf"s\.stories:3.*{re.escape(message)}", result.output, re.S)
+
+
+A, B, C = (f"Stop (drug = {drug})" for drug in ("warfarin", "aspirin", '"this or that"'))
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "shown"),
+    [
+        (f"now: {A}, because bleeding", "now: Start", 'now: Stop, when drug == "warfarin"'),
+        ("not now: Start", f"not now: {B}", 'now: Stop, when drug == "aspirin"'),
+        ("now: Stop", "now: nothing", "now: Stop"),
+        (f"either: {A} or {B} + {C}", f"either: {A} or {B}", f"either: {A} or {B} + {C}"),
+        (f"either: {C} + {B} or {A}", f"either: {A} or {B} or {C}", f"either: {A} or"),
+        ("either: Stop or Stop + Stop", f"either: {B} or {A} + {C}", f"either: {A} or"),
+        (f"either: {A} or {B} + Stop", f"either: {A} or {B} + {B}", f"either: {A} or"),
+        (f"either: {A} or {B} + {C}", "either: nothing", f"either: {A} or"),
+    ],
+)
+def test_urgent_steps_and_alternatives(played, monkeypatch, right, wrong, shown):
+    stops = [stop(drug, "bleeding") for drug in ("warfarin", "aspirin", "this or that")]
+    advice = advised(*stops, entry("Start", "naproxen"), ways={"bleeding": ONE_OR_TWO})
+    monkeypatch.setattr(Monitor, "step", lambda _self, state, _event: (state, (advice,)))
+    result = played(f"{WARFARIN}{right}\nstory: u\n{WARFARIN}{wrong}", DRUGS)
+    assert "  ok      t\n  FAILED  u\n" in result.output
+    came = result.output.partition("but got")[2].partition("\n\n")[0]
+    assert shown in came
+    assert played(WARFARIN + came, DRUGS).exit_code == 0
+
+
+def test_a_choice_that_is_not_offered(played):
+    assert played(f"{WARFARIN}either: nothing", DRUGS).exit_code == 0
+    assert "but got   either: nothing" in played(f"{WARFARIN}either: {A} or {B}", DRUGS).output

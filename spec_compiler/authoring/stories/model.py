@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from spec_compiler.errors import Location
 from spec_compiler.model.values import Value
 
-ADVICE = ("recommended", "overdue", "avoid", "banned")
+ADVICE = ("recommended", "now", "overdue", "avoid", "banned")
 COSTS = {"best cost": "cost_best", "cost now": "cost_now", "cost spent": "cost_spent"}
 """What a story calls each, and the field of an assessment."""
 
@@ -51,6 +51,12 @@ class Advised(NamedTuple):
     wanted: bool
 
 
+class Either(NamedTuple):
+    """The advice offers a choice of just these ways. Without ways: it offers no choice at all."""
+
+    ways: tuple[tuple[Act, ...], ...]
+
+
 class Planned(NamedTuple):
     acts: tuple[Act, ...]
 
@@ -69,7 +75,7 @@ class Overridden(NamedTuple):
     components: frozenset[str]
 
 
-Claim = Alerted | Warned | Unproven | Advised | Planned | Priced | WayOut | Overridden
+Claim = Alerted | Warned | Unproven | Advised | Either | Planned | Priced | WayOut | Overridden
 Action = Act | Retraction | Overriding | Literal["wait", "close"]
 
 

@@ -21,7 +21,7 @@ _TIME = re.compile(rf"\+?(?:0|(?:{_AMOUNT.pattern})+)")
 _LONGEST = 1_000 * 365 * _UNITS["d"] * SECOND
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 _WITH_VALUES = re.compile(rf"(?P<name>{_QUOTED.pattern}|[^(]*?)\s*\((?P<values>.*)\)")
-_NEEDS_QUOTES = re.compile(rf'[,()"=]|\s[+#]|^\s|\s$|^(?:|{NOTHING}|{ANYTHING_ELSE})$')
+_NEEDS_QUOTES = re.compile(rf'[,()"=]|\s[+#]|\sor\s|^\s|\s$|^(?:|{NOTHING}|{ANYTHING_ELSE})$')
 _ALIKE = 0.85
 
 

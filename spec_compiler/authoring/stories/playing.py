@@ -1,9 +1,9 @@
 """Plays a story, and words whatever differs as the lines that would have been right."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from spec_compiler.authoring.stories.covering import Covering
 from spec_compiler.authoring.stories.model import (
@@ -13,6 +13,7 @@ from spec_compiler.authoring.stories.model import (
     Alerted,
     Claim,
     Details,
+    Either,
     Overridden,
     Overriding,
     Planned,
@@ -44,6 +45,8 @@ _CASE = "story"
 _TIMES = ("due", "not before", "until")
 
 Entry = Recommendation | Avoidance | Ban
+Wanted = TypeVar("Wanted")
+Found = TypeVar("Found")
 
 
 class Failure(NamedTuple):
@@ -120,6 +123,16 @@ def _instead(claim: Claim, latest: Assessment, now: int, covering: Covering) -> 
             if bool(fitting) != wanted:
                 shown = [*map(_written_entry, fitting or entries)] or [NOTHING]
                 return [f"{kind}: {each}" for each in shown]
+        case Either(wanted_ways):
+            choices = [
+                [[latest.recommended[position] for position in way] for way in each.ways]
+                for each in latest.alternatives
+            ]
+            is_way = partial(_pair_off, fits=partial(_takes_in, covering=covering))
+            is_offered = any(_pair_off(wanted_ways, each, is_way) for each in choices)
+            if not is_offered and (wanted_ways or choices):
+                shown = [*dict.fromkeys(map(_written_choice, choices))] or [NOTHING]
+                return [f"either: {each}" for each in shown]
         case Priced(kind, cost):
             if (true_cost := getattr(latest, COSTS[kind])) != cost:
                 return [f"{kind}: {true_cost}"]
@@ -139,6 +152,8 @@ def _instead(claim: Claim, latest: Assessment, now: int, covering: Covering) -> 
 
 
 def _entries(kind: str, latest: Assessment, now: int) -> list[Entry]:
+    if kind == "now":
+        return [each for each in latest.recommended if each.urgent]
     if kind in ("recommended", "overdue"):
         return [each for each in latest.recommended if each.overdue or kind == "recommended"]
     # No new assessment says that a ban has run out.
@@ -149,11 +164,23 @@ def _entries(kind: str, latest: Assessment, now: int) -> list[Entry]:
 def _fits(claim: Advised, entry: Entry, covering: Covering) -> bool:
     if claim.act is None:
         return True
-    return (
-        entry.activity == claim.act.activity
-        and claim.details.items() <= _details(entry).items()
-        and covering.covers(entry.when, Act(entry.activity, entry.example), claim.act)
+    return claim.details.items() <= _details(entry).items() and _takes_in(
+        claim.act, entry, covering
     )
+
+
+def _takes_in(act: Act, entry: Entry, covering: Covering) -> bool:
+    return entry.activity == act.activity and covering.covers(
+        entry.when, Act(entry.activity, entry.example), act
+    )
+
+
+def _pair_off(
+    wanted: Sequence[Wanted], found: Sequence[Found], fits: Callable[[Wanted, Found], bool]
+) -> bool:
+    """Whether the two are equally long, and each item of either fits some item of the other."""
+    table = [[fits(one, other) for other in found] for one in wanted]
+    return len(wanted) == len(found) and all(map(any, [*table, *zip(*table, strict=True)]))
 
 
 def _details(entry: Entry) -> Details:
@@ -179,6 +206,12 @@ def _written_entry(entry: Entry) -> str:
             value = written_time(value)
         words.append(f"{name} {value}")
     return ", ".join(words)
+
+
+def _written_choice(ways: Sequence[Sequence[Recommendation]]) -> str:
+    return " or ".join(
+        " + ".join(written_act(Act(each.activity, each.example)) for each in way) for way in ways
+    )
 
 
 def _offset(timestamp: str) -> int:

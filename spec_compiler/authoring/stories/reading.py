@@ -11,6 +11,7 @@ from spec_compiler.authoring.stories.model import (
     Advised,
     Alerted,
     Claim,
+    Either,
     Expectation,
     Overridden,
     Overriding,
@@ -44,6 +45,7 @@ _KEYWORDS = (
     "story",
     *_ALERTS,
     *_ADVICE,
+    "either",
     "plan",
     "way out",
     *COSTS,
@@ -53,6 +55,7 @@ _KEYWORDS = (
 )
 _DETAILS = {
     "recommended": ("when", "due", "not before", "because"),
+    "now": ("when", "due", "not before", "because"),
     "overdue": ("when", "due", "not before", "because"),
     "avoid": ("when", "until", "best cost", "because"),
     "banned": ("when", "until", "because"),
@@ -173,6 +176,8 @@ def _claim(keyword: str, text: str, now: int, names: Vocabulary) -> Claim:
         return _advised(keyword, text, now, names)
     if keyword in COSTS:
         return Priced(keyword, read_cost(text))
+    if keyword == "either":
+        return _either(text, names)
     if keyword == "plan":
         return Planned(() if text.lower() == NOTHING else tuple(map(names.act, pieces(text, ","))))
     if keyword == "way out":
@@ -186,6 +191,14 @@ def _claim(keyword: str, text: str, now: int, names: Vocabulary) -> Claim:
     if text.lower() != "no":
         raise SpecificationError("only `exact: no` can be written; all else must be exact")
     return Unproven()
+
+
+def _either(text: str, names: Vocabulary) -> Either:
+    if text.lower() == NOTHING:
+        return Either(())
+    if len(ways := pieces(text, r"\sor\s")) < 2:
+        raise SpecificationError("a choice has two or more ways, as in `either: X or Y + Z`")
+    return Either(tuple(tuple(map(names.act, pieces(way, r"\s\+"))) for way in ways))
 
 
 def _advised(keyword: str, text: str, now: int, names: Vocabulary) -> Advised:

@@ -9,6 +9,7 @@ from click.testing import CliRunner
 from spec_compiler import Monitor
 from tests.cases import ROOT, manifest
 from tests.cli.advised import ONE_OR_TWO, advised, entry, stop
+from tests.cli.sedation import SEDATION
 from tests.test_docs import block
 from worker.cli.main import main
 
@@ -293,3 +294,17 @@ def test_urgent_steps_and_alternatives(played, monkeypatch, right, wrong, shown)
 def test_a_choice_that_is_not_offered(played):
     assert played(f"{WARFARIN}either: nothing", DRUGS).exit_code == 0
     assert "but got   either: nothing" in played(f"{WARFARIN}either: {A} or {B}", DRUGS).output
+
+
+def test_at_most_one_of_three_drugs(played):
+    a, p, s = (f"Stop (drug = {each}vastatin)" for each in ("ator", "pra", "sim"))
+    steps = f"""0h Sepsis
+        0h Start (drug = atorvastatin)
+        0h Start (drug = pravastatin)
+            violation: duplicate
+            now: {a}
+            not now: Antibiotic
+            either: {a} or {p}
+        0h Start (drug = simvastatin)
+            either: {a} + {p} or {a} + {s} or {p} + {s}"""
+    assert played(steps, SEDATION).exit_code == 0

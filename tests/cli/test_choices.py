@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from spec_compiler import Avoidance, Ban, Option, Verdict
 from tests.cli.advised import EITHER, ONE_OR_TWO, advised, entry, stop
-from tests.tracking.cases import HOUR, at
+from tests.cli.sedation import SEDATION
+from tests.tracking.cases import HOUR, at, stepped
 from worker.cli.report import Report
 from worker.cli.tail import _lines, _show_assessment
 from worker.stream.cases.outputs import digest_of
@@ -174,6 +175,28 @@ def test_advice_that_a_search_cut_short_may_have_missed_is_not_dropped():
     before = advised(entry("Start", "c", "r"), avoid=(Avoidance("Give", None, {}, 1),))
     assert shown(advised(exact=False, **OWED), before) == []
     assert shown(advised(exact=False), before) == ["Dropped the advice to do Start c"]
+
+
+def test_a_patient_is_taken_through_a_choice_step_by_step(monitor_of):
+    given = [("Start", drug) for drug in ("morphine", "oxycodone", "lorazepam")]
+    steps = [*given, ("Stop", "morphine"), ("Stop", "oxycodone")]
+    trace = [(activity, {"drug": drug}, 0) for activity, drug in steps]
+    *_, before, breached, half, done = stepped(monitor_of("s.toml", SEDATION), trace)[1]
+    heading, *ways = shown(breached, before)[-3:]
+    assert heading == "Do now ONE of these [breathing]:"
+    assert sorted(sorted(each.split(" ", 1)[1].split(" AND ")) for each in ways) == [
+        ["Stop lorazepam"],
+        ["Stop morphine", "Stop oxycodone"],
+    ]
+    assert shown(half, breached) == [heading, "either Stop lorazepam", "or Stop oxycodone"]
+    assert shown(done, half) == ["Banned Start with drug in opioid [breathing]"]
+
+
+def test_a_cover_that_is_started_does_not_drop_the_stop(monitor_of):
+    trace = [("Start", {"drug": drug}, 0) for drug in ("naproxen", "omeprazole")]
+    breached, covered = stepped(monitor_of("s.toml", SEDATION), trace)[1]
+    assert shown(breached)[-3] == "Do now ONE of these [stomach]:"
+    assert shown(covered, breached) == ["Banned Stop omeprazole [stomach]"]
 
 
 def test_tail_shows_a_choice_as_a_choice():

@@ -227,7 +227,8 @@ def test_the_patients_view(ward, rules):
     ward.takes(WARFARIN, IBUPROFEN)
     (card,) = ward.cards(call("patient-view"))
     assert card["summary"].startswith("Not met: Warfarin with an NSAID")
-    assert 'Stop, where drug == "197805" (Ibuprofen 400 mg tablet).' in card["detail"].splitlines()
+    first = card["detail"].splitlines()[0]
+    assert first == 'Do now: Stop, where drug == "197805" (Ibuprofen 400 mg tablet).'
     for minute, expected in (("11:30", "Due by 2026-03-11 12:30"), ("10:30", "Overdue since")):
         rules.takes()
         rules.chart(Event("p", "Sepsis", timestamp=f"2026-03-11T{minute}:00Z"))

@@ -2,10 +2,12 @@
 
 import pytest
 
-from spec_compiler import Verdict
+from spec_compiler import Event, Verdict
 from tests.cases import continuous
 from tests.cli.advised import EITHER, ONE_OR_TWO, advised, entry, stop
+from tests.cli.sedation import SEDATION
 from tests.tracking.cases import HOUR, at
+from tests.web.cds import call, served
 from worker.web.cds.cards import Wording
 from worker.web.cds.trial import Standing
 from worker.web.listing import Row
@@ -42,6 +44,18 @@ def test_a_card_says_what_is_partial_or_unchecked(cards):
         'Start, where drug == "c" '
         "(NOT checked against the other rules; others of its class may do as well)."
     ]
+
+
+def test_the_card_that_ends_standing_harm_is_above_overdue_care(write):
+    with served(write("spec.toml", SEDATION)) as ward:
+        ward.chart(Event("p", "Sepsis", timestamp=at(0)))
+        ward.chart(*(Event("p", "Start", {"drug": d}, at(0)) for d in ("morphine", "lorazepam")))
+        harm, late = ward.cards(call("patient-view"))
+    assert (harm["indicator"], late["indicator"]) == ("warning", "critical")
+    assert harm["detail"].splitlines()[0] == (
+        'Do now: ONE of these: (1) Stop, where drug == "lorazepam"; '
+        'OR (2) Stop, where drug == "morphine".'
+    )
 
 
 def test_the_list_knows_what_is_urgent_and_whether_what_is_due_has_an_alternative():

@@ -133,8 +133,12 @@ __all__ = [  # noqa: RUF022
 
 
 def compile_file(
-    path: Path, files: dict[str, bytes] | None = None, *, verbatim: bool = False
+    path: Path,
+    files: dict[str, bytes] | None = None,
+    *,
+    verbatim: bool = False,
+    is_stored: bool = False,
 ) -> Compiled:
     """Takes each file from `files`, by its path, or else reads it and adds it to them."""
-    specification = read_specification(path, Sources(files, verbatim=verbatim))
+    specification = read_specification(path, Sources(files, verbatim=verbatim, is_stored=is_stored))
     return compile_specification(specification, verbatim=verbatim)

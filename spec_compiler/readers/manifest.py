@@ -45,7 +45,7 @@ def read_manifest(path: Path, sources: Sources) -> Specification:
     continuous = _is_continuous(top)
     _check_mode(top, continuous)
     classes, spellings, displays = read_classes(top.table("classes"), sources)
-    states = States(top.table("states"), classes)
+    states = States(top.table("states"), classes, is_stored=sources.is_stored)
     vocabulary = states.vocabulary if continuous else TRACE_MODE
     seen: Counter[str] = Counter()
     components = []

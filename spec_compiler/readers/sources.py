@@ -12,10 +12,19 @@ class Sources:
 
     `verbatim` is how the first release read them, and so what its stored cases mean: only straight
     double quotes quote, and texts that differ in spacing or the encoding of accents are different.
+
+    `is_stored` says that a worker has accepted these files before. Open cases depend on them, so
+    they are not refused for a mistake that only a later release notices.
     """
 
-    def __init__(self, kept: dict[str, bytes] | None = None, *, verbatim: bool = False) -> None:
-        self.verbatim = verbatim
+    def __init__(
+        self,
+        kept: dict[str, bytes] | None = None,
+        *,
+        verbatim: bool = False,
+        is_stored: bool = False,
+    ) -> None:
+        self.verbatim, self.is_stored = verbatim, is_stored
         self.files = {} if kept is None else kept
 
     def read(self, path: Path, named_at: Location | None = None) -> bytes:

@@ -17,9 +17,9 @@ _MAX_DEPTH = 20
 class States:
     """One is read when it is first named, as its conditions may name others."""
 
-    def __init__(self, table: Table, classes: Collection[str]) -> None:
+    def __init__(self, table: Table, classes: Collection[str], *, is_stored: bool) -> None:
         table.check(dict.fromkeys(table.values, dict))
-        self.vocabulary = Vocabulary(classes, table.values, self.named)
+        self.vocabulary = Vocabulary(classes, table.values, self.named, is_stored=is_stored)
         self._table = table
         self._read: dict[str, PatientState] = {}
         self._open: list[str] = []

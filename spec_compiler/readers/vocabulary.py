@@ -45,9 +45,9 @@ _KEYWORDS = {"and", "or", "not", "in", "is", "true", "false", "same", "different
 _TEXT = r'"(?:\\.|[^"\\])*"'
 _NAME = r"[^\W\d](?:[\w:.]|-(?=\w))*"
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_CALL = re.compile(
-    rf'{_TEXT}|(?P<name>{_NAME})(?:\s*\((?P<arguments>(?:{_TEXT}|[^()"]|\((?:{_TEXT}|[^()"])*+\))*+)\))?'
-)
+_ARGUMENTS = rf'\s*\((?P<arguments>(?:{_TEXT}|[^()"]|\((?:{_TEXT}|[^()"])*+\))*+)\)'
+_CALL = re.compile(rf"{_TEXT}|(?P<name>{_NAME})(?:{_ARGUMENTS})?")
+_MEASURE = re.compile(rf"{_TEXT}|(?P<name>{'|'.join(_FUNCTIONS)}){_ARGUMENTS}|{_NAME}")
 _MEMBER = re.compile(
     rf"(?P<attribute>{_TEXT}|{_NAME}'?)(?:\s+(?P<not>(?i:not)\s+)?(?i:in)\s+(?P<group>{_NAME}))?"
 )
@@ -58,6 +58,11 @@ _COMPARISON = re.compile(
 )
 _ARGUMENT = re.compile(rf'\s*({_TEXT}|[^,"]*?)\s*(?:,|$)')
 _STAND_IN = re.compile(r"_\u03c4(\d+)_")
+_CONDITION = re.compile(
+    r"[&|!<>=*^\[\\\u2260\u2264\u2265]|\s[-+/]\s|^\(|\w\(|^not\s|\s(?:and|or|in|is)\s", re.I
+)
+"""What gives away a condition or a formula. `PT/INR`, `K+` and `Check in` are names."""
+_ARITHMETIC = re.compile(r"[+/]\s*[\w(.]|^-|\s-|-\s")
 
 _EXAMPLES = {
     "count": "count(Fall, 30d) or count(on(nsaid))",
@@ -81,8 +86,11 @@ class Vocabulary:
         classes: Collection[str] = (),
         states: Collection[str] = (),
         state: Callable[[str], PatientState] | None = None,
+        *,
+        is_stored: bool = False,
     ) -> None:
-        """Without `state`, the specification is in trace mode."""
+        """Without `state`, the specification is in trace mode. For `is_stored`, see `Sources`."""
+        self._is_stored = is_stored
         self.classes, self.states, self._state = classes, states, state
         self.spellings: dict[str, str] = {}
         """Of the keys that have been named."""
@@ -90,6 +98,9 @@ class Vocabulary:
     def parse(self, language: Language, text: str, where: Location) -> Formula:
         if self._state is None:
             return self._without_terms(language, text, where)
+        for call in () if self._is_stored else _MEASURE.finditer(text):
+            if call["name"]:
+                _check_names(call["name"], call["arguments"].strip(), where)
         try:
             return _Lifting(self, where).parse(language, text)
         except SpecificationError as error:
@@ -287,6 +298,29 @@ class _Lifting:
 
         text = re.sub(rf"{_NUMBER}|(?P<name>{_TEXT}|{_NAME}'?)", named, match[0])
         return self._lift(match[0], self._parsed("guard", text))
+
+
+def _check_names(function: str, written: str, where: Location) -> None:
+    """Refuses a condition or arithmetic where an activity or an attribute should be named.
+
+    It would be taken for a name that no event has, and the rule would never fire.
+    """
+    if function == "count" and _CALL.fullmatch(written):  # such as count(on(nsaid))
+        return
+    activity, *others = [each.strip() for each in re.sub(_TEXT, "_", written).split(",")]
+    attribute = others.pop(0) if others and function != "count" else ""
+    filters = [each for each in others if re.match(r"[^\W\d]", each)]
+    if any(map(_CONDITION.search, [activity, attribute, *filters])) or _ARITHMETIC.search(
+        attribute
+    ):
+        example = "count(OpioidDose, 24h)" if function == "count" else f"{function}(OpioidDose, mg)"
+        raise SpecificationError(
+            f"cannot read {function}({written[:80]}): {function}() takes no condition or "
+            "arithmetic yet, only names. Give the events that should count an activity of their "
+            f"own, and a computed value an attribute, in the log or its mapping, as in {example}. "
+            "A name that has such signs or words goes in double quotes",
+            where,
+        )
 
 
 def _unquoted(text: str, where: Location) -> str:

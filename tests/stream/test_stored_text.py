@@ -10,10 +10,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from spec_compiler import Event
+from spec_compiler import Event, SpecificationError
 from tests.stream.brokerless import USUAL
 from worker.stream.cases.catalogue import KEPT
-from worker.stream.cases.versions import Version, Versions, stored_versions
+from worker.stream.cases.versions import Version, Versions, files_in, stored_versions
 
 STORED = json.loads((Path(__file__).parent / "formats" / "1-text.json").read_text())
 SEDATION = Event("p", "Sedation", {"ward": "ICU"})
@@ -53,3 +53,19 @@ def test_a_case_that_began_under_the_right_reading_keeps_it(write):
     )
     monitor, state = versions.open(packed)
     assert monitor.step(state, SEDATION)[1][0].cost_best == 1
+
+
+def test_a_stored_rule_that_is_now_refused_still_opens_its_cases(write):
+    """It has a sum over a condition, a ban on a second fall, and a case with one fall."""
+    first = json.loads((Path(__file__).parent / "formats" / "1-filtered-sum.json").read_text())
+    key, stored = first["key"].encode(), bytes.fromhex(first["stored"])
+    path, files = files_in(stored)
+    with pytest.raises(SpecificationError, match="takes no condition"):
+        Version(write(path, files[path].decode()), 10_000)
+    assert Version.unpack(stored, 10_000).key == key
+
+    current = Version(write("other.decl", "Init[a]"), 10_000)
+    versions = Versions(current, SETTINGS, SimpleNamespace(entries={key: stored}))
+    monitor, state = versions.open(bytes.fromhex(first["state"]))
+    (fallen,) = monitor.step(state, Event("p", "Fall", {}, "2026-03-02T09:00:00Z"))[1]
+    assert (monitor.fingerprint, fallen.breaches) == (first["fingerprint"], {"falls": 1})

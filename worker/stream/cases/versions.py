@@ -47,8 +47,9 @@ class Version:
         verbatim: bool = False,
         history: tuple[timedelta, int] = _USUAL_HISTORY,
     ) -> None:
-        files = files or {}
-        compiled = compile_file(path, files, verbatim=verbatim)
+        """Reads the specification from the disk, unless it is given the stored `files`."""
+        is_stored, files = bool(files), files or {}
+        compiled = compile_file(path, files, verbatim=verbatim, is_stored=is_stored)
         self.monitor = Monitor(compiled, budget, due_soon, *history)
         self.fhir = compiled.specification.fhir
         self.hl7 = compiled.specification.hl7

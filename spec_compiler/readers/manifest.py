@@ -1,16 +1,17 @@
 """Reads the TOML manifest that names a specification's components."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo, available_timezones
 
 from spec_compiler.errors import Location, SpecificationError
-from spec_compiler.model.specification import Specification
+from spec_compiler.model.specification import Component, Specification
 from spec_compiler.model.spelling import canonical, suggestion
 from spec_compiler.model.terms import happening, is_standing
+from spec_compiler.readers.class_slips import class_notes
 from spec_compiler.readers.classes import read_classes
 from spec_compiler.readers.components import COMPONENT_KEYS, condition_at, read_components
 from spec_compiler.readers.feed_mappings import read_fhir_mapping, read_hl7_mapping
@@ -83,15 +84,17 @@ def read_manifest(path: Path, sources: Sources) -> Specification:
         )
     aliases = top.table("aliases")
     aliases.check({"activities": dict, "attributes": dict})
+    unplanned, unused = _unplanned(top, plain.activities())
     return replace(
         plain,
+        components=_with_notes(components, [*unused, *class_notes(top.table("classes"), classes)]),
         activity_aliases=_aliases(aliases.table("activities"), plain.activities()),
         attribute_aliases=_aliases(aliases.table("attributes"), plain.attributes()),
         fhir=read_fhir_mapping(top.table("fhir"), plain) if "fhir" in top.values else None,
         hl7=read_hl7_mapping(top.table("hl7"), plain) if "hl7" in top.values else None,
         observed=frozenset(observed),
         chosen=frozenset(chosen),
-        unplanned=_unplanned(top, plain.activities()),
+        unplanned=unplanned,
         timezone=timezone_named(top.values.get("timezone", "UTC"), top.at("timezone")),
     )
 
@@ -132,13 +135,21 @@ def _marked(tables: list[Table], key: str, known: Collection[str]) -> dict[str, 
     return marked
 
 
-def _unplanned(top: Table, known: Collection[str]) -> frozenset[str]:
-    used = set(map(canonical, known))
-    for name, where in top.places("unplanned").items():
-        if canonical(name) not in used:
-            hint = suggestion(name, known)
-            raise SpecificationError(f"no component uses {name!r}{hint}", where)
-    return frozenset(map(canonical, top.names("unplanned")))
+def _unplanned(top: Table, known: Collection[str]) -> tuple[frozenset[str], list[str]]:
+    """The listed activities that are used, and a warning of each other. Files share such lists."""
+    used, listed = set(map(canonical, known)), top.places("unplanned")
+    notes = [
+        f"{where}: no component uses {name!r}, which is in `unplanned`{suggestion(name, known)}"
+        for name, where in listed.items()
+        if canonical(name) not in used
+    ]
+    return frozenset(map(canonical, listed)) & used, notes
+
+
+def _with_notes(components: Sequence[Component], notes: Sequence[str]) -> tuple[Component, ...]:
+    """A monitor gathers its notes from the components, so the first one carries the manifest's."""
+    first, *others = components
+    return replace(first, model=replace(first.model, notes=(*notes, *first.model.notes))), *others
 
 
 def _check_top(top: Table) -> None:

@@ -84,7 +84,6 @@ MAIN = (
         ("\n\nnmae = 1", "g/b.toml:3", "unknown key 'nmae'"),
         ("\nname = ", "g/b.toml:2", "malformed TOML"),
         ('\nends_on = "a"', "g/b.toml:2", "must be the same in s.toml"),
-        ('\n\n\nunplanned = ["z"]', "g/b.toml:4", "no component uses 'z'"),
         ('\n[aliases.activities]\ny = "z"', "g/b.toml:3", "no component uses 'z'"),
         ('[aliases]\nactivities = {x = "b"}', "s.toml:8", "'x' is already given at g/b.toml:2"),
         (CODE.format("a"), "s.toml:12", "mapped twice"),
@@ -104,3 +103,8 @@ def test_a_long_chain_is_refused_rather_than_overflowing(files):
     chain = {f"{n}.toml": f'include = ["{n + 1}.toml"]' for n in range(60)}
     with pytest.raises(SpecificationError, match="more than 50 deep"):
         load(files(chain))
+
+
+def test_an_unused_unplanned_name_is_noted_in_the_file_that_has_it(files):
+    monitor = load(files({"s.toml": MAIN, "g/b.toml": '\n\n\nunplanned = ["z"]'}))
+    assert monitor.notes == ("g/b.toml:4: no component uses 'z', which is in `unplanned`",)

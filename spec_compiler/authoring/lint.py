@@ -1,23 +1,19 @@
 """Things in a specification that compile, but are probably not what was meant."""
 
-from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations
 
+from spec_compiler.authoring.lookalikes import lookalikes
 from spec_compiler.authoring.misreadings import meets_itself, misreadings
 from spec_compiler.authoring.patient_lint import patient_faults
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.from_net import reachability_graph
-from spec_compiler.model.formulas import Activity, Formula, atoms
 from spec_compiler.model.nets import Net
 from spec_compiler.model.relations import references
 from spec_compiler.model.specification import Constraint, Specification
 from spec_compiler.model.spelling import suggestion
 from spec_compiler.model.terms import inner_name
 from spec_compiler.planner.outlook import Outlook
-
-_SHORT = 3
 
 
 def lint(compiled: Compiled, start: Outlook) -> list[str]:
@@ -27,7 +23,8 @@ def lint(compiled: Compiled, start: Outlook) -> list[str]:
         for part in component.model.parts:
             if isinstance(part, Net):
                 warnings += _net_faults(part, compiled)
-    return [*warnings, *_lookalikes(compiled), *_unused_mappings(compiled.specification)]
+    specification = compiled.specification
+    return [*warnings, *lookalikes(specification), *_unused_mappings(specification)]
 
 
 def _pointless_components(compiled: Compiled, start: Outlook) -> Iterator[str]:
@@ -89,62 +86,3 @@ def _unused_mappings(specification: Specification) -> Iterator[str]:
     for what, name, known in named:
         if name is not None and name not in known and (hint := suggestion(name, known, 0.85)):
             yield f"{what} is mapped to {name!r}, which no component uses{hint}"
-
-
-def _lookalikes(compiled: Compiled) -> Iterator[str]:
-    """Activities that differ only by case or one letter. Digits are for telling things apart."""
-    parts: dict[str, set[int]] = defaultdict(set)
-    labels: set[str] = set()
-    for component in compiled.components:
-        for part in component.model.parts:
-            names = _named(part.formula) if isinstance(part, Constraint) else _labels(part)
-            labels.update(names if isinstance(part, Net) else ())
-            for name in names:
-                parts[name].add(id(part))
-    similar: dict[str, set[str]] = defaultdict(set)
-    for name in filter(None, compiled.alphabet.activities):
-        folded = name.casefold()
-        similar[folded].add(name)
-        for i, letter in enumerate(folded):
-            if not letter.isdigit():
-                similar[folded[:i] + folded[i + 1 :]].add(name)
-
-    pairs = {pair for names in similar.values() for pair in combinations(sorted(names), 2)}
-    deliberate = _side_by_side(compiled.specification)
-    for a, b in sorted(pairs):
-        x, y = a.casefold(), b.casefold()
-        if x == y:
-            yield f"the activities {a!r} and {b!r} differ only by case"
-            continue
-        same_start = _shared_start(x, y)
-        same_end = _shared_start(x[same_start:][::-1], y[same_start:][::-1])
-        if max(len(x), len(y)) - same_start - same_end > 1 or (a, b) in deliberate:
-            continue
-        # Codes (AT, WT) and series (Release A, Release B) are alike on purpose. They count only if
-        # a rule uses one that no net has, where a net has the other.
-        on_purpose = min(len(x), len(y)) <= _SHORT or (not same_end and parts[a] & parts[b])
-        if not on_purpose or ((a in labels) != (b in labels) and parts[a].isdisjoint(parts[b])):
-            yield f"the activities {a!r} and {b!r} differ only by one letter"
-
-
-def _shared_start(x: str, y: str) -> int:
-    differing = (i for i, (a, b) in enumerate(zip(x, y, strict=False)) if a != b)
-    return next(differing, min(len(x), len(y)))
-
-
-def _named(formula: Formula) -> list[str]:
-    return [atom.name for atom in atoms(formula) if isinstance(atom, Activity)]
-
-
-def _labels(net: Net) -> list[str]:
-    return [each.activity for each in net.transitions if each.activity is not None]
-
-
-def _side_by_side(specification: Specification) -> set[tuple[str, str]]:
-    """The activities that one condition for a start or an end names, and so tells apart."""
-    conditions = [specification.ends_on, specification.stops_on]
-    conditions += [c for each in specification.components for c in (each.starts_on, each.stops_on)]
-    conditions += [c for each in specification.states for c in (each.starts, each.ends)]
-    return {
-        pair for each in filter(None, conditions) for pair in combinations(sorted(_named(each)), 2)
-    }

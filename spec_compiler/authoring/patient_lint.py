@@ -3,16 +3,15 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from spec_compiler.authoring.dead_rules import DeadRules
 from spec_compiler.authoring.keys import Keys
-from spec_compiler.authoring.scenes import Scenes, Way, ways
+from spec_compiler.authoring.scenes import Scenes, Way, activities_in, ways
 from spec_compiler.model.formulas import (
-    FALSE,
     Activity,
+    Atom,
     Comparison,
     Formula,
-    all_of,
     atoms,
-    negation,
 )
 from spec_compiler.model.relations import references
 from spec_compiler.model.specification import Component, Form, Specification
@@ -23,39 +22,45 @@ from spec_compiler.model.terms import (
     Holds,
     PatientState,
     Series,
+    Turns,
     as_key,
     inner_name,
     is_standing,
     state_of,
     terms_in,
 )
+from spec_compiler.readers.class_slips import names_in
 
 _NAMES_SHOWN = 5
+_USUAL_ATTRIBUTES = {"value", "result", "level", "dose", "amount", "mg", "kg", "ml"}
 _BEFALLS = re.compile(r"diagnos|resol(?:v|ut)|remission|recover|allerg|onset|\bcured?\b", re.I)
 
 
 def patient_faults(specification: Specification) -> Iterator[str]:
     scenes = Scenes(specification)
+    dead, attributes = DeadRules(specification, scenes), specification.attributes()
     read = set(map(state_of, specification.terms()))
     yield from _class_faults(specification, scenes.keys)
+    yield from (f"{specification.where}: `ends_on` {fault}" for fault in dead.of_ending())
     if unused := [state.name for state in specification.states if state not in read]:
         yield f"no rule reads the {_listed('state', 'states', unused)}"
     for state in specification.states:
-        faults = [*_state_faults(state, scenes), *_key_faults(state, specification)]
+        faults = [*dead.of_state(state), *_key_faults(state, specification)]
+        faults += _misnamed([*atoms(state.starts), *atoms(state.ends)], specification, scenes.keys)
         faults += _chosen_by_mistake(state, specification) if state in read else ()
         yield from (f"{state.where}: the state {state.name} {fault}" for fault in faults)
     for component in specification.components:
         faults = [
-            *_form_faults(component, scenes),
-            *_misnamed(component, specification, scenes.keys),
+            *dead.of_component(component),
+            *_form_faults(component, specification),
+            *_misnamed(list(component.tests()), specification, scenes.keys),
+            *_swapped(component, attributes),
         ]
         yield from (f"{component.where}: {component.name!r} {fault}" for fault in faults)
 
 
 def _class_faults(specification: Specification, keys: Keys) -> Iterator[str]:
     classes, used = specification.classes, set().union(*keys.groups.values())
-    if empty := [name for name, members in classes.items() if not members]:
-        yield f"nothing is in the {_listed('class', 'classes', empty)}"
     # One that lies within a class that is used may be there as a part of it.
     unused = [
         n for n, own in classes.items() if own and not any({*own} <= {*classes[u]} for u in used)
@@ -64,19 +69,10 @@ def _class_faults(specification: Specification, keys: Keys) -> Iterator[str]:
         yield f"no rule uses the {_listed('class', 'classes', unused)}"
 
 
-def _state_faults(state: PatientState, scenes: Scenes) -> Iterator[str]:
-    if not scenes.is_possible(state.starts):
-        yield f"never holds: no event can meet its `starts`{_one_activity(state.starts)}"
-    elif not scenes.is_possible(all_of(state.starts, negation(state.ends))):
-        yield "never holds: every event that starts it also ends it"
-    if state.ends != FALSE and not scenes.is_possible(state.ends):
-        yield f"is never ended: no event can meet its `ends`{_one_activity(state.ends)}"
-
-
 def _key_faults(state: PatientState, specification: Specification) -> Iterator[str]:
     if (key := state.key) is None:
         return
-    for activity in sorted(_activities(state.starts) | _activities(state.ends)):
+    for activity in sorted(activities_in(state.starts) | activities_in(state.ends)):
         given = _mapped(specification, activity)
         if given is not None and key not in given:
             hint = suggestion(key, given) or f'; add code_as = "{key}" to the mapping'
@@ -91,8 +87,8 @@ def _key_faults(state: PatientState, specification: Specification) -> Iterator[s
 def _chosen_by_mistake(state: PatientState, specification: Specification) -> Iterator[str]:
     """A diagnosis is known by its start being unplanned, or by the words for it."""
     starts, ends, unplanned = (
-        _activities(state.starts),
-        _activities(state.ends),
+        activities_in(state.starts),
+        activities_in(state.ends),
         specification.unplanned,
     )
     befalls = (starts and starts <= unplanned) or any(map(_BEFALLS.search, starts | ends))
@@ -104,63 +100,82 @@ def _chosen_by_mistake(state: PatientState, specification: Specification) -> Ite
         )
 
 
-def _form_faults(component: Component, scenes: Scenes) -> Iterator[str]:
-    form, start = component.model.parts[0], component.starts_on
-    is_own = isinstance(form, Form) or (start is not None and terms_in([start]))
-    if is_own and start is not None and not scenes.is_possible(start):
-        yield f"never starts: no patient can meet its `while` or `starts_on`{_one_activity(start)}"
-    if not isinstance(form, Form):
+def _form_faults(component: Component, specification: Specification) -> Iterator[str]:
+    if not isinstance(form := component.model.parts[0], Form):
         return
-    if not scenes.is_possible(form.condition):
-        fate = {"never": "can never be violated", "goal": "can never be met"}
-        yield (
-            f"{fate.get(form.template or '', 'never applies')}: its `{form.template}` cannot come "
-            f"true{_one_activity(form.condition)}"
-        )
-    elif form.template == "goal" and all(
-        any(_reads_result(need.atom) for need in way) for way in ways(form.condition)
+    if form.template == "goal" and all(
+        any(_reads_result(need.atom, specification) for need in way) for way in ways(form.condition)
     ):
         yield (
             "is a goal that only a result could meet, and nobody chooses a result; say with `when` "
-            "and `do` what a bad one calls for, or with `every` how often to measure"
+            "and `do` what a bad one calls for, or with `every` how often to measure; if it is "
+            "a dose, list the attribute in `chosen`"
         )
     for name in dict.fromkeys(name for way in ways(form.condition) for name in _of_any_event(way)):
         yield (
             f"tests {name!r} of whichever event carries it, and only at that event; for the last "
             f"result, write latest(ACTIVITY, {name}), or else name the activity"
         )
-    if form.do == FALSE:
-        return
-    if not scenes.is_possible(form.do):
-        yield f"can never be met: its `do` cannot come true{_one_activity(form.do)}"
-    elif (
-        form.template == "when"
-        and not is_standing(form.do)
-        and not is_standing(form.condition)
-        and not scenes.is_possible(all_of(form.do, negation(form.condition)))
-    ):
-        yield "asks for another each time that it is met; for care that recurs, write `every`"
 
 
-def _misnamed(component: Component, specification: Specification, keys: Keys) -> Iterator[str]:
-    for term in terms_in(component.tests()):
+def _misnamed(tests: list[Atom], specification: Specification, keys: Keys) -> Iterator[str]:
+    tests = list(_own_tests(tests))
+    terms = dict.fromkeys(
+        each.attribute.term
+        for test in tests
+        for each in references(test)
+        if isinstance(each.attribute, Derived)
+    )
+    for term in terms:
         holds = term.holds if isinstance(term, Count) else term
         if isinstance(holds, Holds) and holds.key:
-            right = f"{holds.state.name}({{}})"
-            yield from _misspelt(keys.spelled(holds.key), right, specification, keys)
-    states = {state.name: state for state in specification.states}
-    counted = [Activity(t.activity) for t in terms_in(component.tests()) if isinstance(t, Series)]
-    for test in dict.fromkeys([*component.tests(), *counted]):
+            text, right = keys.spelled(holds.key), f"{holds.state.name}({{}})"
+            yield from _misspelt(text, right, specification, keys)
+            yield from _joined(text, right, keys)
+    states = {state.name: activities_in(state.starts) for state in specification.states}
+    counted = [Activity(t.activity) for t in terms if isinstance(t, Series)]
+    for test in dict.fromkeys([*tests, *counted]):
         match test:
-            case Activity(name) if name in states and name not in _activities(states[name].starts):
+            case Activity(name) if name in states and name not in states[name]:
                 yield f"takes {name!r} for an activity; for the state, write {name}()"
             case Activity(name) if name in specification.classes:
                 yield (
                     f"takes {name!r} for an activity; for the class, write `drug in {name}`, or "
                     f"put it in a state's parentheses, as in on({name})"
                 )
-            case Comparison(attribute, _, str(text)) if attribute in keys.attributes:
-                yield from _misspelt(text, f"{attribute} in {{}}", specification, keys)
+            case Comparison(attribute, _, str(text)):
+                if attribute in keys.attributes:
+                    yield from _misspelt(text, f"{attribute} in {{}}", specification, keys)
+                yield from _joined(text, f"{attribute} == {{}}", keys)
+
+
+def _own_tests(tests: Iterable[Atom]) -> Iterator[Atom]:
+    """With those of a `while` or another standing start or stop, but not those inside states."""
+    for test in tests:
+        match test:
+            case Comparison(Derived(term=Turns(standing))):
+                yield from atoms(standing)
+            case _:
+                yield test
+
+
+def _joined(text: str, test: str, keys: Keys) -> Iterator[str]:
+    """Several values in one pair of quotes. `test` has `{}` in the place of a value."""
+    if not keys.is_member(text) and (names := names_in(text, keys.is_member)):
+        right = " || ".join(test.replace("{}", f'"{each}"') for each in names)
+        yield f"takes {text!r} for one value; for any of several, write {right}"
+
+
+def _swapped(component: Component, attributes: set[str]) -> Iterator[str]:
+    """Activities are written with a capital by custom, and attributes without."""
+    for term in terms_in(component.tests()):
+        if isinstance(term, Series) and term.attribute and not term.attribute.islower():
+            first, second = term.activity, term.attribute
+            if first.islower() and first != second and first in attributes | _USUAL_ATTRIBUTES:
+                yield (
+                    f"takes {first!r} for an activity and {second!r} for its attribute; the "
+                    f"activity comes first: {term.function}({second}, {first})"
+                )
 
 
 def _misspelt(text: str, right: str, specification: Specification, keys: Keys) -> Iterator[str]:
@@ -199,21 +214,11 @@ def _of_any_event(way: Way) -> list[str]:
     return [each.attribute for each in numbers if not isinstance(each.attribute, Derived)]
 
 
-def _reads_result(test: Formula) -> bool:
+def _reads_result(test: Formula, specification: Specification) -> bool:
     terms = [r.attribute.term for r in references(test) if isinstance(r.attribute, Derived)]
-    return any(isinstance(term, Series) and term.picks_one for term in terms)
-
-
-def _activities(condition: Formula) -> set[str]:
-    return {atom.name for atom in atoms(condition) if isinstance(atom, Activity)}
-
-
-def _one_activity(condition: Formula) -> str:
-    has_two = any(
-        len({atom for atom, is_true in way if is_true and isinstance(atom, Activity)}) > 1
-        for way in ways(condition)
-    )
-    return "; an event has one activity, so write || for either, or use a state" * has_two
+    results = [term for term in terms if isinstance(term, Series) and term.is_result]
+    # A dose can be chosen to suit a result, such as the weight.
+    return bool(results) and specification.chosen.isdisjoint(each.attribute for each in results)
 
 
 def _listed(one: str, several: str, names: Iterable[str]) -> str:

@@ -22,6 +22,7 @@ from spec_compiler.model.formulas import (
     Or,
     Relation,
     all_of,
+    atoms,
     breached_in,
 )
 from spec_compiler.model.relations import holds, reading, references
@@ -94,10 +95,6 @@ class Scenes:
         self._sorted = cache(lambda name: sorted(self._classes[name]))
         self._can_start = cache(self._find_can_start)
 
-    def is_possible(self, condition: Formula) -> bool:
-        found = ways(condition)
-        return len(found) == MAX_WAYS or any(map(self._is_possible, found))
-
     def of(self, condition: Formula) -> Iterator[Scene]:
         found = ways(condition)
         if self._random:
@@ -106,7 +103,7 @@ class Scenes:
 
     def of_way(self, way: Way, given: Mapping[str, Value] = {}) -> Scene | None:
         """The states first, then the past values, then the event if the way names one."""
-        if not self._is_possible(way, given) or (values := self._values(way, given)) is None:
+        if not self.is_possible(way, given) or (values := self._values(way, given)) is None:
             return None
         activity = next(iter(_activities(way)), None)
         own = {name: value for name, value in values.items() if not isinstance(name, Derived)}
@@ -137,7 +134,7 @@ class Scenes:
         """Ways to start the state, each with another key."""
         attribute, seen = wanted.state.key, set()
         for way in ways(wanted.state.starts):
-            if not self._is_possible(way):
+            if not self.is_possible(way):
                 continue
             if attribute is None:
                 yield way, {}
@@ -154,7 +151,8 @@ class Scenes:
     def _find_can_start(self, wanted: Holds) -> bool:
         return len(ways(wanted.state.starts)) == MAX_WAYS or any(self._starts(wanted))
 
-    def _is_possible(self, way: Way, given: Collection[str] = ()) -> bool:
+    def is_possible(self, way: Way, given: Collection[str] = ()) -> bool:
+        """False if the way needs two activities, or a value or a state that cannot be had."""
         activities, states = _activities(way), set(filter(None, map(state_needed, way)))
         refused = {canonical(a.name) for a, yes in way if isinstance(a, Activity) and not yes}
         return (
@@ -238,6 +236,10 @@ def nearby(random: Random, bound: float) -> float:
 
 def together(*conditions: Formula | None) -> Formula:
     return all_of(*filter(None, conditions))
+
+
+def activities_in(condition: Formula) -> set[str]:
+    return {atom.name for atom in atoms(condition) if isinstance(atom, Activity)}
 
 
 def _activities(way: Way) -> set[str]:

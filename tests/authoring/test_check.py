@@ -74,13 +74,16 @@ def test_warnings(write, component, warnings):
     write("n.pnml", pnml(("fine", "start", "end"), stuck, ("orphan", "empty", "end")))
     found = checked(write("s.toml", manifest(A=component))).warnings
     assert len(found) == len(warnings)
-    assert all(text.endswith(end) for text, end in zip(found, warnings, strict=True))
+    assert all(words in text for text, words in zip(found, warnings, strict=True))
 
 
 def test_a_rule_that_misspells_a_nets_short_code_is_noticed(write):
     write("n.pnml", pnml(("AT", "start", "end"), ("WT", "start", "end")))
     path = write("s.toml", manifest(N={"file": "n.pnml"}, R="Absence[ATT]"))
-    assert checked(path).warnings == ["the activities 'AT' and 'ATT' differ only by one letter"]
+    assert checked(path).warnings == [
+        f"{path}:5: the activities 'AT' and 'ATT' differ only by one letter; if they are one, "
+        f"spell it here as at {path}:1"
+    ]
 
 
 TRACE, CONTINUOUS = {}, {"mode": "continuous"}

@@ -144,7 +144,7 @@ activity = "Start"
 @pytest.mark.parametrize(
     ("top", "rule", "words"),
     [
-        (TOP.replace("[classes]", "[classes]\nppi = []"), None, "nothing is in the class ppi"),
+        (TOP.replace("[classes]", "[classes]\nppi = []"), None, "s.toml:4: the class ppi is empty"),
         (TOP.replace("[classes]", '[classes]\nppi = ["a"]'), None, "no rule uses the class ppi"),
         (state('starts = "A"'), None, "no rule reads the state s"),
         (state('starts = "A && B"'), READS, "no event can meet its `starts`; an event has one"),

@@ -7,6 +7,7 @@ from msgspec import Struct
 from spec_compiler.authoring.histories import Histories
 from spec_compiler.authoring.lint import lint
 from spec_compiler.authoring.obstacles import History, Obstacles, assessed
+from spec_compiler.authoring.outweighed import outweighed
 from spec_compiler.authoring.pairs import Pairs
 from spec_compiler.authoring.stories.phrases import written_time
 from spec_compiler.automata.compiler import Compiled
@@ -61,12 +62,11 @@ def check(compiled: Compiled, budget: int, progress: Progress = iter) -> Report:
     warnings = [*monitor.notes, *lint(compiled, start)]
 
     possible, unfinished = _possible_conflicts(compiled, monitor, start.conflicts, progress)
-    arising = [PossibleConflict(*each) for each in possible.items()]
+    known = {conflict: History(steps) for conflict, steps in possible.items()}
     if compiled.terms is not None:
-        more, unsearched = _of_the_patient(
-            compiled, monitor, {*start.conflicts, *possible}, progress
-        )
-        arising, unfinished = arising + more, list(dict.fromkeys(unfinished + unsearched))
+        more, unsearched = _of_the_patient(compiled, monitor, {*start.conflicts, *known}, progress)
+        known, unfinished = known | more, list(dict.fromkeys(unfinished + unsearched))
+    warnings += outweighed(compiled.specification, monitor, start, known)
     if unfinished:
         warnings.append(_searched_in_part(unfinished))
 
@@ -85,7 +85,10 @@ def check(compiled: Compiled, budget: int, progress: Progress = iter) -> Report:
         exact=start.exact,
         conflicts=start.conflicts,
         options=start.options,
-        possible_conflicts=arising,
+        possible_conflicts=[
+            PossibleConflict(conflict, list(steps), written_time(wait) if wait else None)
+            for conflict, (steps, wait) in known.items()
+        ],
         warnings=warnings,
         notes=() if monitor.continuous else (_FALLS_SILENT,),
     )
@@ -136,17 +139,16 @@ def _possible_conflicts(
 
 def _of_the_patient(
     compiled: Compiled, monitor: Monitor, known: set[Names], progress: Progress
-) -> tuple[list[PossibleConflict], list[str]]:
+) -> tuple[dict[Names, History], list[str]]:
     """Likewise, where states and past values have a part."""
-    obstacles, possible, unfinished = Obstacles(compiled), list[PossibleConflict](), []
+    obstacles, possible, unfinished = Obstacles(compiled), dict[Names, History](), []
     for duty in progress(obstacles.duties):
         is_wanted = len(possible) < _ENOUGH_CONFLICTS
         found, complete = obstacles.of_duty(duty, known) if is_wanted else ({}, False)
         for conflict, history in found.items():
             if conflict in assessed(monitor, history).conflicts:
                 known.add(conflict)
-                wait = written_time(history.wait) if history.wait else None
-                possible.append(PossibleConflict(conflict, list(history.steps), wait))
+                possible[conflict] = history
         if not complete:
             unfinished.append(compiled.components[duty].name)
     return possible, unfinished

@@ -177,7 +177,7 @@ class DeadRules:
                 if self._is_planned(state.starts) or self._is_planned(state.ends):
                     return True
             elif isinstance(term, Series) and self._is_planned(Activity(term.activity)):
-                if term.is_result:  # a test supplies a result that is absent, and changes no other
+                if term.picks_one:  # a test supplies a result that is absent, and changes no other
                     if term.attribute in self._specification.chosen or not need.is_true:
                         return True
                 elif need.term is None or not self._scenes.passes(need, name, 10**9):

@@ -216,7 +216,7 @@ def _of_any_event(way: Way) -> list[str]:
 
 def _reads_result(test: Formula, specification: Specification) -> bool:
     terms = [r.attribute.term for r in references(test) if isinstance(r.attribute, Derived)]
-    results = [term for term in terms if isinstance(term, Series) and term.is_result]
+    results = [term for term in terms if isinstance(term, Series) and term.picks_one]
     # A dose can be chosen to suit a result, such as the weight.
     return bool(results) and specification.chosen.isdisjoint(each.attribute for each in results)
 

@@ -55,8 +55,8 @@ def test_overdue_care_goes_first_and_so_does_what_it_needs(ward):
     found = now(monitor, (0, "Triage"), (2, "Pulse"))
     assert named(found.plan) == ["Culture", "Antibiotics", "Aspirin"]
     assert [(e.activity, e.overdue) for e in found.recommended] == [
-        ("Aspirin", False),
         ("Culture", True),
+        ("Aspirin", False),
     ]
 
 

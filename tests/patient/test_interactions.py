@@ -39,8 +39,8 @@ def test_the_substitute_is_advised_and_a_needed_drug_is_not_stopped_only_to_star
         ("Start", "drug in nsaid", 15)
     ]
     assert listed(now(monitor, start(0, "warfarin"), start(1, "naproxen")).recommended) == [
-        ("Start", 'drug == "paracetamol"'),
         ("Stop", 'drug == "naproxen"'),
+        ("Start", 'drug == "paracetamol"'),
     ]
 
 

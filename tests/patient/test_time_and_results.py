@@ -120,12 +120,12 @@ def test_a_result_that_was_never_measured_may_turn_out_as_needed_and_its_risk_is
 
 def test_a_daily_maximum_bans_only_the_excess_and_adds_decimals_exactly(ward):
     monitor = ward(most={"never": "Dose && sum(Dose, g, 24h) > 0.3"})
-    _, seen = story(monitor, *[(hours, "Dose", {"g": 0.1}) for hours in (0, 1, 2, 24, 25.5)])
+    _, seen = story(monitor, *[(hours, "Dose", {"g": 0.1}) for hours in (0, 1, 2, 24, 24.5, 26)])
     assert [(ban.when, ban.until) for ban in seen[1].banned] == [
         ("g > 0.1", at(24 * HOUR)),
         ("g > 0.2", at(25 * HOUR)),
     ]
-    assert [each.cost_spent for each in seen if each.activity] == [0, 0, 0, 1, 1]
+    assert [each.cost_spent for each in seen if each.activity] == [0, 0, 0, 0, 1, 1]
 
 
 def test_a_small_dose_is_allowed_again_before_a_large_one(ward):

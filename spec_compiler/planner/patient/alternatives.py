@@ -23,7 +23,11 @@ class Arranger:
         self._rules = {
             each.name: self._stage.rules[n] for n, each in enumerate(compiled.components)
         }
-        self._severities = {c.name: SEVERITIES.index(c.severity) for c in compiled.components}
+        self._gravities = {
+            each.name: (SEVERITIES.index(each.severity), each.cost)
+            for number, each in enumerate(compiled.components)
+            if self._stage.is_harm(number)
+        }
 
     def arranged(self, outlook: Outlook, world: World, now: int) -> Outlook:
         """With the most pressing advice first, and with its `alternatives`."""
@@ -45,13 +49,11 @@ class Arranger:
         ]
         return outlook._replace(recommended=tuple(entries), alternatives=tuple(alternatives))
 
-    def _pressure(self, entry: Recommendation) -> tuple[int, bool]:
-        harms = [
-            n for n in entry.because if entry.urgent and self._stage.is_harm(self._rules[n].number)
-        ]
-        return max(
-            [1 + self._severities[name] for name in harms], default=int(entry.urgent)
-        ), entry.overdue and not entry.urgent
+    def _pressure(self, entry: Recommendation) -> tuple[int, ...]:
+        """Urgent steps go by the severity and then the cost of their harm. Overdue care is next."""
+        if not entry.urgent:
+            return False, entry.overdue
+        return True, *max([self._gravities.get(name, ()) for name in entry.because])
 
     def _number(self, activity: str | None) -> int:
         return self._stage.alphabet.numbers[activity]

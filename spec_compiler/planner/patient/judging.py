@@ -1,13 +1,13 @@
 """Whom one event would help, and what it would do to the best cost."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from spec_compiler.automata.continuous.rules import Rule
 from spec_compiler.planner.hitting_sets import Conflicts, HittingSets
 from spec_compiler.planner.patient.problem import Options, Problem
 from spec_compiler.planner.patient.search import Allowed
-from spec_compiler.planner.patient.world import Act, Step
+from spec_compiler.planner.patient.world import Act, Course, Step, World
 
 
 class Harm(NamedTuple):
@@ -56,11 +56,7 @@ class Judge:
         """
         after, change = self._problem.after(act)
         is_vetted = change.world.patient.held != self._problem.world.patient.held or any(
-            change.world.memories.get(part.seat.slot)
-            == self._problem.world.memories.get(part.seat.slot)
-            for rule in self._problem.means.rules(helped)
-            for part in rule.parts
-            if part.follows_time
+            self._stands_still(rule, change.world) for rule in self._problem.means.rules(helped)
         )
         served: set[int] = set()
         for given_up in self._cheapest:
@@ -71,7 +67,7 @@ class Judge:
                     after.without(given_up),
                 )
                 if (
-                    self._is_needed(before, rest, kept)
+                    self._is_needed(act, before, rest, kept)
                     if is_vetted
                     else rest.solve().course is not None
                 ):
@@ -87,7 +83,15 @@ class Judge:
         rise = choice(offended).cost + options.options(1)[0].cost - self._best
         return Harm(rise, offended.union(*options.conflicts - known), options.conflicts - known)
 
-    def _is_needed(self, before: Problem, after: Problem, helped: Collection[int]) -> bool:
+    def _stands_still(self, rule: Rule, after: World) -> bool:
+        """Whether a form's duty is as it was, so that the event went only part of the way."""
+        part, before = rule.parts[0], self._problem.world
+        slot = part.seat.slot
+        return part.follows_time and after.memories.get(slot) == before.memories.get(slot)
+
+    def _is_needed(
+        self, act: Act, before: Problem, after: Problem, helped: Collection[int]
+    ) -> bool:
         """Whether some plan needs the event, and would not work with it and others left out.
 
         Where a plan's other steps make the event needless, each of those is ruled out in turn.
@@ -98,16 +102,22 @@ class Judge:
                 continue
             if (shorter := before.shortcut(course)) is None:
                 return True
-            for step in shorter:
-                if self._concerns(step.act, rules) and forbidden | {step.act} not in tried:
-                    tried.append(forbidden | {step.act})
+            for other in self._doing_the_job(shorter, rules):
+                if other != act and forbidden | {other} not in tried:
+                    tried.append(forbidden | {other})
         return False
 
-    def _concerns(self, act: Act, rules: Sequence[Rule]) -> bool:
-        """Whether such an event can make a difference to any of the components."""
-        terms, moved = self._stage.terms, self._problem.means.menus.moved_by(act)
-        return any(
-            not rule.reach or rule.reach.asks >> act.activity & 1 or rule.reach.reads & moved
-            for rule in rules
-            if rule.listens(terms.alphabet) >> act.activity & 1
-        )
+    def _doing_the_job(self, course: Course, rules: Sequence[Rule]) -> Iterator[Act]:
+        """The steps by which the course first meets or lifts these components."""
+        stage, progress = self._stage, self._problem.means.progress
+        world = stage.part_of(self._problem.world, rules)
+        for step in course:
+            owing = [rule for rule in rules if rule.owes(world.memories)]
+            helped, world = (
+                progress.helped(world, step, owing),
+                stage.waited(world, step.time, owing),
+            )
+            world = stage.after(world, stage.occurrence(step), owing).world
+            if helped or not all(rule.owes(world.memories) for rule in owing):
+                yield step.act
+            rules = owing

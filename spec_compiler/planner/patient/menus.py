@@ -13,7 +13,7 @@ from spec_compiler.automata.continuous.rules import Rule
 from spec_compiler.automata.patient.conditions import activities_of
 from spec_compiler.automata.patient.reading import Held
 from spec_compiler.model.formulas import FALSE, Comparison, Formula
-from spec_compiler.model.terms import Derived, as_key, inner_name
+from spec_compiler.model.terms import Derived, inner_name
 from spec_compiler.model.values import Kind, Value
 from spec_compiler.planner.patient.questions import Asking
 from spec_compiler.planner.patient.scales import KeyScale, Scale, Universe, ValueScale, pieces
@@ -59,15 +59,6 @@ class Menus:
             lambda activity: terms.results.of(compiled.alphabet.activities[activity])
         )
         """By activity, the attributes that are results."""
-
-    def moved_by(self, act: Act) -> int:
-        """The terms that the event may change."""
-        terms, values = self.stage.terms, dict(act.attributes)
-        moved = sum([terms.bits[terms.series[n]] for n in terms.measured.get(act.activity, ())])
-        for number, each in enumerate(terms.planned):
-            if (each.starters | each.enders) >> act.activity & 1:
-                moved |= terms.of_key(number, as_key(values.get(each.state.key or "")) or "")
-        return moved
 
 
 class Menu:

@@ -4,10 +4,14 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from spec_compiler.automata.continuous.rules import Rule
+from spec_compiler.planner.budget import Budget, OutOfStepsError
 from spec_compiler.planner.hitting_sets import Conflicts, HittingSets
 from spec_compiler.planner.patient.problem import Options, Problem
 from spec_compiler.planner.patient.search import Allowed
 from spec_compiler.planner.patient.world import Act, Course, Step, World
+
+_STEPS_FOR_ANOTHER_WAY = 25_000
+"""To prove that there is none can mean trying a year of starts and stops, an hour apart."""
 
 
 class Harm(NamedTuple):
@@ -98,7 +102,8 @@ class Judge:
         """
         rules, tried = before.means.rules(helped), [frozenset[Act]()]
         for forbidden in tried:
-            if (course := after.solve(allowed=Allowed(forbidden)).course) is None:
+            course = _course_without(after, forbidden) if forbidden else after.solve().course
+            if course is None:
                 continue
             if (shorter := before.shortcut(course)) is None:
                 return True
@@ -121,3 +126,14 @@ class Judge:
             if helped or not all(rule.owes(world.memories) for rule in owing):
                 yield step.act
             rules = owing
+
+
+def _course_without(problem: Problem, forbidden: frozenset[Act]) -> Course | None:
+    """One that has none of these steps, if a short search finds it."""
+    allowance = Budget(_STEPS_FOR_ANOTHER_WAY)
+    try:
+        return problem._replace(budget=allowance).solve(allowed=Allowed(forbidden)).course
+    except OutOfStepsError:
+        return None
+    finally:
+        problem.budget.spend(_STEPS_FOR_ANOTHER_WAY - max(0, allowance.left))

@@ -34,7 +34,7 @@ class FinitePart(ABC):
 
     stopped: Memory = (-1,)
     wakes = demands = 0
-    follows_time = False
+    follows_time = asks_for_care = False
     fresh: Memory
     listens: int
     identity: object

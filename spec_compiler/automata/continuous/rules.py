@@ -102,10 +102,17 @@ class Rule(NamedTuple):
         return part.view(memory) if isinstance(part, FinitePart) else part.state(memory, 0)
 
     def forgoes(self, memories: Mapping[int, Memory], event: Occurrence) -> bool:
-        """Whether the event stops it with a duty open, and does not meet that either."""
+        """Whether the event stops it with a duty open, and does not meet that either.
+
+        A form that asks for care has a duty for as long as it runs, though time may end that.
+        """
         self.turn_to(event)
-        if not (self.is_stopped_by(event) and self.owes(memories)):
+        if not self.is_stopped_by(event):
             return False
+        if not self.owes(memories):
+            part = self.parts[0]
+            memory = memories.get(part.seat.slot, part.stopped if self.life.start else None)
+            return event.is_event and part.asks_for_care and memory != part.stopped
         judged = dict(memories)
         return bool(self._judge(judged, event)[0]) or self.owes(judged)
 

@@ -33,7 +33,7 @@ class FormTracker(Tracker):
     """Its relaxed automaton says only whether something is owed."""
 
     is_alone = False
-    follows_time = True
+    follows_time = asks_for_care = True
     stopped = (None,)
 
     def __init__(self, form: Form, seat: Seat, terms: Terms) -> None:
@@ -82,6 +82,7 @@ class Never(FormTracker):
     """Its memory is `(whether a standing condition is true,)`."""
 
     fresh = (False,)
+    asks_for_care = False
 
     def go_on(self, memory: Memory, event: Occurrence) -> Outcome:
         holds = self._holds(event)

@@ -99,6 +99,8 @@ class Tracker(ABC):
     """False if it watches another component, and so can only be moved with that."""
     follows_time = False
     """Whether it also hears of moments at which only time has changed the patient."""
+    asks_for_care = False
+    """Whether it is a duty and never a ban, so that no plan may get rid of it by stopping it."""
     may_ban = False
     """Whether `suspects` can name events that time lifts, or that were allowed at the start."""
     demands = 0

@@ -108,10 +108,19 @@ class Entries:
     def _offer_first(self, offers: Offers, kept: Problem, course: Course, is_urgent: bool) -> None:
         """It is there for those that would fail without it, and for what they stand against."""
         in_need = frozenset([each for each in kept.play(course[1:]).offended if each >= 0])
-        behind = [self._behind(each) for each in in_need if is_urgent or not in_need & kept.owing]
+        behind = [self._behind(each) for each in in_need if not in_need & kept.owing]
+        if is_urgent:  # it clears the way for the end of the harms that were planned with it
+            behind += [[*group & self._harms] for group in self._groups if group & in_need]
         because = frozenset(filter(kept.counts, in_need.union(*behind)))
         meets = [slot for each in because for slot in self._compiled.slots[each]]
-        offers.offer_first(course, kept.works, because, meets, is_urgent=is_urgent)
+        if because:  # or else it is routine care, which has advice of its own
+            offers.offer_first(
+                course,
+                kept.works,
+                because,
+                meets,
+                is_urgent=is_urgent and bool(because & self._harms),
+            )
 
     def _behind(self, number: int) -> list[int]:
         """Those that owe something which could upset this component."""
@@ -163,9 +172,13 @@ def _openings(kept: Problem, course: Course) -> Iterator[tuple[Course, bool]]:
     for place, step in enumerate(course):
         if step.act != ANYTHING and not (place and step.time):
             moved = [step, *course[:place], *course[place + 1 :]]
-            is_new = step not in course[:place]
-            if not place or (is_new and kept.works(moved) and not kept.after(step.act)[1].offended):
+            if not place or (step not in course[:place] and _is_as_good(kept, moved)):
                 yield moved, place < urgent
+
+
+def _is_as_good(kept: Problem, course: Course) -> bool:
+    played = kept.play(course)
+    return not (played.offended or kept.evaded(played) or kept.after(course[0].act)[1].offended)
 
 
 def _by_key(menu: Menu, boxes: Sequence[Box]) -> list[list[Box]]:

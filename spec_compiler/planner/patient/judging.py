@@ -85,7 +85,8 @@ class Judge:
         known = frozenset([each for each in self._conflicts if each.isdisjoint(gone)])
         options = Options(after.without(offended), self._hitting_sets, known)
         rise = choice(offended).cost + options.options(1)[0].cost - self._best
-        return Harm(rise, offended.union(*options.conflicts - known), options.conflicts - known)
+        new = options.conflicts - self._conflicts
+        return Harm(rise, offended.union(*new), new)
 
     def _stands_still(self, rule: Rule, after: World) -> bool:
         """Whether a form's duty is as it was, so that the event went only part of the way."""
@@ -102,12 +103,15 @@ class Judge:
         """
         rules, tried = before.means.rules(helped), [frozenset[Act]()]
         for forbidden in tried:
-            course = _course_without(after, forbidden) if forbidden else after.solve().course
+            allowed = Allowed(forbidden, onlookers=frozenset(helped))
+            course = _another(after, allowed) if forbidden else after.solve().course
             if course is None:
                 continue
             if (shorter := before.shortcut(course)) is None:
                 return True
-            for other in self._doing_the_job(shorter, rules):
+            others = list(self._doing_the_job(shorter, rules))
+            # Where the event itself comes again, any step may be what makes this one needless.
+            for other in [step.act for step in shorter] if act in others else others:
                 if other != act and forbidden | {other} not in tried:
                     tried.append(forbidden | {other})
         return False
@@ -128,11 +132,11 @@ class Judge:
             rules = owing
 
 
-def _course_without(problem: Problem, forbidden: frozenset[Act]) -> Course | None:
-    """One that has none of these steps, if a short search finds it."""
+def _another(problem: Problem, allowed: Allowed) -> Course | None:
+    """A course of the allowed steps, if a short search finds it."""
     allowance = Budget(_STEPS_FOR_ANOTHER_WAY)
     try:
-        return problem._replace(budget=allowance).solve(allowed=Allowed(forbidden)).course
+        return problem._replace(budget=allowance).solve(allowed=allowed).course
     except OutOfStepsError:
         return None
     finally:

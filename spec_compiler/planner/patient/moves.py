@@ -20,12 +20,15 @@ class Moves:
         self,
         menus: Menus,
         rules: Sequence[Rule],
+        onlookers: Sequence[Rule],
         held: Sequence[Held],
         forbidden: frozenset[Act],
         budget: Budget,
     ) -> None:
         self._menus, self._terms = menus, menus.stage.terms
-        self._rules, self._forbidden, self._budget = rules, forbidden, budget
+        self._forbidden, self._budget = forbidden, budget
+        # The rules that ask for a class go first, as they say in which order to try its members.
+        self._rules = [*sorted(rules, key=lambda r: not (r.reach and r.reach.calls.up)), *onlookers]
         self._held = held
         """At the start of the search."""
         self.reads, self.is_exact = 0, True
@@ -71,9 +74,7 @@ class Moves:
     def _of(self, activity: int, world: World) -> list[Act]:
         # Or else there would always be one more member of a class to start.
         may_end = self._menus.enders >> activity & 1
-        # The rules that ask for a class go first, as they say in which order to try its members.
-        rules = sorted(self._rules, key=lambda rule: not (rule.reach and rule.reach.calls.up))
-        menu = Menu(self._menus, rules, activity, world, held=None if may_end else self._held)
+        menu = Menu(self._menus, self._rules, activity, world, held=None if may_end else self._held)
         every = [act for cell in menu.some_cells() for act in menu.acts(cell)]
         self.is_exact &= menu.is_exact
         self._budget.spend(_STEPS_FOR_A_MENU + len(every))

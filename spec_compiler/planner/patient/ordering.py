@@ -18,6 +18,13 @@ def tidied(problem: Problem, course: Course, severities: Sequence[int]) -> Cours
     return _pressing_first(problem, course, severities)
 
 
+def _is_as_good(problem: Problem, reordered: Course, course: Course) -> bool:
+    """Whether it works as it is, lifts nothing more, and ends the harms no later."""
+    new, old = problem.play(reordered), problem.play(course)
+    is_as_prompt = new.urgent <= old.urgent and new.lifted <= old.lifted
+    return not new.offended and new.course == reordered and is_as_prompt
+
+
 def _hoisted(problem: Problem, course: Course) -> Course:
     """With nothing left until after a wait that could as well come before it."""
     for place in range(len(course)):
@@ -25,7 +32,7 @@ def _hoisted(problem: Problem, course: Course) -> Course:
         for time in sorted({0, *[each.time for each in others]}) if step.act != ANYTHING else ():
             before = sum([each.time <= time for each in others])
             sooner = [*others[:before], step._replace(time=time), *others[before:]]
-            if time < step.time and problem.play(sooner)[:2] == (sooner, {}):
+            if time < step.time and _is_as_good(problem, sooner, course):
                 course = sooner
                 break
     return course
@@ -47,7 +54,7 @@ def _pressing_first(problem: Problem, course: Course, severities: Sequence[int])
     for place in range(1, len(ranked)):
         for sooner in [p for p in range(place) if goes_before(ranked[place], ranked[p])]:
             moved = [*ranked[:sooner], ranked[place], *ranked[sooner:place], *ranked[place + 1 :]]
-            if problem.works([step for _, step in moved]):
+            if _is_as_good(problem, *[[step for _, step in each] for each in (moved, ranked)]):
                 ranked = moved
                 break
     return [step for _, step in ranked] or course

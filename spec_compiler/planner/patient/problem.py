@@ -117,22 +117,13 @@ class Problem(NamedTuple):
             change.offended.extend(
                 set(stage.offends(self.actual, Step(act), self.counts)).difference(change.offended)
             )
-        change.offended.extend(self.worsened(change))
+        change.offended.extend(filter(self.counts, stage.worsened(self.world, change.world)))
         concerned = self.owing.union([rule.number for rule in change.heard])
         owing = frozenset([n for n in concerned if stage.rules[n].owes(change.world.memories)])
         self.budget.spend(10 + len(concerned) // 4)
         return self._replace(
             world=change.world, owing=owing, is_closed=change.is_last, actual=None
         ), change
-
-    def worsened(self, change: Change) -> list[int]:
-        """The standing harms to which one step adds an offender, such as a second NSAID."""
-        stage, old, started = self.means.stage, self.world.patient.held, 0
-        for each in change.world.patient.held if change.world.harms else ():
-            if not any(each[:2] == other[:2] for other in old):
-                started |= stage.terms.of_key(*each[:2])
-        rules = self.means.rules([n for n, _ in change.world.harms if started and self.counts(n)])
-        return [rule.number for rule in rules if rule.reach and rule.reach.calls.down & started]
 
     def granting(self, acts: Iterable[Act]) -> "Problem":
         problem = self
@@ -190,22 +181,24 @@ class Problem(NamedTuple):
         Care is not left out in favour of a step that would then be there only to lift its rule.
         """
         places = [place for place, step in enumerate(course) if step is not keep]
-        evaded = self._evaded(self.play(course)) if places else set()
+        evaded = self.evaded(self.play(course)) if places else set()
         for size in (1, 2) if len(course) <= _MAX_PAIRED else (1,):
             for dropped in reversed([*combinations(places, size)]):
                 played = self.play([each for p, each in enumerate(course) if p not in dropped])
                 if not played.offended and len(played.course) < len(course):
-                    still_evaded = self._evaded(played)
+                    still_evaded = self.evaded(played)
                     if not still_evaded or still_evaded < evaded:
                         return self.trimmed(played.course, keep)
         return course
 
-    def _evaded(self, played: Played) -> set[int]:
-        """The components that the course lifts by a step which no other component needs."""
-        others, course = self.without(played.lifted), played.course
-        return {
-            n for n, p in played.lifted.items() if others.works([*course[:p], *course[p + 1 :]])
-        }
+    def evaded(self, played: Played) -> set[int]:
+        """The components that the course lifts, and that what the others need of it would not."""
+        script, evaded = Allowed(script=tuple([step.act for step in played.course])), set()
+        for number in played.lifted:
+            needed = self.without([number]).solve(allowed=script).course
+            if number not in self.only([number]).play(needed or ()).lifted:
+                evaded.add(number)
+        return evaded
 
     def _only_lifts(self, course: Course, parts: Collection[Found]) -> bool:
         """Whether a group counts on a step to lift a duty, which other groups make needless."""
@@ -213,7 +206,7 @@ class Problem(NamedTuple):
             return False
         whole = self._replace(counts=self.concerns)
         whole = whole.without(whole.play(course).offended)
-        return bool(whole._evaded(whole.play(whole.trimmed(course))))
+        return bool(whole.evaded(whole.play(whole.trimmed(course))))
 
     def shortcut(self, course: Course) -> Course | None:
         """One with only some of its steps, at any times, that is done no later."""
@@ -230,17 +223,17 @@ class Problem(NamedTuple):
         return found
 
     def _other_groups(self, group: Group) -> Iterator[Group]:
-        """Each other component that owes something, with those that are in its way. Then all."""
+        """Each other component that owes something, then with those in its way. Then all."""
         everyone: Group = frozenset()
         for number in sorted(filter(self.concerns, self.owing)):
-            own = self._replace(owing=frozenset([number]), counts=self.concerns).without(
-                group - {number}
-            )
-            solution = own._replace(concerns=lambda _: False).solve()
-            if solution.course is not None and not solution.groups[0] <= group:
-                everyone |= solution.groups[0]
-                yield solution.groups[0]
-        if everyone:
+            alone = frozenset([number])
+            own = self._replace(owing=alone, counts=self.concerns, concerns=lambda _: False)
+            solution = own.without(group - alone).solve()
+            for others in dict.fromkeys([alone, solution.groups[0]]):
+                if not others <= group:
+                    yield others
+            everyone |= frozenset() if solution.course is None else solution.groups[0]
+        if not everyone <= group:
             yield everyone
 
     def _search_alone(self, group: Group, aim: Aim | None, allowed: Allowed) -> Found:

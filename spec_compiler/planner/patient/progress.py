@@ -1,6 +1,8 @@
 """Whether a step brings a component closer to being met."""
 
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 
 from spec_compiler.automata.continuous.rules import Part, Rule
 from spec_compiler.automata.patient.forms import Goal, Never
@@ -55,8 +57,9 @@ class Progress:
             risen |= (
                 bit & rule.reach.demands * is_new if bit & terms.constant else bit * bool(entries)
             )
+        lacking = terms.counts | ~reduce(or_, [terms.of_key(*each) for each in was], 0)
         return (
-            any(terms.of_key(*each) & up for each in now - was)
+            any(terms.of_key(*each) & up & lacking for each in now - was)
             or any(terms.of_key(*each) & down for each in was - now)
             or bool(risen & up)
         )

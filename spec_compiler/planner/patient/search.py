@@ -52,6 +52,8 @@ class Allowed(NamedTuple):
     forbidden: frozenset[Act] = frozenset()
     script: tuple[Act, ...] | None = None
     """If given, some of these in their order."""
+    onlookers: frozenset[int] = frozenset()
+    """The components that tell a forbidden event from the others of its class."""
 
 
 class Found(NamedTuple):
@@ -87,7 +89,8 @@ class Search:
     """Best first. If it finds no course there is none. One that it finds has to be rehearsed.
 
     A course ends each standing harm by its deadline, and puts no other care before that. It stops
-    a component with a duty open only by steps that the other components need.
+    a component with a duty open only by steps that the other components need, or by the wait
+    that an aim asks for.
     """
 
     def __init__(
@@ -101,7 +104,8 @@ class Search:
     ) -> None:
         self._menus, self._stage, self._terms = menus, menus.stage, menus.stage.terms
         self._rules, self._aim, self._allowed, self._budget = rules, aim, allowed, budget
-        self._moves = Moves(menus, rules, world.patient.held, allowed.forbidden, budget)
+        onlookers = [self._stage.rules[number] for number in sorted(allowed.onlookers)]
+        self._moves = Moves(menus, rules, onlookers, world.patient.held, allowed.forbidden, budget)
         self._world = world
         self._ceiling = max(durations(rules, menus), default=0)
         self._owing = {rule.number for rule in rules if rule.owes(world.memories)}
@@ -129,7 +133,7 @@ class Search:
                 wish = self._aim.put_off_to if self._aim else None
                 timed = zones.timed(node.trail, node.aimed, wish)
                 course = [Step(act, time) for act, time in timed if act is not None]
-                if not node.lifted or self._others_lift(course, node.lifted):
+                if all(self._others_lift(course, each) for each in sorted(node.lifted)):
                     urgent = self._steps_to_end_harms([act for act, _ in course]) or 0
                     return Found(course, True, urgent, bool(node.lifted))
             for after, weight in () if node.is_closed else self._next(node):
@@ -151,14 +155,14 @@ class Search:
                     heappush(queue, (spent + weight + ahead, next(order), spent + weight, after))
         return Found(None, self._moves.is_exact)
 
-    def _others_lift(self, course: Course, lifted: frozenset[int]) -> bool:
-        """Whether what the other components need of the course already lifts these."""
+    def _others_lift(self, course: Course, lifted: int) -> bool:
+        """Whether what the other components need of the course already lifts this one."""
         stage, script = self._stage, Allowed(script=tuple([act for act, _ in course]))
-        others = [rule for rule in self._rules if rule.number not in lifted]
+        others = [rule for rule in self._rules if rule.number != lifted]
         world = stage.part_of(self._world, others)
         needed = Search(self._menus, others, world, None, script, self._budget).find().course
-        rehearsal = Rehearsal(self._menus, self._world, (), lifted.__contains__, self._budget)
-        return lifted <= rehearsal.play(needed or ()).lifted.keys()
+        rehearsal = Rehearsal(self._menus, self._world, (), lifted.__eq__, self._budget)
+        return lifted in rehearsal.play(needed or ()).lifted
 
     def _steps_to_end_harms(self, acts: Sequence[Act]) -> int | None:
         """How many of the acts, taken at once, end the urgent harms. `None` if they do not."""
@@ -251,7 +255,7 @@ class Search:
                 act is None,
                 change.is_last,
                 node.place,
-                node.lifted.union(change.lifted),
+                node.lifted.union(() if aim and expiry else change.lifted),
             )
             if after.lifted and self._owing <= after.lifted:  # nobody is left to need that
                 continue

@@ -60,6 +60,10 @@ class Times:
         start: int,
     ) -> int | None:
         """It is due by the deadline of what it `meets`, even if another event could instead."""
+        stage, memories = self._problem.means.stage, self._problem.world.memories
+        owed = [(stage.trackers.get(slot), memories.get(slot)) for slot in meets]
+        if any(tracker and memory and tracker.overdue(memory) for tracker, memory in owed):
+            return None  # it will be marked with the deadline that it has missed
         own = self._deadlines_of(meets, start)
         limit, latest = min(own, default=self._never), None
         for problem in self._kept(helped) if self._is_pressed else ():

@@ -22,7 +22,7 @@ from spec_compiler.planner.records import Recommendation
 class Unchecked:
     """It takes no search, and so no budget.
 
-    The only check is that no step is itself a breach of a rule that costs as much or more.
+    The only check is that no step breaches or worsens a rule that costs as much or more.
     """
 
     def __init__(self, compiled: Compiled, means: Means) -> None:
@@ -30,10 +30,16 @@ class Unchecked:
 
     def steps(self, numbers: Iterable[int], situation: Situation) -> list[Recommendation]:
         """For each of these components, the events that would help it."""
-        world, rules = self._menus.stage.world(situation), self._menus.stage.rules
+        stage = self._menus.stage
+        world, rules = stage.world(situation), stage.rules
+        harms = [
+            (n, 0) for n, rule in rules.items() if stage.is_harm(n) and rule.owes(world.memories)
+        ]
+        world = world._replace(harms=tuple(harms))
         joined: dict[object, Recommendation] = {}
         for number in numbers:
-            for entry in self._of(rules[number], world, situation):
+            own = list(self._of(rules[number], world, situation))
+            for entry in [each for each in own if not each.not_before] or own:
                 key = (entry.activity, entry.when, entry.due, entry.not_before, entry.urgent)
                 because = (*joined[key].because, *entry.because) if key in joined else entry.because
                 joined[key] = replace(entry, because=because)

@@ -177,10 +177,18 @@ class Stage:
         return Change(after, offended, lifted, heard, is_last)
 
     def offends(self, world: World, step: Step, counts: Callable[[int], bool]) -> list[int]:
-        """The components that the step would, after nothing but a wait."""
-        return self.after(
-            self.waited(world, step.time, counts), self.occurrence(step), counts
-        ).offended
+        """The components that the step would breach or worsen, after nothing but a wait."""
+        world = self.waited(world, step.time, counts)
+        change = self.after(world, self.occurrence(step), counts)
+        return [*change.offended, *filter(counts, self.worsened(world, change.world))]
+
+    def worsened(self, before: World, after: World) -> list[int]:
+        """The standing harms to which a step has added an offender, such as a second NSAID."""
+        old, started = {each[:2] for each in before.patient.held} if after.harms else (), 0
+        for each in after.patient.held if after.harms else ():
+            started |= 0 if each[:2] in old else self.terms.of_key(*each[:2])
+        reaches = [(number, self.rules[number].reach) for number, _ in after.harms]
+        return [number for number, reach in reaches if reach and reach.calls.down & started]
 
     def _has_verdict(
         self, memories: Mapping[int, Memory], breached: Collection[int], name: str, verdict: Verdict

@@ -8,7 +8,10 @@ from hypothesis import HealthCheck, Phase, settings
 from spec_compiler import load
 
 pytest.register_assert_rewrite(
-    "tests.stream.traffic", "tests.stream.ward", "tests.brokers.deployment"
+    "tests.patient.comparison",
+    "tests.stream.traffic",
+    "tests.stream.ward",
+    "tests.brokers.deployment",
 )
 settings.register_profile(
     "seeded",

@@ -22,7 +22,7 @@ _NONE = frozenset()
 
 
 class UndecidedError(Exception):
-    """The oracle would take too long, or a rule can be met only by keeping it running on purpose."""
+    """The oracle would take too long, or a plan has to keep a rule running on purpose."""
 
 
 class Futures:
@@ -30,12 +30,9 @@ class Futures:
         self.rules, self.everyone = ward.rules, frozenset(range(len(ward.rules)))
         self._wards, self._numbers, self._limit = [], {}, limit
         self.step, self.owing = cache(self._step), cache(lambda node: self._wards[node].owing())
+        self._on = cache(lambda node: self._wards[node].ends().keys())
         text, self._plays = str(ward.rules), 0
-        self._read = {
-            drug for name, own in CLASSES.items() if f"on({name})" in text for drug in own
-        }
-        self._read.update([drug for drug in DRUGS if f'on("{drug}")' in text.lower()])
-        self._read.update("abcdefg" if "on()" in text else "")
+        self._read = _read_in(text)
         self.start = self._node(ward.planning())
         # To exceed a count may take several drugs that no class has.
         drugs = DRUGS + "efg"[: 3 if "count(on())" in text else 1]
@@ -70,7 +67,7 @@ class Futures:
 
     def endings(self, node=None, *, strictly=False, ignored=_NONE, first=None):
         """The least sets of rules that a plan leaves unmet, if it may lift rules freely and put any
-        step before the end of a harm; or `strictly`, if it may do neither.
+        step before the end of a harm; or `strictly`, if it may do neither, nor touch a `while`.
 
         With `first = (moves, time)`, one of those moves comes at that time, and none before it.
         With no time, none of them comes at all.
@@ -95,7 +92,11 @@ class Futures:
                     unmet |= {harm for harm in standing if self.deadlines[harm] <= time}
                 if strictly:
                     is_care = move[0] not in ("Stop", "wait")
-                    unmet |= lifted | {h for h in left if is_care and not self.deadlines[h]}
+                    unmet |= (
+                        lifted
+                        | self._touched(node, after)
+                        | {h for h in left if is_care and not self.deadlines[h]}
+                    )
                 state = (
                     after,
                     left,
@@ -216,6 +217,16 @@ class Futures:
             if any(holds(each._replace(on=each.on | {drug})) and not holds(each) for each in others)
         )
 
+    def _touched(self, node, after):
+        """The running rules of whose `while` the step starts or ends some drug."""
+        changed = self._on(node) ^ self._on(after)
+        running = [
+            n
+            for n, memory in enumerate(self._wards[node].memories)
+            if memory and self.rules[n].while_
+        ]
+        return {n for n in running if not _read_in(self.rules[n].while_).isdisjoint(changed)}
+
     def _work(self):
         self._plays += 1
         if self._plays > _MAX_PLAYS:
@@ -255,6 +266,14 @@ class Futures:
             self._numbers[key] = len(self._wards)
             self._wards.append(ward)
         return self._numbers[key]
+
+
+@cache
+def _read_in(text):
+    """The drugs whose states a condition reads."""
+    read = {drug for name, own in CLASSES.items() if f"on({name})" in text for drug in own}
+    read.update([drug for drug in DRUGS if f'on("{drug}")' in text.lower()])
+    return read.union("abcdefg" if "on()" in text else "")
 
 
 def least(sets):

@@ -98,8 +98,10 @@ class Comparison:
                     is_allowed = True
                     if not helped or futures.worsened(move) & kept:
                         break
-                    is_direct = futures.play(rest)[0] & helped and futures.is_fair(
-                        rest, kept, after
+                    is_direct = (
+                        len(rest) < 4
+                        and futures.play(rest)[0] & helped
+                        and futures.is_fair(rest, kept, after)
                     )
                     if is_needed := is_needed or bool(is_direct and not self._may_end_now(helped)):
                         break
@@ -156,12 +158,7 @@ class Comparison:
                 continue  # its price depends on how it turns out
             if move in prices or self._helped(move):
                 failed = breached | futures.worsened(move)
-                if self._timed:
-                    bounds = [
-                        futures.endings(after, strictly=s, ignored=failed) for s in (False, True)
-                    ]
-                else:
-                    bounds = [futures.exact_endings(after, failed)] * 2
+                bounds = [futures.endings(after, strictly=s, ignored=failed) for s in (False, True)]
                 low, high = (max(self._best, min(map(self._cost, each))) for each in bounds)
                 assert low <= prices.get(move, self._best) <= high, f"{move} is priced wrongly"
 

@@ -30,6 +30,8 @@ def rules(draw, timed):
 def wards(draw, timed, most=None):
     durations = st.sampled_from([None, None, None, 2, 4] if timed else [None])
     chosen = draw(st.lists(rules(timed), min_size=2, max_size=most or (3 if timed else 5)))
+    if draw(st.booleans()):  # or few histories would end with a breach that stands
+        chosen[0] = Rule("never", draw(st.sampled_from(["on(x)", "on(y)", "on(x) && on(y)"])))
     return Ward(tuple(chosen), draw(durations), draw(durations))
 
 

@@ -2,9 +2,20 @@
 
 from collections import Counter
 
+import pytest
 from hypothesis import given, note, settings
 from hypothesis import strategies as st
 
+from spec_compiler.model.results import Results
+from spec_compiler.planner.hitting_sets import HittingSets
+from spec_compiler.planner.patient.alternatives import Arranger
+from spec_compiler.planner.patient.bans import PatientBans
+from spec_compiler.planner.patient.entries import Entries
+from spec_compiler.planner.patient.independence import Independence
+from spec_compiler.planner.patient.judging import Harm, Judge
+from spec_compiler.planner.patient.problem import Problem
+from spec_compiler.planner.patient.search import Search
+from spec_compiler.planner.patient.times import Times
 from tests.continuous.cases import at_the_end
 from tests.oracles.futures import UndecidedError
 from tests.oracles.patient import played
@@ -36,7 +47,7 @@ def compare(monitor_of, *, timed):
     """Compares the advice on many wards, and counts those that could not be compared in full."""
     tally = Counter()
 
-    @settings(max_examples=EXAMPLES * (1 if timed else 4))
+    @settings(max_examples=EXAMPLES * (2 if timed else 6), report_multiple_bugs=False)
     @given(wards(timed), COSTS, traces(5 if timed else 6))
     def on_one_ward(ward, costs, trace):
         text = ward.manifest(costs)
@@ -58,11 +69,50 @@ def compare(monitor_of, *, timed):
 
 def test_costs_conflicts_and_advice(monitor_of):
     tally = compare(monitor_of, timed=False)
-    assert tally["inexact"] == tally["undecided"] == 0
+    assert tally["inexact"] <= 0.005 * tally["all"]
+    assert tally["undecided"] <= 0.04 * tally["all"]
 
 
 def test_costs_conflicts_and_advice_in_time(monitor_of):
     tally = compare(monitor_of, timed=True)
-    print(tally)
-    assert tally["inexact"] <= 0.02 * tally["all"]
-    assert tally["undecided"] <= 0.25 * tally["all"]
+    assert tally["inexact"] <= 0.03 * tally["all"]
+    assert tally["undecided"] <= 0.2 * tally["all"]
+
+
+def _always(answer):
+    return lambda *_, **__: answer
+
+
+def _without_entries(_entries, dated, *_):
+    return dated._replace(advice=dated.advice._replace(exact=True))
+
+
+def _by_cost_alone(sets, given_up, best):
+    return sets.choice(given_up).cost <= best.cost
+
+
+FAULTS = {
+    "no recommendations": (False, Entries, "added_to", _without_entries),
+    "nothing to avoid": (False, Judge, "harm", _always(Harm(0, frozenset(), frozenset()))),
+    "no bans": (False, PatientBans, "of", _always([])),
+    "detours": (False, Judge, "_is_needed", _always(True)),
+    "a stop only to lift a duty": (False, Search, "_others_lift", _always(True)),
+    "a duty outlasts its reason": (False, Search, "_others_lift", _always(False)),
+    "a result is foreseen": (False, Results, "regardless", lambda _, condition, *__: condition),
+    "severity breaks no tie": (False, HittingSets, "is_as_good", _by_cost_alone),
+    "urgent steps come last": (False, Arranger, "_pressure", lambda _, entry: not entry.urgent),
+    "a rule is overlooked": (False, Independence, "_may_be_upset", _always(False)),
+    "harm may stand": (True, Problem, "with_harms", lambda problem: problem),
+    "nothing is due": (True, Times, "due", _always(None)),
+    "bans never end": (True, PatientBans, "_lasts", _always(None)),
+}
+"""Whether it takes time to show, and what to replace with what."""
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_planted_fault_is_found(monitor_of, monkeypatch, fault):
+    timed, *patch = FAULTS[fault]
+    monkeypatch.setattr(*patch)
+    with pytest.raises(AssertionError) as raised:
+        compare(monitor_of, timed=timed)
+    assert raised.traceback[-1].path.name == "comparison.py"

@@ -109,8 +109,9 @@ class Entries:
         """It is there for those that would fail without it, and for what they stand against."""
         in_need = frozenset([each for each in kept.play(course[1:]).offended if each >= 0])
         behind = [self._behind(each) for each in in_need if not in_need & kept.owing]
-        if is_urgent:  # it clears the way for the end of the harms that were planned with it
-            behind += [[*group & self._harms] for group in self._groups if group & in_need]
+        if is_urgent and in_need.isdisjoint(self._harms):  # it clears the way for their end
+            near = [n for group in self._groups if group & in_need for n in group & self._harms]
+            behind.append(near or list(self._harms))
         because = frozenset(filter(kept.counts, in_need.union(*behind)))
         meets = [slot for each in because for slot in self._compiled.slots[each]]
         if because:  # or else it is routine care, which has advice of its own
@@ -119,7 +120,7 @@ class Entries:
                 kept.works,
                 because,
                 meets,
-                is_urgent=is_urgent and bool(because & self._harms),
+                is_urgent=is_urgent,
             )
 
     def _behind(self, number: int) -> list[int]:
@@ -135,7 +136,8 @@ class Entries:
             self._problem.means.stage.rules[number],
             frozenset().union(*[g for g in self._groups if number in g]),
         )
-        return [each.number for each in self._owing if each.number in group and could_upset(each)]
+        owing = [each for each in self._owing if each.number in group]
+        return [each.number for each in list(filter(could_upset, owing)) or owing]
 
     def _events(
         self, menu: Menu, boxes: Sequence[Box], because: Collection[int], is_partial: bool

@@ -112,7 +112,7 @@ class Judge:
             others = list(self._doing_the_job(shorter, rules))
             # Where the event itself comes again, any step may be what makes this one needless.
             for other in [step.act for step in shorter] if act in others else others:
-                if other != act and forbidden | {other} not in tried:
+                if forbidden | {other} not in tried:
                     tried.append(forbidden | {other})
         return False
 

@@ -21,7 +21,7 @@ def tidied(problem: Problem, course: Course, severities: Sequence[int]) -> Cours
 def _is_as_good(problem: Problem, reordered: Course, course: Course) -> bool:
     """Whether it works as it is, lifts nothing more, and ends the harms no later."""
     new, old = problem.play(reordered), problem.play(course)
-    is_as_prompt = new.urgent <= old.urgent and new.lifted <= old.lifted
+    is_as_prompt = new.urgent <= old.urgent and new.lifted.keys() <= old.lifted.keys()
     return not new.offended and new.course == reordered and is_as_prompt
 
 

@@ -164,8 +164,10 @@ class Problem(NamedTuple):
             if aim and aim.act:
                 alike = [i for i, (step, _) in enumerate(steps) if aim.is_alike(step.act)]
                 offended |= {_AIM: {alike[0]}} if steps[alike[0]][0].time < aim.earliest else {}
-            if not offended and self._only_lifts(played.course, courses.values()):
-                offended = {min(played.lifted): set(range(len(steps)))}
+            # A step from another group is needed there. One from a component's own may not be.
+            lifts = [n for n, position in played.lifted.items() if n in steps[position][1]]
+            if not offended and lifts and len(courses) > 1 and self._only_lifts(played.course):
+                offended = {min(lifts): set(range(len(steps)))}
             if not offended:
                 return Solution(played.course, [group - {_AIM} for group in courses], played.truth)
             pending = _merged(
@@ -200,10 +202,8 @@ class Problem(NamedTuple):
                 evaded.add(number)
         return evaded
 
-    def _only_lifts(self, course: Course, parts: Collection[Found]) -> bool:
-        """Whether a group counts on a step to lift a duty, which other groups make needless."""
-        if len(parts) < 2 or not any(each.has_lifts for each in parts):
-            return False
+    def _only_lifts(self, course: Course) -> bool:
+        """Whether, even when it is trimmed, it has a step that is there only to lift a duty."""
         whole = self._replace(counts=self.concerns)
         whole = whole.without(whole.play(course).offended)
         return bool(whole.evaded(whole.play(whole.trimmed(course))))

@@ -24,8 +24,8 @@ class Played(NamedTuple):
     """For each component that is not met, the positions of the steps that had a part in that."""
     truth: int
     """The terms that were true at some time."""
-    lifted: set[int]
-    """The components that were stopped with a duty open."""
+    lifted: dict[int, int]
+    """For each component that was stopped with a duty open, the position of the step."""
     urgent: int
     """How many steps of `course` it took to end the standing harms that can be ended at once."""
 
@@ -50,7 +50,7 @@ class Rehearsal:
         self._touched: dict[int, int] = {}
         """The terms, by the step's position."""
         self._truth = self._stage.terms.truth(world.patient)
-        self._lifted: set[int] = set()
+        self._lifted: dict[int, int] = {}
         self._routine = self._urgent = 0
 
     def play(self, course: Course) -> Played:
@@ -125,7 +125,7 @@ class Rehearsal:
                 self._moved.setdefault(rule.number, set()).add(position)
         for number in change.offended:
             self._offend(number, [position])
-        self._lifted.update(change.lifted)
+        self._lifted |= dict.fromkeys(change.lifted, position)
         if new.patient != old.patient:
             touched = self._touched.get(position, 0)
             for number, key, *_ in set(old.patient.held) ^ set(new.patient.held):

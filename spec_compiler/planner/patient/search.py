@@ -62,8 +62,6 @@ class Found(NamedTuple):
     """False if there is no course only among the values that were tried."""
     urgent: int = 0
     """How many of its steps it takes to end the standing harms that can be ended at once."""
-    has_lifts: bool = False
-    """Whether it stops a component that has a duty open."""
 
 
 class _Node(NamedTuple):
@@ -135,7 +133,7 @@ class Search:
                 course = [Step(act, time) for act, time in timed if act is not None]
                 if all(self._others_lift(course, each) for each in sorted(node.lifted)):
                     urgent = self._steps_to_end_harms([act for act, _ in course]) or 0
-                    return Found(course, True, urgent, bool(node.lifted))
+                    return Found(course, True, urgent)
             for after, weight in () if node.is_closed else self._next(node):
                 memories, (held, series, _) = after.world.memories, after.world.patient
                 key = (

@@ -23,7 +23,7 @@ class Times:
             for tracker, since in stage.deadlines(world)
             if tracker.window and self._problem.counts(tracker.seat.component)
         }
-        self._is_pressed = bool(self.moments or self._deadlines)
+        self._is_pressed = bool(self.moments or self._deadlines or problem.world.harms)
         """Otherwise waiting changes nothing."""
         pending = max([*self.moments, *self._deadlines.values()], default=0)
         self._never = pending + sum(durations(rules, problem.means.menus)) + 1

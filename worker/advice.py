@@ -2,27 +2,29 @@
 
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
+from itertools import product
 from typing import Literal, NamedTuple
 
-from spec_compiler import Alert, Assessment, Evidence, Outcome, Recommendation, Verdict
+from spec_compiler import Alert, Assessment, Evidence, Outcome, PlanStep, Recommendation, Verdict
 from spec_compiler.internal import SECOND, lost_in, microseconds, parsed, stamp
 
 BREACHES = ("deadline", "violation")
 GOOD_NEWS = ("withdrawn", "resolved")
 """The kinds of alert that report one."""
 
-TO_DO = ("Do now", "Do next")
+TO_DO = ("Do now", "Do next", "Later")
 """The kinds of advice that ask for an event. The others warn against one."""
 
 _MILLISECOND = 1_000
 _PARTIAL = "others of its class may do as well"
 _PARTIAL_HARM = "others of its class may be as harmful"
 _UNCHECKED = "NOT checked against the other rules"
+_LONGEST_COURSE = "the longest course: no rule asks for it sooner"
 _NEEDED_ANYWAY = "needed anyway for another rule"
 _NO_CHOICE = "no longer a choice"
 _OTHER_BANS = "unless another ban covers it"
 
-Kind = Literal["Do now", "Do next", "Avoid", "Banned"]
+Kind = Literal["Do now", "Do next", "Later", "Avoid", "Banned"]
 
 
 class Advice(NamedTuple):
@@ -117,6 +119,13 @@ def to_do_in(assessment: Assessment) -> list[Advice | Choice]:
         for position in {position for way in each.ways for position in way}:
             reasons[position] = [name for name in reasons[position] if name != each.because]
     alone = [n for n, each in enumerate(entries) if reasons[n] or not each.because]
+    for unordered in list(choices):
+        # Where all of one way is needed anyway, there is nothing left to choose.
+        if taken := next(
+            (way for way in sorted(map(sorted, unordered)) if {*way} <= {*alone}), None
+        ):
+            for position, name in product(taken, choices.pop(unordered)):
+                reasons[position].append(name)
 
     def rank(position: int) -> tuple[bool, bool, int]:
         entry = entries[position]
@@ -128,7 +137,7 @@ def to_do_in(assessment: Assessment) -> list[Advice | Choice]:
 
     items: list[tuple[int, Advice | Choice]] = [(n, _to_do(entries[n], reasons[n])) for n in alone]
     for unordered, because in choices.items():
-        ways = sorted(map(sorted, unordered))
+        ways = sorted(sorted(map(sorted, unordered)), key=len)
         offered = {position for way in ways for position in way}
         # One step may be urgent only for the sake of another component.
         is_urgent = all(any(entries[n].urgent for n in way) for way in ways) or any(
@@ -137,14 +146,18 @@ def to_do_in(assessment: Assessment) -> list[Advice | Choice]:
         steps = tuple(tuple(map(step, way)) for way in ways)
         choice = Choice("Do now" if is_urgent else "Do next", steps, tuple(because))
         items.append((min(offered, key=rank), choice))
-    items.sort(key=lambda each: (each[1].kind != "Do now", rank(each[0])))
+    items.sort(key=lambda each: (TO_DO.index(each[1].kind), rank(each[0])))
     return [item for _, item in items]
 
 
 def _to_do(entry: Recommendation, because: Iterable[str]) -> Advice:
-    caveats = {_UNCHECKED: entry.unchecked, _PARTIAL: entry.partial}
+    caveats = {
+        _UNCHECKED: entry.unchecked,
+        _PARTIAL: entry.partial,
+        _LONGEST_COURSE: entry.ends_course,
+    }
     return Advice(
-        "Do now" if entry.urgent else "Do next",
+        "Do now" if entry.urgent else "Later" if entry.ends_course else "Do next",
         entry.activity,
         entry.when,
         tuple(because),
@@ -181,7 +194,11 @@ def advice_in(assessment: Assessment) -> list[Advice | Choice]:
                 cost_best=twin.cost_best,
                 caveats=twin.caveats,
             )
-        banned.append(ban)
+        banned.append(
+            ban.with_caveat(f"unless {' or '.join(each.unless)} is done first")
+            if each.unless
+            else ban
+        )
     return [*to_do_in(assessment), *avoid, *banned]
 
 
@@ -248,6 +265,32 @@ def _activities(items: Iterable[Advice | Choice]) -> set[str | None]:
 
 def _in_choices(items: Iterable[Advice | Choice]) -> set[tuple[str | None, str | None]]:
     return {step.event for item in items if isinstance(item, Choice) for step in item.steps}
+
+
+def plan_in_order(
+    plan: Iterable[PlanStep], recommended: Iterable[Recommendation]
+) -> list[tuple[PlanStep, str | None]]:
+    """The steps as people should read them, each with the time by which it ends a course.
+
+    A plan takes every step as early as it may. Read so, it would stop an antibiotic on its first
+    day, and therefore such steps go last.
+    """
+    ends = [each for each in recommended if each.ends_course]
+    dated = [
+        (
+            step,
+            next(
+                (
+                    e.due
+                    for e in ends
+                    if (e.activity, e.example) == (step.activity, step.attributes)
+                ),
+                None,
+            ),
+        )
+        for step in plan
+    ]
+    return sorted(dated, key=lambda each: each[1] is not None)
 
 
 def urgent_in(assessment: Assessment) -> list[str]:

@@ -274,9 +274,9 @@ def joined(bans: list[Ban]) -> tuple[Ban, ...]:
         for ban in (first, *others):
             if (same := by_condition.get(ban.when)) is not None:
                 until = same.until and ban.until and max(same.until, ban.until, key=parsed)
-                ban = replace(
-                    same, until=until, because=tuple(sorted({*same.because, *ban.because}))
-                )
+                because = tuple(sorted({*same.because, *ban.because}))
+                unless = tuple([name for name in same.unless if name in ban.unless])
+                ban = replace(same, until=until, because=because, unless=unless)
             by_condition[ban.when] = ban
         joined += by_condition.values()
     return tuple(joined)

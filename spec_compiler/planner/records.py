@@ -70,6 +70,8 @@ class Recommendation(Struct, frozen=True, gc=False, omit_defaults=True):
     """`when` leaves out members of a large class that may be just as good."""
     unchecked: bool = False
     """Planning gave up, so this is one rule's own next step, which may clash with other rules."""
+    ends_course: bool = False
+    """It stops a treatment that may go on until `due`. No rule asks for that any sooner."""
 
 
 class Alternatives(Struct, frozen=True, gc=False):
@@ -104,3 +106,5 @@ class Ban(Struct, frozen=True, gc=False, omit_defaults=True):
     until: str | None = None
     """When time alone lifts the ban."""
     because: tuple[str, ...] = ()
+    unless: tuple[str, ...] = ()
+    """Tests and other care, any one of which lifts the ban once it has been done."""

@@ -1,12 +1,12 @@
 """Assessments as lines for a clinician to read."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, tzinfo
 
 from rich.text import Text
 
-from spec_compiler import Alert, Assessment, Evidence, Option, PlanStep
+from spec_compiler import Alert, Assessment, Evidence, Option, PlanStep, Recommendation
 from spec_compiler.internal import lost_in, readable
 from worker.advice import (
     GOOD_NEWS,
@@ -18,6 +18,7 @@ from worker.advice import (
     held_back,
     newly_overridden,
     occasion,
+    plan_in_order,
     seconds_between,
     wait,
 )
@@ -33,7 +34,13 @@ Piece = str | tuple[str, str]
 _INDENT = " " * 7
 _COLUMN = 58
 _STEPS_SHOWN = 6
-_STYLES = {"Do now": "bold red", "Do next": "green", "Avoid": "yellow", "Banned": "red"}
+_STYLES = {
+    "Do now": "bold red",
+    "Do next": "green",
+    "Later": "cyan",
+    "Avoid": "yellow",
+    "Banned": "red",
+}
 _SEVERITIES = {"critical": ("Critical: ", "bold red"), "info": ("For information: ", "cyan")}
 
 
@@ -94,14 +101,16 @@ class Report:
         yield from self._late_care(assessment, before)
         is_first_or_alerts = before is None or assessment.alerts
         if assessment.conflicts and is_first_or_alerts and not assessment.closed:
-            yield from self.ways_out(assessment.options)
-        yield from self._advised(new, "Do next", "Avoid", "Banned")
+            yield from self.ways_out(assessment.options, assessment.recommended)
+        yield from self._advised(new, "Do next", "Later", "Avoid", "Banned")
         yield from _rows("Dropped", "dim", [[_aim(each), self._event(each)] for each in dropped])
         yield from _rows("Lifted", "dim", [[self._event(e), _caveats(e)] for e in lifted])
         for warning in assessment.warnings:
             yield _row("Warning", "yellow", (warning, "yellow"))
 
-    def ways_out(self, options: Iterable[Option]) -> Iterator[Text]:
+    def ways_out(
+        self, options: Iterable[Option], recommended: Sequence[Recommendation] = ()
+    ) -> Iterator[Text]:
         for position, option in enumerate(options):
             yield _row(
                 "" if position else "Ways out",
@@ -110,7 +119,10 @@ class Report:
                 f"  give up {' and '.join(map(self.label, option.give_up))}",
             )
             if option.plan:
-                steps = [self._step(each) for each in option.plan[:_STEPS_SHOWN]]
+                steps = [
+                    self._step(*each)
+                    for each in plan_in_order(option.plan, recommended)[:_STEPS_SHOWN]
+                ]
                 steps += [f"{len(rest)} more"] if (rest := option.plan[_STEPS_SHOWN:]) else []
                 yield _row("", "", " " * 10, (f"then {' → '.join(steps)}", "dim"))
 
@@ -154,8 +166,12 @@ class Report:
         ]
         yield from _rows("Overdue", "red", waiting)
 
-    def _step(self, step: PlanStep) -> str:
-        what = self._what(step.activity, step.attributes)
+    def _step(self, step: PlanStep, due: str | None) -> str:
+        """What a test is supposed to show is no part of what to do."""
+        chosen = {
+            name: v for name, v in step.attributes.items() if name not in (step.assumes or ())
+        }
+        what = self._what(step.activity, chosen) + self._time(" by", due)
         return f"{what} {self._time(*wait(step.not_before))}" if step.not_before else what
 
     def _advised(self, items: list[Advice | Choice], *kinds: str) -> Iterator[Text]:

@@ -3,9 +3,11 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+from msgspec.structs import replace
+
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.continuous.rules import Rule
-from spec_compiler.automata.patient.forms import Every
+from spec_compiler.automata.patient.forms import Every, Goal
 from spec_compiler.model.specification import SEVERITIES
 from spec_compiler.model.times import microseconds, parsed
 from spec_compiler.planner.outlook import Outlook
@@ -31,7 +33,7 @@ class Arranger:
 
     def arranged(self, outlook: Outlook, world: World, now: int) -> Outlook:
         """With the most pressing advice first, and with its `alternatives`."""
-        entries = sorted(outlook.recommended, key=self._pressure, reverse=True)
+        entries = sorted(map(self._marked, outlook.recommended), key=self._pressure, reverse=True)
         planned = [
             Act(self._number(s.activity), tuple(sorted(s.attributes.items()))) for s in outlook.plan
         ]
@@ -44,15 +46,23 @@ class Arranger:
             if len(kept) < len(entries):
                 return self.arranged(outlook._replace(recommended=tuple(kept)), world, now)
         alternatives = [
-            Alternatives(name, tuple(sorted([tuple(sorted(way)) for way in ways])))
+            Alternatives(name, tuple(sorted(sorted([tuple(sorted(way)) for way in ways]), key=len)))
             for name, ways in choices.items()
         ]
         return outlook._replace(recommended=tuple(entries), alternatives=tuple(alternatives))
 
+    def _marked(self, entry: Recommendation) -> Recommendation:
+        """A stop that only goals with time to spare ask for is the end of a course."""
+        is_stop = (self._menus.enders & ~self._menus.starters) >> self._number(entry.activity) & 1
+        if not is_stop or not entry.due or entry.overdue or entry.not_before:
+            return entry
+        are_goals = all(isinstance(self._rules[name].parts[0], Goal) for name in entry.because)
+        return replace(entry, ends_course=True) if are_goals else entry
+
     def _pressure(self, entry: Recommendation) -> tuple[int, ...]:
         """Urgent steps go by the severity and then the cost of their harm. Overdue care is next."""
         if not entry.urgent:
-            return False, entry.overdue
+            return False, entry.overdue, not entry.ends_course
         return True, *max([self._gravities.get(name, ()) for name in entry.because])
 
     def _number(self, activity: str | None) -> int:

@@ -206,7 +206,22 @@ class PatientBans:
                     for box in own
                 ]
                 when = described(menu, boxes, (), [*old, *longer])
-                found.append(self._found(rule, activity, when, example, lasts))
+                unless = self._remedies(rule, world, [menu.act(box) for box in boxes])
+                found.append(self._found(rule, activity, when, example, lasts, unless))
+        return tuple(found)
+
+    def _remedies(self, rule: Rule, world: World, banned: Sequence[Act]) -> tuple[str, ...]:
+        """The activities after which the events are allowed, such as the level that a dose needs.
+
+        Those that start or end a state are left out: only a plan can weigh them.
+        """
+        assert rule.reach is not None
+        menus, stage, found = self._menus, self._stage, []
+        care = rule.reach.helps & menus.plannable & ~(menus.starters | menus.enders | 1)
+        for activity in diagrams.bits(care):
+            change = stage.after(world, stage.occurrence(Step(Act(activity))), [rule])
+            if not any(self._breaches(rule, change.world, Step(act)) for act in banned):
+                found += [] if change.offended else [stage.alphabet.activities[activity] or ""]
         return tuple(found)
 
     def _as_sums_fall(self, rule: Rule, world: World) -> list[World]:
@@ -230,13 +245,17 @@ class PatientBans:
         when: str | None,
         example: Mapping[str, Value],
         lasts: int | None,
+        unless: tuple[str, ...] = (),
     ) -> _Found:
         name, because = (
             self._stage.alphabet.activities[activity] or "",
             self._compiled.components[rule.number].name,
         )
         return _Found(
-            (name, when or ""), rule.number, Ban(name, when, example, None, (because,)), lasts
+            (name, when or ""),
+            rule.number,
+            Ban(name, when, example, None, (because,), unless),
+            lasts,
         )
 
     def _breaches(self, rule: Rule, world: World, step: Step) -> bool:
@@ -266,5 +285,6 @@ def _joined(by_rule: Mapping[int, _Found], now: int) -> Ban:
         first.when,
         first.example,
         until,
-        tuple([each[2].because[0] for each in found]),
+        tuple([each.ban.because[0] for each in found]),
+        tuple([name for name in first.unless if all(name in each.ban.unless for each in found)]),
     )

@@ -29,12 +29,16 @@ class _Literal(NamedTuple):
 
 
 def entry_for(
-    compiled: Compiled, menu: Menu, boxes: Sequence[Box], because: Collection[int]
+    compiled: Compiled,
+    menu: Menu,
+    boxes: Sequence[Box],
+    because: Collection[int],
+    spare: Sequence[Box] = (),
 ) -> Recommendation:
-    """These events as a piece of advice, for the sake of the components `because`."""
+    """These events as a piece of advice, for `because`. Its `when` may cover the `spare` too."""
     return Recommendation(
         compiled.alphabet.activities[menu.activity],
-        described(menu, boxes, because),
+        described(menu, boxes, because, spare),
         menu.example(menu.first(boxes, because)),
         because=tuple([compiled.components[each].name for each in sorted(because)]),
     )

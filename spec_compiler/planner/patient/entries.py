@@ -15,7 +15,7 @@ from spec_compiler.planner.patient.describing import described, entry_for
 from spec_compiler.planner.patient.judging import Judge
 from spec_compiler.planner.patient.menus import Box, Menu
 from spec_compiler.planner.patient.moves import asked_by
-from spec_compiler.planner.patient.offers import Offer, Offers
+from spec_compiler.planner.patient.offers import Caution, Offer, Offers
 from spec_compiler.planner.patient.problem import Options, Problem, UnprovenError
 from spec_compiler.planner.patient.times import Times
 from spec_compiler.planner.patient.world import ANYTHING, Course
@@ -89,10 +89,7 @@ class Entries:
                     recommended.append(self._recommendation(offers, offer, some, now))
                 if offer.due is not None and course and offers.menu.contains(boxes, course[0].act):
                     first_due = now + offer.due
-            avoid += [
-                (self._events(offers.menu, boxes, because, is_partial), rise)
-                for (rise, because, is_partial), boxes in offers.avoid.items()
-            ]
+            avoid += [(self._avoidance(offers, caution), caution.rise) for caution in offers.avoid]
             risks += _risks(offers)
         tipping = times.tipping() if course else None
         advice = dated.advice._replace(
@@ -139,10 +136,17 @@ class Entries:
         owing = [each for each in self._owing if each.number in group]
         return [each.number for each in list(filter(could_upset, owing)) or owing]
 
-    def _events(
-        self, menu: Menu, boxes: Sequence[Box], because: Collection[int], is_partial: bool
-    ) -> Recommendation:
-        return replace(entry_for(self._compiled, menu, boxes, because), partial=is_partial)
+    def _avoidance(self, offers: Offers, caution: Caution) -> Recommendation:
+        """It makes no exception for a dose of the same drug that is worse still."""
+        menu = offers.menu
+        worse = [
+            box
+            for other, boxes in offers.avoid.items()
+            for box in boxes
+            if menu.keys and other.because > caution.because and box[1:] != menu.whole[1:]
+        ]
+        entry = entry_for(self._compiled, menu, offers.avoid[caution], caution.because, worse)
+        return replace(entry, partial=caution.is_partial)
 
     def _recommendation(
         self, offers: Offers, offer: Offer, boxes: Sequence[Box], now: int
@@ -157,7 +161,8 @@ class Entries:
             for box, harm in offers.results.get(boxes[0], ())
         ]
         return replace(
-            self._events(menu, boxes, offer.because, offer.is_partial),
+            entry_for(self._compiled, menu, boxes, offer.because),
+            partial=offer.is_partial,
             urgent=offer.is_urgent,
             due=None if offer.due is None else stamp(now + offer.due),
             not_before=stamp(now + offer.not_before) if offer.not_before else None,

@@ -91,7 +91,7 @@ def test_fhir(corpus, write):
     }
 
 
-@pytest.mark.parametrize("section", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("section", [1, 2, 3, 4, 5, 7])
 def test_the_worked_stories(corpus, section):
     stories = sorted((corpus / "scenarios").glob(f"{section}-*.story"))
     command = [sys.executable, corpus / "scenarios" / "run.py", *stories]

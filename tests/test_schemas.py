@@ -8,6 +8,8 @@ from jsonschema import Draft202012Validator
 
 from spec_compiler import EventError, load
 from tests.cases import EXAMPLE, ROOT, SEPSIS, continuous, manifest, read, replayed, run
+from tests.continuous.cases import now, story
+from tests.patient.cases import BLEEDING, PATIENT, formulary, start
 from tests.revisions.cases import Case
 from tests.tracking.cases import HOUR, at, stepped
 from worker.events.record import keyed_event
@@ -40,6 +42,16 @@ def test_real_assessments_have_the_schemas_fields_and_no_other(monitor_of):
     override = {"component": "ban", "reason": "agreed", "by": "u1", "until": at(9 * HOUR)}
     found += [case.chart(2, "b"), case.chart(1, override=override, id="o")]
     found += [Case(case.monitor).chart(0, retracts="a")]
+    ward = continuous(
+        bleeding=BLEEDING,
+        course={"goal": "!on(nsaid)", "within": "5d"},
+        level={"never": "Dose && count(Dose, 3d) > 1 && count(Level, 3d) == 0"},
+    )
+    trace = [start(0, "naproxen"), (0, "Dose"), start(1, "warfarin")]
+    found += story(monitor_of("s.toml", ward + PATIENT), *trace)[1]
+    found += story(monitor_of("s.toml", continuous(bleeding=BLEEDING) + PATIENT), *trace)[1]
+    found += story(monitor_of("s.toml", ward + PATIENT, budget=1), *trace)[1]
+    found.append(now(monitor_of("s.toml", formulary(60)), start(0, "w")))
 
     strict = schema("assessment")
     objects = [each for each in (strict, *strict["$defs"].values()) if "properties" in each]

@@ -14,6 +14,7 @@ from spec_compiler.model.formulas import (
     atoms,
 )
 from spec_compiler.model.relations import references
+from spec_compiler.model.results import Results
 from spec_compiler.model.specification import Component, Form, Specification
 from spec_compiler.model.spelling import suggestion
 from spec_compiler.model.terms import (
@@ -40,6 +41,7 @@ def patient_faults(specification: Specification) -> Iterator[str]:
     scenes = Scenes(specification)
     dead, attributes = DeadRules(specification, scenes), specification.attributes()
     read = set(map(state_of, specification.terms()))
+    results = Results(specification)
     yield from _class_faults(specification, scenes.keys)
     yield from (f"{specification.where}: `ends_on` {fault}" for fault in dead.of_ending())
     if unused := [state.name for state in specification.states if state not in read]:
@@ -55,6 +57,7 @@ def patient_faults(specification: Specification) -> Iterator[str]:
             *_form_faults(component, specification),
             *_misnamed(list(component.tests()), specification, scenes.keys),
             *_swapped(component, attributes),
+            *_doses_as_results(component, results, specification),
         ]
         yield from (f"{component.where}: {component.name!r} {fault}" for fault in faults)
 
@@ -115,6 +118,29 @@ def _form_faults(component: Component, specification: Specification) -> Iterator
         yield (
             f"tests {name!r} of whichever event carries it, and only at that event; for the last "
             f"result, write latest(ACTIVITY, {name}), or else name the activity"
+        )
+
+
+def _doses_as_results(
+    component: Component, results: Results, specification: Specification
+) -> Iterator[str]:
+    """A dose is known by being added up, or by being measured against another activity's past."""
+    form, suspects = component.model.parts[0], dict[str, None]()
+    for term in terms_in(component.tests()):
+        if isinstance(term, Series) and term.function == "sum" and results.is_result(term):
+            suspects[term.attribute or ""] = None
+    for way in ways(form.condition) if isinstance(form, Form) else ():
+        named = {each.atom.name for each in way if isinstance(each.atom, Activity)}
+        for test in [each.atom for each in way]:
+            past = {term.activity for term in terms_in([test]) if isinstance(term, Series)}
+            if len(named) == 1 and past and not named & (past | results.read.keys()):
+                own = {each.attribute for each in references(test)} & results.of(*named)
+                suspects |= dict.fromkeys(sorted(own))
+    for name in [each for each in suspects if each not in specification.observed]:
+        yield (
+            f"treats {name!r} like a dose, but latest, highest or lowest reads it; that makes it "
+            "a result, of which no value is ever banned or advised; list it in `chosen` if it is "
+            "a dose, or else in `observed`"
         )
 
 

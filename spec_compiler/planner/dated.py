@@ -24,6 +24,8 @@ class Dated(NamedTuple):
     """The moment after which waiting alone raises the best cost, if no deadline comes first."""
     urgent: int = 0
     """How many of the plan's first steps it takes to end the standing breaches."""
+    severity: int = 0
+    """The rank of the gravest of those."""
 
 
 def merged_plan(parts: Sequence[Dated], now: int) -> tuple[tuple[PlanStep, ...], Dated | None]:
@@ -33,7 +35,12 @@ def merged_plan(parts: Sequence[Dated], now: int) -> tuple[tuple[PlanStep, ...],
         return tuple([s for part in planned for s in part.advice.plan]), next(iter(planned), None)
     planned.sort(key=lambda part: math.inf if part.first_due is None else part.first_due)
     timed = [
-        (part.times[place] if part.times else now, place >= part.urgent, step, part)
+        (
+            part.times[place] if part.times else now,
+            -part.severity if place < part.urgent else 1,
+            step,
+            part,
+        )
         for part in planned
         for place, step in enumerate(part.advice.plan)
     ]

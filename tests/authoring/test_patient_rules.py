@@ -226,3 +226,13 @@ def test_simulated_patients_wait_for_a_state_to_run_out(write):
     events = list(Simulator(compiled(path), 100_000, 1, 0).events(12, 1, close=True))
     assert any((parsed(b.timestamp) - parsed(a.timestamp)).days >= 4 for a, b in pairwise(events))
     assert not any(each.cost_spent for each in replayed(load(path), events))
+
+
+@pytest.mark.parametrize(
+    "rule",
+    ["Dose && mg > 2 * latest(Usual, mg)", "Dose && sum(Dose, mg, 1d) > 4 * highest(Dose, mg)"],
+)
+@pytest.mark.parametrize("top", ["", 'chosen = ["mg"]\n', 'observed = ["mg"]\n'])
+def test_a_dose_that_counts_as_a_result_is_reported(spec, rule, top):
+    warnings = check(compiled(spec(top + TOP, most={"never": rule})), 100_000).warnings
+    assert any("treats 'mg' like a dose" in each for each in warnings) == (not top)

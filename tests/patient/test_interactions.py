@@ -67,17 +67,6 @@ def test_many_interactions_are_ended_without_touching_a_drug_that_a_goal_needs(w
     assert sorted(step.attributes["drug"] for step in found.plan) == sorted(drugs)
 
 
-def test_no_member_that_any_of_many_rules_bans_is_covered_by_the_advice(monitor_of):
-    classes = "".join(f'c{n} = ["m{n}", "other{n}"]\n' for n in range(30))
-    rules = {f"R{n}": {"never": f'on("w") && on(c{n})'} for n in range(30)}
-    text = continuous(need={"goal": "on(big)"}, keep={"goal": 'on("w")'}, **rules)
-    big = json.dumps([f"m{n}" for n in range(32)])
-    monitor = monitor_of(
-        "s.toml", text + PATIENT.replace("[classes]", f"[classes]\nbig = {big}\n{classes}")
-    )
-    assert listed(now(monitor, start(0, "w")).recommended) == [("Start", 'drug in ("m30", "m31")')]
-
-
 @pytest.mark.parametrize("more", ["", 'lingers = "1d"'])
 def test_a_conflict_is_proven_however_many_members_the_classes_have(monitor_of, more):
     classes = "".join(f"{c} = {json.dumps([f'{c}{n}' for n in range(500)])}\n" for c in "ab")

@@ -6,14 +6,10 @@ import pytest
 
 from spec_compiler import load
 from tests.continuous.cases import continuous, now, story, told
-from tests.patient.cases import listed, start
+from tests.patient.cases import listed, start, stop
 from tests.tracking.cases import HOUR, at, moment
 
 DAY = 24
-
-
-def stop(hours, drug):
-    return hours, "Stop", {"drug": drug}
 
 
 LINGERING = '[states.thinned]\nstarts = "Start"\nends = "Stop"\nlingers = "5d"\n'

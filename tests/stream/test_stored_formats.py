@@ -58,3 +58,21 @@ def test_format_1():
     rest = [("Give", {"drug": 10**25}, HOUR), ("Scan", {}, HOUR)]
     for mg, cost in ((23.3, 0), (23.4, 400)):
         assert stepped(monitor, [*rest, ("Dose", {"mg": mg}, HOUR)], timed)[1][-1].cost_best == cost
+
+
+def test_a_patient_in_format_3(monitor_of):
+    """It was stored at the very moment at which a dose leaves the window of a daily maximum."""
+    stored = json.loads((Path(__file__).parent / "formats" / "3-patient.json").read_text())
+    monitor = monitor_of("s.toml", "\n".join(stored["manifest"]))
+    assert monitor.fingerprint == stored["fingerprint"]
+    state = monitor.unpack(bytes.fromhex(stored["state"]))
+    latest = monitor.latest(state, "case")
+    assert (latest.seq, latest.breaches, latest.cost_best) == (7, {"kidney": 1}, 8)
+    assert (latest.recommended[0].example, latest.recommended[0].urgent) == (
+        {"drug": "losartan"},
+        True,
+    )
+    state, seen = monitor.step(state, event("Dose", {"mg": 1000}, 24 * HOUR))
+    assert [alert.kind for each in seen for alert in each.alerts if alert.kind != "conflict"] == []
+    _, (revised,) = monitor.step(state, Event("case", retracts="e5"))
+    assert (revised.breaches, revised.cost_best) == ({}, 0)

@@ -27,7 +27,7 @@ Pose = Callable[[], Problem]
 class PatientAdviser:
     def __init__(self, compiled: Compiled, hitting_sets: HittingSets, menus: Menus) -> None:
         self._compiled, self._hitting_sets, self._menus = compiled, hitting_sets, menus
-        self._severities = [SEVERITIES.index(each.severity) for each in compiled.components]
+        self.severities = [SEVERITIES.index(each.severity) for each in compiled.components]
 
     def cost(self, pose: Pose) -> int:
         """The best, or a lower bound."""
@@ -43,7 +43,7 @@ class PatientAdviser:
         with suppress(OutOfStepsError, UnprovenError):  # the cluster's own advice says so
             problem = pose().without(given_up)
             if (course := problem.solve().course) is not None:
-                course = tidied(problem, course, self._severities)
+                course = tidied(problem, course, self.severities)
                 return self.dated(NO_ADVICE, course, problem.play(course).urgent, now)
         return Dated(NO_ADVICE)
 
@@ -94,6 +94,6 @@ class PatientAdviser:
         plans = []
         for given_up in cheapest:
             kept = problem.without({*given_up, *free})
-            course = tidied(kept, prover.solutions[given_up].course or (), self._severities)
+            course = tidied(kept, prover.solutions[given_up].course or (), self.severities)
             plans.append((course, kept.play(course).urgent))
         return min(plans, key=lambda each: len(each[0]))

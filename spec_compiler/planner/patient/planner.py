@@ -121,7 +121,13 @@ class PatientPlanner(OngoingPlanner):
             first = first._replace(
                 advice=_with_entries(first.advice, self._unchecked.steps(silent, situation))
             )
-        return [first, *others]
+        return [self._ranked(first, cluster), *others]
+
+    def _ranked(self, dated: Dated, cluster: Product) -> Dated:
+        """With the severity of the cluster's standing harms, by which plans are put together."""
+        harms = [s.component for s in cluster if dated.urgent and not s.accepting]
+        ranks = [self._adviser.severities[n] for n in harms if self._stage.is_harm(n)]
+        return dated._replace(severity=max(ranks)) if ranks else dated
 
     def _searched(
         self, cluster: Product, automata: Collection[int], survey: Survey, situation: Situation
@@ -171,11 +177,11 @@ class PatientPlanner(OngoingPlanner):
             return own
         stops = self._stops([s for s in cluster if s.component not in given_up], situation)
         if isinstance(cluster, Timeless) and not stops:
-            return [self._timeless.plan(cluster, self._world(situation), given_up)]
-        pose = partial(self._problem_of, cluster, survey, situation, stops)
-        return [
-            _after_stops(self._adviser.plan(pose, given_up, situation.now), stops, situation.now)
-        ]
+            dated = self._timeless.plan(cluster, self._world(situation), given_up)
+        else:
+            pose = partial(self._problem_of, cluster, survey, situation, stops)
+            dated = self._adviser.plan(pose, given_up, situation.now)
+        return [self._ranked(_after_stops(dated, stops, situation.now), cluster)]
 
     def _stops(self, cluster: Sequence[State], situation: Situation) -> Stops | None:
         """What needs no search. Among few rules, one is worth making for the other ways out."""

@@ -20,6 +20,7 @@ from spec_compiler.automata.patient.forms import Never
 from spec_compiler.automata.patient.terms import Followed, Terms
 from spec_compiler.automata.situations import Situation
 from spec_compiler.model.formulas import FALSE, Activity, And, Comparison, Formula, Or
+from spec_compiler.model.specification import SEVERITIES
 from spec_compiler.model.terms import Derived, Holds, state_of
 from spec_compiler.model.values import Kind, as_number
 from spec_compiler.planner.records import PlanStep, ReadOnly, Recommendation
@@ -56,6 +57,7 @@ class Stopping:
         )
         self._wary = [r for r in compiled.rules if r.reach and r.reach.fears.down]
         self._names = [component.name for component in compiled.components]
+        self._severities = [SEVERITIES.index(each.severity) for each in compiled.components]
         self._choices = cache(self._find_choices)
         self._step = lru_cache(maxsize=10_000)(self._find_step)
 
@@ -94,7 +96,9 @@ class Stopping:
             recommended.append(
                 Recommendation(step.activity, when, step.attributes, because=because, urgent=True)
             )
-        plan = [self._step(*held[place][:2])[0] for place in diagrams.bits(_hitting(least))]
+        gravest = {place: max([self._severities[n] for n in own]) for place, own in helped.items()}
+        chosen = sorted(diagrams.bits(_hitting(least)), key=gravest.__getitem__, reverse=True)
+        plan = [self._step(*held[place][:2])[0] for place in chosen]
         is_all = not left and len(choices) == len(owing)
         has_alternatives = bool(feared) and any(
             mask & feared and mask & self._reads(choices) for mask in masks

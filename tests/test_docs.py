@@ -78,6 +78,17 @@ def test_the_rules_about_the_patient(monitor_of):
     ]
 
 
+def test_the_advice_on_morphine(monitor_of):
+    monitor = monitor_of("s.toml", block("advice.md", "toml"))
+    given, slow = ("Start", {"drug": "morphine"}, 0), ("Breaths", {"rate": 5}, 1)
+    found = [last(monitor, given), last(monitor, given, slow)]
+    assert [[(e.activity, e.example["drug"], e.urgent) for e in a.recommended] for a in found] == [
+        [("Start", "senna", False)],
+        [("Stop", "morphine", True)],
+    ]
+    assert found[1].cost_best == 0
+
+
 def test_the_readme_shows_what_the_example_gives():
     ward = ROOT / "examples" / "ward"
     assert block("../README.md", "toml") in (ward / "spec.toml").read_text()

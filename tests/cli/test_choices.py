@@ -6,7 +6,7 @@ from unittest.mock import Mock
 import pytest
 from msgspec.structs import replace
 
-from spec_compiler import Avoidance, Ban, Option, Verdict
+from spec_compiler import Avoidance, Ban, Option, PlanStep, Verdict
 from tests.cli.advised import EITHER, ONE_OR_TWO, advised, entry, stop
 from tests.cli.sedation import SEDATION
 from tests.tracking.cases import HOUR, at, stepped
@@ -68,13 +68,39 @@ def test_a_step_can_be_in_two_choices():
     ]
 
 
-def test_a_step_that_another_rule_needs_is_an_item_of_its_own_too():
+def test_a_way_that_another_rule_needs_leaves_no_choice():
     assert shown(advised(stop("a", "r", "s"), stop("b", "r"), ways={"r": EITHER})) == [
-        "Do now Stop a [s]",
-        "ONE of these [r]:",
-        "either Stop a (needed anyway for another rule)",
-        "or Stop b",
+        "Do now Stop a [s; r]"
     ]
+
+
+def test_a_step_that_another_rule_needs_is_an_item_of_its_own_too():
+    steps = [stop("a", "r"), stop("b", "r", "s"), stop("c", "r")]
+    assert shown(advised(*steps, ways={"r": ONE_OR_TWO})) == [
+        *("Do now ONE of these [r]:", "either Stop a"),
+        "or Stop b (needed anyway for another rule) AND Stop c",
+        "Stop b [s]",
+    ]
+
+
+def test_the_end_of_a_course_comes_later_and_last_in_a_plan():
+    limit = entry("Stop", "a", "r", due=at(HOUR), ends_course=True)
+    plan = (PlanStep("Stop", {"drug": "a"}), PlanStep("K", {"value": 7}, None, {"value": 7}))
+    found = advised(
+        limit, entry("Start", "c", "s"), conflicts=(("t",),), options=(Option(("t",), 1, plan),)
+    )
+    assert shown(found) == [
+        "Ways out cost 1 give up t",
+        "then K → Stop (drug = a) by 2026-03-11 01:00 UTC",
+        "Do next Start c [s]",
+        "Later Stop a, due by 2026-03-11 01:00 UTC "
+        "(the longest course: no rule asks for it sooner) [r]",
+    ]
+
+
+def test_a_ban_says_what_lifts_it():
+    ban = Ban("Dose", None, {}, because=("r",), unless=("Level",))
+    assert shown(advised(banned=(ban,))) == ["Banned Dose (unless Level is done first) [r]"]
 
 
 def test_a_step_outside_the_ways_of_its_component_is_needed_as_well():
@@ -85,7 +111,8 @@ def test_a_step_outside_the_ways_of_its_component_is_needed_as_well():
 
 
 def test_a_choice_is_not_urgent_because_another_rule_hurries_one_of_its_steps():
-    rows = shown(advised(stop("a", "r", "s"), entry("Start", "c", "r"), ways={"r": EITHER}))
+    steps = [entry("Start", "c", "r"), stop("a", "r", "s"), entry("Start", "d", "r")]
+    rows = shown(advised(*steps, ways={"r": ONE_OR_TWO}))
     assert rows[:2] == ["Do now Stop a [s]", "Do next ONE of these [r]:"]
 
 
@@ -147,11 +174,15 @@ def test_the_way_that_was_not_taken_is_not_dropped(taken):
 
 
 def test_a_choice_that_ends_unmade_is_dropped_but_for_what_is_still_needed():
-    before = advised(stop("a", "r", "s"), stop("b", "r"), ways={"r": EITHER})
-    assert shown(advised(stop("a", "s")), before) == ["Dropped the advice to do Stop b"]
+    before = advised(stop("b", "r"), stop("a", "r", "s"), stop("c", "r"), ways={"r": ONE_OR_TWO})
+    assert shown(advised(stop("a", "s")), before) == [
+        "Dropped the advice to do Stop b",
+        "the advice to do Stop c",
+    ]
     assert shown(advised(), before) == [
-        "Dropped the advice to do Stop a",
-        "the advice to do Stop b",
+        "Dropped the advice to do Stop b",
+        "the advice to do Stop a",
+        "the advice to do Stop c",
     ]
 
 

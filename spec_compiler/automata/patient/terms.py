@@ -215,6 +215,14 @@ class Terms:
         ]
         return Patient(tuple(held), tuple(measured), patient.has_begun)  # type: ignore[arg-type]
 
+    def times(self, patient: Patient) -> Iterator[Time]:
+        """The latest time that is remembered of each state and series."""
+        for each in patient.held:
+            yield from (time for time in each[2:] if time is not None)
+        for number, entries in patient.series:
+            if self.series[number].age is not None and entries[-1][0] != FOR_EVER:
+                yield entries[-1][0]
+
     def overflowed(self, patient: Patient) -> list[str]:
         """What has reached its limit, for people."""
         full = [

@@ -1,7 +1,8 @@
 """Reads a case's recommendations as a whole: their order, and which of them are a choice."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
 
 from msgspec.structs import replace
 
@@ -12,7 +13,7 @@ from spec_compiler.model.specification import SEVERITIES
 from spec_compiler.model.times import microseconds, parsed
 from spec_compiler.planner.outlook import Outlook
 from spec_compiler.planner.patient.problem import Means
-from spec_compiler.planner.patient.world import Act, Step, World
+from spec_compiler.planner.patient.world import Act, FixedMemories, Step, World
 from spec_compiler.planner.records import Alternatives, Recommendation
 
 _Way = frozenset[int]
@@ -25,6 +26,7 @@ class Arranger:
         self._rules = {
             each.name: self._stage.rules[n] for n, each in enumerate(compiled.components)
         }
+        self._ways = lru_cache(maxsize=5_000)(self._find_ways)
         self._gravities = {
             each.name: (SEVERITIES.index(each.severity), each.cost)
             for number, each in enumerate(compiled.components)
@@ -89,18 +91,23 @@ class Arranger:
         choices: dict[str, list[_Way]] = {}
         for name, own in places.items():
             if len(own) > 1:
-                ways = self._ways(self._rules[name], {p: steps[p] for p in own}, planned, world)
+                rule, own_steps = self._rules[name], tuple([steps[place] for place in own])
+                part = self._stage.part_of(world, [rule])
+                part = part._replace(memories=FixedMemories(part.memories))
+                in_plan = frozenset([step.act for step in own_steps if step.act in planned])
+                found = self._ways(rule.number, own_steps, in_plan, part)
+                ways = [frozenset([own[each] for each in way]) for way in found]
                 choices |= {name: ways} if len(ways) > 1 else {}
         return choices
 
-    def _ways(
-        self, rule: Rule, steps: Mapping[int, Step], planned: Sequence[Act], world: World
+    def _find_ways(
+        self, number: int, steps: Sequence[Step], planned: Collection[Act], world: World
     ) -> list[_Way]:
         """From each step that helps the component, on through the others for as long as they do."""
-        world, part = self._stage.part_of(world, [rule]), rule.parts[0]
-        if isinstance(part, Every):
+        rule = self._stage.rules[number]
+        if isinstance(part := rule.parts[0], Every):
             world = world._replace(memories={part.seat.slot: part.owed})
-        helpful = [p for p, step in steps.items() if self._progress.helped(world, step, [rule])]
+        helpful = [p for p, step in enumerate(steps) if self._progress.helped(world, step, [rule])]
         found: dict[_Way, None] = {}
         for first in range(len(helpful)):
             way, is_met = self._taken(rule, steps, [*helpful[first:], *helpful[:first]], world)
@@ -110,13 +117,13 @@ class Arranger:
             found[frozenset(way)] = None
         ways = [way for way in found if not any(other < way for other in found)]
         # The other steps prepare for the plan's own way, or make up for what that way stops.
-        if (others := frozenset(steps).difference(helpful)) and ways:
+        if (others := frozenset(range(len(steps))).difference(helpful)) and ways:
             own = [way for way in ways if all(steps[p].act in planned for p in way)][:1]
             ways = [*[way for way in ways if way not in own], others.union(*own)]
         return ways
 
     def _taken(
-        self, rule: Rule, steps: Mapping[int, Step], order: Sequence[int], world: World
+        self, rule: Rule, steps: Sequence[Step], order: Sequence[int], world: World
     ) -> tuple[list[int], bool]:
         """Those of the steps that help when they are tried in this order, and if they meet it."""
         stage, taken, now = self._stage, [], 0

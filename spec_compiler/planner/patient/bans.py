@@ -97,18 +97,26 @@ class PatientBans:
         ):
             others += [self._by_slot[slot]] if slot in self._by_slot else []
         for rule in {rule.number: rule for rule in others}.values():
-            part = self._stage.part_of(world, [rule])
-            if (
-                own := known.get(whole := (rule.number, part.patient, *part.memories.items()))
-            ) is None:
-                own = known[whole] = self._find(rule, part, is_plain=False)
-            found += own
+            found += self._of_any(rule, self._stage.part_of(world, [rule]))
         gathered: dict[tuple[str, str], dict[int, _Found]] = defaultdict(dict)
         for each in (
             [e for e in found if e.number not in situation.excused] if situation.excused else found
         ):
             gathered[each[0]][each[1]] = each
         return [_joined(gathered[events], situation.now) for events in sorted(gathered)]
+
+    def _of_any(self, rule: Rule, world: World) -> Sequence[_Found]:
+        """A `never` bans the same events until something expires, however much time passes.
+
+        So its bans are found and remembered as of the latest time in its part of the patient.
+        """
+        stage, age = self._stage, 0
+        if isinstance(rule.parts[0], Never):
+            age = -max(stage.terms.times(world.patient), default=0)
+            world = stage.retimed(world, lambda time: time + age) if age else world
+        if (key := (rule.number, world.patient, *world.memories.items())) not in self._known:
+            self._known[key] = self._find(rule, world, is_plain=False)
+        return [e if e.lasts is None else e._replace(lasts=e.lasts - age) for e in self._known[key]]
 
     def _of_plain(self, rule: Rule, truth: int, world: World) -> Sequence[_Found]:
         if (key := (rule.number, truth)) not in self._known:

@@ -4,9 +4,10 @@ from hypothesis import assume, given, note, settings
 from hypothesis import strategies as st
 
 from spec_compiler import Event, load
+from spec_compiler.planner.patient.adviser import PatientAdviser
 from spec_compiler.planner.timed import zones
 from tests import strategies
-from tests.continuous.cases import at_the_end, continuous
+from tests.continuous.cases import at_the_end, continuous, now
 from tests.continuous.test_against_direct_evaluation import LIVES, assert_plans_are_kept
 from tests.oracles.specifications import Specification
 from tests.tracking.test_against_direct_evaluation import rules, traces
@@ -18,11 +19,8 @@ def idle(activities):
     return f"""
 [[component]]
 name = "idle"
-never = "({" || ".join(activities)}) && struck()"
+never = "({" || ".join(activities)}) && count(Lightning) > 0"
 cost = 100
-
-[states.struck]
-starts = "Lightning"
 """
 
 
@@ -61,6 +59,17 @@ def test_beside_guidelines(tmp_path, write, ward, trace):
     assert_alike(*ends)
     assert ends[1].exact
     assert_plans_are_kept(monitor, state, found, timed=False)
+
+
+def test_a_rule_that_waits_for_a_state_leaves_the_automata_alone_until_it_holds(
+    monitor_of, monkeypatch
+):
+    searched, advise = [], PatientAdviser.advise
+    monkeypatch.setattr(PatientAdviser, "advise", lambda *a: searched.append(1) or advise(*a))
+    text = continuous(need="Response[a, b]", ban={"never": "b && struck()", "cost": 5})
+    monitor = monitor_of("s.toml", text + '\n[states.struck]\nstarts = "Lightning"')
+    assert (now(monitor, (0, "a")).plan[0].activity, searched) == ("b", [])
+    assert now(monitor, (0, "a"), (1, "Lightning")).conflicts == (("ban", "need"),)
 
 
 def test_the_budget_bounds_a_search_that_remembers_ever_more_times(monitor_of, monkeypatch):

@@ -1,11 +1,14 @@
 """Lets the components that read the patient take part in clusters, by the activities they reach."""
 
 from collections.abc import Collection, Mapping
+from functools import lru_cache, reduce
+from operator import or_
 
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.states import Product, State
 from spec_compiler.automata.triggers import Triggers
 from spec_compiler.model.formulas import Verdict
+from spec_compiler.model.terms import state_of
 from spec_compiler.planner.clusters import Clusters
 
 
@@ -40,8 +43,24 @@ class PatientClusters(Clusters):
             }
             for number, reach in reaches.items()
         }
-        kinds = enumerate(dict.fromkeys(reaches.values()), start=compiled.closer.slot + 1)
-        self._kinds = {slot: Proxy(slot, -1 - slot, reach, is_owing=False) for slot, reach in kinds}
+        self._beyond_plans = _beyond_plans(compiled)
+        needs = {r.number: r.reach.needs & self._beyond_plans for r in compiled.rules if r.reach}
+        kinds = dict.fromkeys([(reaches[number], needs[number]) for number in reaches])
+        self._kinds, self._needs = dict[int, Proxy](), dict[int, int]()
+        for slot, (reach, needed) in enumerate(kinds, start=compiled.closer.slot + 1):
+            self._kinds[slot] = Proxy(slot, -1 - slot, reach, is_owing=False)
+            self._needs |= {-1 - slot: needed} if needed else {}
+        self._idle = lru_cache(maxsize=2_000)(self._find_idle)
+
+    def idle(self, truth: int) -> tuple[int, ...]:
+        """The proxies of rules that wait for a state which neither holds nor any plan would start.
+
+        Nothing can upset those, so they are to be left out like components that are excused.
+        """
+        return self._idle(truth & self._beyond_plans)
+
+    def _find_idle(self, truth: int) -> tuple[int, ...]:
+        return tuple([number for number, needed in self._needs.items() if needed & ~truth])
 
     def find(
         self, states: Mapping[int, State], violated: Collection[int], lost: Collection[int]
@@ -51,3 +70,17 @@ class PatientClusters(Clusters):
         for component in violated:
             seen.update(self._owing.get(component, ()))
         return super().find(seen, violated, lost)
+
+
+def _beyond_plans(compiled: Compiled) -> int:
+    """The terms of the states that only such events start as no component could ask for."""
+    assert compiled.terms is not None, "there is a patient to follow"
+    terms, wanted = compiled.terms, 0
+    for rule in compiled.rules:
+        wanted |= rule.reach.helps if rule.reach else 0
+        for state in [] if rule.reach else [s for part in rule.parts for s in part.states]:
+            wanted |= state.uses | state.moves_on & 1
+        wanted |= reduce(or_, [part.demands for part in rule.parts])
+    wanted = compiled.plannable if wanted & 1 else wanted & compiled.plannable
+    idle = [each.state for each in terms.planned if not (each.by_time or each.starters & wanted)]
+    return sum([bit for term, bit in terms.bits.items() if state_of(term) in idle])

@@ -75,7 +75,8 @@ class PatientPlanner(OngoingPlanner):
         return False
 
     def _clusters(self, compiled: Compiled, triggers: Triggers) -> Clusters:
-        return (PatientClusters if compiled.terms else Clusters)(compiled, triggers)
+        self._by_reach = PatientClusters(compiled, triggers) if compiled.terms else None
+        return self._by_reach or Clusters(compiled, triggers)
 
     def _while_open(self, situation: Situation) -> Outlook:
         outlook, has_terms = super()._while_open(situation), self._compiled.terms is not None
@@ -94,9 +95,10 @@ class PatientPlanner(OngoingPlanner):
 
     def _surveyed(self, product: Product, situation: Situation) -> Survey:
         """A cluster that has only rules about the patient is split further, by their terms."""
-        survey, clusters = super()._surveyed(product, situation), list[Product]()
-        if self._compiled.terms is None:
-            return survey
+        if self._by_reach is None:
+            return super()._surveyed(product, situation)
+        idle = self._by_reach.idle(self._stage.terms.truth(situation.patient))
+        survey, clusters = self._survey(product, (*situation.excused, *idle)), list[Product]()
         for cluster in survey.clusters:
             is_split = all(isinstance(state, Proxy) for state in cluster)
             left_out = (*situation.excused, *survey.lost.components)

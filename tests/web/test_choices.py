@@ -27,14 +27,14 @@ def cards(monitor_of):
 
 
 def test_a_card_has_a_choice_as_one_sentence_and_only_for_its_own_rule(cards):
-    entries = stop("a", "r", "s"), stop("b", "r"), stop("c", "r", due=at(0))
+    entries = stop("a", "r"), stop("b", "r", "s"), stop("c", "r", due=at(0))
     assert [each.details for each in cards(*entries, ways={"r": ONE_OR_TWO})] == [
         [
-            'Do now: ONE of these: (1) Stop, where drug == "a" (needed anyway for another rule); '
-            'OR (2) Stop, where drug == "b" AND Stop, where drug == "c", '
+            'Do now: ONE of these: (1) Stop, where drug == "a"; OR (2) Stop, where drug == "b" '
+            '(needed anyway for another rule) AND Stop, where drug == "c", '
             "due by 2026-03-11 00:00 UTC."
         ],
-        ['Do now: Stop, where drug == "a".'],
+        ['Do now: Stop, where drug == "b".'],
     ]
 
 

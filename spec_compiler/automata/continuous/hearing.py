@@ -6,6 +6,7 @@ from operator import attrgetter
 from spec_compiler.automata import diagrams
 from spec_compiler.automata.compiler import Compiled
 from spec_compiler.automata.continuous.rules import Rule
+from spec_compiler.automata.patient.forms import Never
 from spec_compiler.automata.patient.reading import Reading
 
 _RANK = attrgetter("rank")
@@ -17,7 +18,8 @@ class Hearing:
         self._plain: list[list[Rule]] = [[] for _ in activities]
         self._guarded: list[list[tuple[int, Rule]]] = [[] for _ in activities]
         """Each with the terms that have to be true for it to care."""
-        self._by_term: dict[int, list[Rule]] = {}
+        self._by_term: dict[int, list[tuple[int, Rule]]] = {}
+        """Each with the terms that have to be true, before or after the change, for it to care."""
         self._first: list[Rule] = []
         for rule in compiled.rules:
             if (reach := rule.reach) is None:
@@ -27,8 +29,10 @@ class Hearing:
             for heard, needs in reach.hears:
                 for activity in diagrams.bits(heard):
                     self._guarded[activity].append((needs, rule))
+            is_plain = isinstance(rule.parts[0], Never) and not rule.life.stop
+            needs = reach.needs if is_plain and reach.needs == reach.reads == reach.standing else 0
             for term in diagrams.bits(reach.standing):
-                self._by_term.setdefault(term, []).append(rule)
+                self._by_term.setdefault(term, []).append((needs, rule))
             self._first += [rule] * reach.wakes_first
 
     def of_event(self, activity: int, reading: Reading | None) -> Sequence[Rule]:
@@ -47,6 +51,7 @@ class Hearing:
         return self._with_changes([], reading)
 
     def _with_changes(self, woken: list[Rule], reading: Reading) -> Sequence[Rule]:
+        false = ~(reading.truth | reading.before.truth) if reading.before else 0
         for term in diagrams.bits(reading.touched):
-            woken += self._by_term.get(term, ())
+            woken += [rule for needs, rule in self._by_term.get(term, ()) if not needs & false]
         return sorted({rule.rank: rule for rule in woken}.values(), key=_RANK)

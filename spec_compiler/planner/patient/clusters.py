@@ -44,12 +44,15 @@ class PatientClusters(Clusters):
             for number, reach in reaches.items()
         }
         self._beyond_plans = _beyond_plans(compiled)
-        needs = {r.number: r.reach.needs & self._beyond_plans for r in compiled.rules if r.reach}
-        kinds = dict.fromkeys([(reaches[number], needs[number]) for number in reaches])
-        self._kinds, self._needs = dict[int, Proxy](), dict[int, int]()
-        for slot, (reach, needed) in enumerate(kinds, start=compiled.closer.slot + 1):
+        kinds: dict[tuple[int, int, int], set[int]] = {}
+        for rule in compiled.rules:
+            if rule.reach:
+                needs = kinds.setdefault(reaches[rule.number], set())
+                needs.add(rule.reach.needs & self._beyond_plans)
+        self._kinds, self._needs = dict[int, Proxy](), dict[int, set[int]]()
+        for slot, (reach, needs) in enumerate(kinds.items(), start=compiled.closer.slot + 1):
             self._kinds[slot] = Proxy(slot, -1 - slot, reach, is_owing=False)
-            self._needs |= {-1 - slot: needed} if needed else {}
+            self._needs |= {} if 0 in needs else {-1 - slot: needs}
         self._idle = lru_cache(maxsize=2_000)(self._find_idle)
 
     def idle(self, truth: int) -> tuple[int, ...]:
@@ -60,7 +63,8 @@ class PatientClusters(Clusters):
         return self._idle(truth & self._beyond_plans)
 
     def _find_idle(self, truth: int) -> tuple[int, ...]:
-        return tuple([number for number, needed in self._needs.items() if needed & ~truth])
+        lacking = ~truth
+        return tuple([n for n, needs in self._needs.items() if all(e & lacking for e in needs)])
 
     def find(
         self, states: Mapping[int, State], violated: Collection[int], lost: Collection[int]

@@ -5,7 +5,7 @@ done by term. A plan only makes changes that some rule wants: first the rules th
 then those that such changes could upset, and so on. No other rule has a say.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache, reduce
 from operator import or_
 from typing import NamedTuple
@@ -77,8 +77,11 @@ class _Exposure(NamedTuple):
 class Independence:
     def __init__(self, compiled: Compiled, terms: Terms) -> None:
         self._compiled, self._terms = compiled, terms
-        self._rules = [(rule, rule.reach) for rule in compiled.rules if rule.reach]
-        self._heard = {r.number: reduce(or_, [a for a, _ in e.hears], 0) for r, e in self._rules}
+        reaches = {rule.number: rule.reach for rule in compiled.rules if rule.reach}
+        self._heard = {n: reduce(or_, [a for a, _ in e.hears], 0) for n, e in reaches.items()}
+        self._fearing_rise = _finder({n: each.fears.up for n, each in reaches.items()})
+        self._fearing_fall = _finder({n: each.fears.down for n, each in reaches.items()})
+        self._hearing = _finder(self._heard)
         self._of_state = [0] * len(terms.states)
         for term, bit in terms.bits.items():
             if (state := state_of(term)) is not None:
@@ -109,17 +112,12 @@ class Independence:
         reading = self._terms.reading(patient)
 
         def upset_by(changes: _Changes, known: Collection[int]) -> list[Rule] | None:
-            touched = [
-                rule
-                for rule, reach in self._rules
-                if reach.fears.up & changes.risen
-                or reach.fears.down & changes.fallen
-                or self._heard[rule.number] & changes.activities
-                if rule.number not in known and rule.number not in left_out
-            ]
+            touched = self._fearing_rise(changes.risen) | self._fearing_fall(changes.fallen)
+            touched = (touched | self._hearing(changes.activities)).difference(known, left_out)
             if len(touched) > _MAX_TOUCHED:
                 return None
-            return [rule for rule in touched if self._may_be_upset(rule, reading, changes, slots)]
+            rules = [self._compiled.rules[number] for number in sorted(touched)]
+            return [rule for rule in rules if self._may_be_upset(rule, reading, changes, slots)]
 
         members, changes = {rule.number: rule for rule in owing}, self._by_time(patient)
         if changes.fallen and upset_by(changes, ()) != []:
@@ -186,7 +184,8 @@ class Independence:
     def _find_wishes(self, number: int) -> tuple[_Changes, int]:
         """The changes that a rule wants of any patient, and the terms whose keys it may end."""
         terms, plannable = self._terms, self._compiled.plannable
-        reach = next(reach for rule, reach in self._rules if rule.number == number)
+        reach = self._compiled.rules[number].reach
+        assert reach is not None
         changes, down = self._of_events(reach.asks & plannable), 0
         for wanted, is_up in ((reach.wants.up, True), (reach.wants.down, False)):
             for bit in diagrams.bits(wanted & (~terms.constant | reach.demands)):
@@ -297,3 +296,12 @@ class Independence:
             )
         ]
         return reduce(or_, masks, 0)
+
+
+def _finder(masks: Mapping[int, int]) -> Callable[[int], set[int]]:
+    """Given a mask for each rule, finds the rules whose masks overlap another without a scan."""
+    by_bit: dict[int, list[int]] = {}
+    for number, mask in masks.items():
+        for bit in diagrams.bits(mask):
+            by_bit.setdefault(bit, []).append(number)
+    return lambda mask: {number for bit in diagrams.bits(mask) for number in by_bit.get(bit, ())}

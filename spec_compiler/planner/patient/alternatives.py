@@ -126,9 +126,11 @@ class Arranger:
         self, rule: Rule, steps: Sequence[Step], order: Sequence[int], world: World
     ) -> tuple[list[int], bool]:
         """Those of the steps that help when they are tried in this order, and if they meet it."""
-        stage, taken, now = self._stage, [], 0
+        stage, taken, now = self._stage, list[int](), 0
         for place in order:
             step = Step(steps[place].act, max(now, steps[place].time))
+            if taken and not rule.owes(world.memories):
+                break
             if self._progress.helped(world, step, [rule]):
                 world = stage.waited(world, now := step.time, [rule])
                 world = stage.after(world, stage.occurrence(step), [rule]).world

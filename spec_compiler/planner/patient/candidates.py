@@ -81,12 +81,14 @@ class _Suspects:
         keys = 0 if wanted else -1
         for term in diagrams.bits(wanted):
             keys |= self._making_true(term)
-        found = []
+        found, false, beyond = [], ~self._truth, 0
         for rule in rules:
-            own = keys
-            for term in diagrams.bits(rule.reach.needs & ~self._truth if rule.reach else 0):
-                if not (own := own & self._making_true(term)):
-                    break
+            lacking, own = rule.reach.needs & false if rule.reach else 0, keys
+            if lacking & beyond:  # none of the keys can make that term true
+                continue
+            for term in diagrams.bits(lacking):
+                beyond |= 0 if keys & self._making_true(term) else 1 << term
+                own &= self._making_true(term)
             found += [(rule, own)] if own else []
         return found
 

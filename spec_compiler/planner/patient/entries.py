@@ -60,13 +60,11 @@ class Entries:
             a: [r for r in menus.fearing[a] if problem.counts(r.number)]
             for a in diagrams.bits(activities)
         }
-        awake = [
-            r
-            for own in others.values()
-            for r in own
-            if len(own) <= FEW or r.parts[0].seat.slot in problem.world.memories
-        ]
-        times = timing(problem, self._cheapest, {rule.number for rule in (*self._known, *awake)})
+        concerned = {rule.number for rule in self._known}
+        running = {self._compiled.initial(slot).component for slot in problem.world.memories}
+        for own in others.values():
+            concerned.update([r.number for r in own if len(own) <= FEW or r.number in running])
+        times = timing(problem, self._cheapest, concerned)
         recommended, avoid, risks, first_due, exact = [], [], list[Risk](), None, True
         for activity, own in others.items():
             callers = [rule for rule in self._owing if helpful[rule.number] >> activity & 1]

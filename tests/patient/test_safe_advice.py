@@ -259,3 +259,19 @@ def test_a_daily_maximum_is_for_one_day(ward, total):
     doses = [(hours, "Dose", {"mg": 1000}) for hours in (0, 6, 12, 18, 24, 30, 35.99)]
     seen = story(ward(most={"never": f"Dose && {total}"}), *doses)[1]
     assert [each.cost_spent for each in seen if each.activity] == [0] * 6 + [1]
+
+
+@pytest.mark.parametrize(
+    ("hold", "substitutes"), [("", [("Start", "apixaban")]), (" && !(latest(INR, value) > 4)", [])]
+)
+def test_a_hold_can_suspend_the_goal_that_would_bring_a_substitute(ward, hold, substitutes):
+    monitor = ward(
+        UNPLANNED,
+        HAS,
+        high={"never": 'on("warfarin") && latest(INR, value) > 4'},
+        af={"goal": 'on("warfarin") || on("apixaban")', "while": f'has("AF"){hold}'},
+    )
+    events = [diagnosis(0, "AF"), start(1, "warfarin"), (2, "INR", {"value": 8.5})]
+    assert advised(now(monitor, *events).recommended) == [("Stop", "Warfarin"), *substitutes]
+    later = now(monitor, *events, (3, "Stop", {"drug": "warfarin"}), (48, "INR", {"value": 2}))
+    assert [each.activity for each in later.recommended] == ["Start"]

@@ -4,7 +4,7 @@ import pytest
 
 from tests.cases import pnml
 from tests.continuous.cases import continuous, now, story
-from tests.patient.cases import BLEEDING, PATIENT, formulary, listed, start
+from tests.patient.cases import BLEEDING, PATIENT, formulary, listed, start, stop
 from tests.tracking.cases import HOUR, at
 
 
@@ -153,3 +153,12 @@ def test_without_a_budget_each_rule_gives_its_own_steps_but_none_that_is_banned(
         (True, False, None, at(4 * HOUR)),
     ]
     assert ways(found) == {"clash": [["Warfarin"], ["x"]]}
+
+
+def test_a_drug_that_still_lingers_is_not_offered_without_the_rest_of_its_class(monitor_of):
+    rules = continuous(
+        pain={"never": "on(nsaid)"}, af={"goal": "on(anticoagulant)", "within": "2d"}
+    )
+    monitor = monitor_of("s.toml", rules + PATIENT + 'lingers = "24h"\n')
+    events = [start(0, "apixaban"), start(0, "naproxen"), stop(1, "apixaban"), stop(2, "naproxen")]
+    assert listed(now(monitor, *events).recommended) == [("Start", "drug in anticoagulant")]

@@ -110,13 +110,7 @@ class Entries:
         because = frozenset(filter(kept.counts, in_need.union(*behind)))
         meets = [slot for each in because for slot in self._compiled.slots[each]]
         if because:  # or else it is routine care, which has advice of its own
-            offers.offer_first(
-                course,
-                kept.works,
-                because,
-                meets,
-                is_urgent=is_urgent,
-            )
+            offers.offer_first(course, kept, because, meets, is_urgent=is_urgent)
 
     def _behind(self, number: int) -> list[int]:
         """Those that owe something which could upset this component."""

@@ -1,6 +1,6 @@
 """Sorts the events of one activity into those to recommend and those to avoid."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from spec_compiler.automata.continuous.rules import Rule
 from spec_compiler.planner.patient.candidates import Candidates
 from spec_compiler.planner.patient.judging import Harm, Judge
 from spec_compiler.planner.patient.menus import Box
+from spec_compiler.planner.patient.problem import Problem
 from spec_compiler.planner.patient.search import Aim
 from spec_compiler.planner.patient.times import Times
 from spec_compiler.planner.patient.world import Act, Course, Step
@@ -65,13 +66,13 @@ class Offers:
     def offer_first(
         self,
         course: Course,
-        works: Callable[[Course], bool],
+        kept: Problem,
         because: frozenset[int],
         meets: Collection[int],
         *,
         is_urgent: bool,
     ) -> None:
-        """Adds a plan's first step, and the events that would do as well in its place."""
+        """Adds a plan's first step, and the events that would do as well for what is `kept`."""
         menu, (act, time) = self.menu, course[0]
         for offer, boxes in list(self.recommended.items()):
             if known := [box for box in boxes if menu.contains([box], act)]:
@@ -79,13 +80,19 @@ class Offers:
                     self._make_urgent(offer, known, because)
                 return
         cells = menu.cells(menu.whole, because) or menu.some_cells()
-        own = [choice for choice in menu.by_choice(cells) if menu.contains([choice], act)]
-        pieces, is_partial = self._candidates.cells(own[0]) if own else ([], False)
-        boxes = [
-            piece
-            for piece, results in menu.by_choice(pieces).items()
-            if any(works([Step(menu.act(each), time), *course[1:]]) for each in results)
-        ]
+        own, boxes, is_partial = kept.only(because), list[Box](), False
+
+        def works(problem: Problem, box: Box) -> bool:
+            return problem.works([Step(menu.act(box), time), *course[1:]])
+
+        # A drug that still lingers has a cell of its own, apart from the rest of its class.
+        is_start = kept.means.menus.starters >> act.activity & 1 and menu.keys is not None
+        for choice in menu.by_choice(cells):
+            if menu.contains([choice], act) or (is_start and works(own, choice)):
+                pieces, has_gaps = self._candidates.cells(choice)
+                is_partial |= has_gaps
+                for piece, results in menu.by_choice(pieces).items():
+                    boxes += [piece] * any(works(kept, each) for each in results)
         boxes += [] if menu.contains(boxes, act) else [*menu.by_choice([menu.around(act)])]
         due = self._due(act, boxes, because, meets, time)
         offer = Offer(because, time, due, is_urgent, is_partial)

@@ -55,6 +55,7 @@ def test_publish_worker_and_tail_say_what_replay_says(any_app):
     assert kinds == [b"update"] * 4 + [b"conflict", b"update", b"violation", b"update", b"closed"]
     eventually(lambda: worker.metric("guidewatch_alerts_total", kind="conflict") == 4)
     assert worker.metric("guidewatch_open_cases") == 0
+    worker.ready()  # a partition that has no events may be the last
     assert (worker.get("/healthz"), worker.get("/readyz")) == ((200, "ok\n"), (200, "ok\n"))
 
 
